@@ -1,0 +1,83 @@
+"""Small helpers for masks, gaps and long signals."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def to_samples(seconds: float, fs: float, minimum: int = 1) -> int:
+    """The nearest whole number of samples."""
+    return max(minimum, round(seconds * fs))
+
+
+def to_odd_samples(seconds: float, fs: float) -> int:
+    """The nearest odd number of samples, for a centred window."""
+    return 2 * int(seconds * fs / 2) + 1
+
+
+def find_runs(mask: Array) -> tuple[Array, Array]:
+    """Starts and exclusive stops of the true runs in a 1-D mask."""
+    edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def runs_to_mask(starts: Array, stops: Array, n: int) -> Array:
+    """The mask that is true in each `[start, stop)`, cut to `n` samples."""
+    mask = np.zeros(n, dtype=bool)
+    for start, stop in zip(np.clip(starts, 0, n), np.clip(stops, 0, n), strict=True):
+        mask[start:stop] = True
+    return mask
+
+
+def bridge_gaps(x: Array) -> Array:
+    """A 1-D signal with straight lines across its NaN; `x` itself if it has none."""
+    gaps = np.isnan(x)
+    if not gaps.any():
+        return x
+    if gaps.all():
+        return np.zeros_like(x)
+    starts, stops = find_runs(gaps)
+    rims = np.unique(np.concatenate([starts[starts > 0] - 1, stops[stops < len(x)]]))
+    bridged = x.copy()
+    bridged[gaps] = np.interp(np.flatnonzero(gaps), rims, x[rims])
+    return bridged
+
+
+def split_pieces(n: int, size: int, margin: int) -> Iterator[tuple[slice, slice, slice]]:
+    """Cut `n` samples into pieces of `size` with `margin` more on each side.
+
+    Yields what to read, the part of it to keep, and where that part belongs.
+    """
+    start = 0
+    while start < n:
+        stop = n if n - start <= size + margin else start + size
+        first = max(0, start - margin)
+        yield slice(first, stop + margin), slice(start - first, stop - first), slice(start, stop)
+        start = stop
+
+
+def map_pieces(
+    function: Callable[[Array], Array], x: Array, out: Array, size: int, margin: int
+) -> Array:
+    """Fill `out` with `function` of overlapping pieces of `x`, cross-faded so no seam shows."""
+    fade = margin // 2
+    ramp = (np.arange(fade) + 0.5) / max(fade, 1)
+    tail = None
+    for read, keep, place in split_pieces(len(x), size, margin):
+        result = function(x[read])
+        out[place] = result[keep]
+        if tail is not None:
+            head = out[place][:fade]
+            head[:] = tail + ramp * (head - tail)
+        tail = result[keep.stop : keep.stop + fade]
+    return out
+
+
+def window_matrix(x: Array, centres: Array, before: int, after: int) -> Array:
+    """One row `x[c - before : c + after]` for each centre, repeating the end samples."""
+    padded = np.pad(x, (before, after), mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, before + after)[centres]

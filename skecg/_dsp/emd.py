@@ -1,0 +1,255 @@
+"""Empirical mode decomposition: a compiled sifting engine, and EMD-signal as the reference.
+
+Both engines mirror two extrema at each end (Rilling, Flandrin and Goncalves 2003), draw
+not-a-knot cubic envelopes and stop by the same rules, so they give the same modes.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.jit import fast_kernel, kernel
+
+ENGINES = ("compiled", "emd-signal")
+# Sifting stops when any one of these three measures of the last step is small.
+_SCALED_VARIANCE, _HUANG_SD, _ENERGY_RATIO = 1e-3, 0.2, 0.2
+# The decomposition stops when the rest has a smaller range or absolute sum than these.
+_REST_RANGE, _REST_SUM = 1e-3, 5e-3
+
+
+@kernel
+def _find_extrema(x: Array, maxima: Array, minima: Array) -> tuple[int, int, int]:
+    """Fill in the positions of extrema; return their counts and that of the zero crossings."""
+    n_max = n_min = crossings = flats = zeros = 0
+    before, after = x[:-1], x[1:]
+    for i in range(len(after)):
+        crossings += before[i] * after[i] < 0
+        flats += before[i] == after[i]
+        zeros += (after[i] == 0) & (before[i] != 0)
+    crossings += zeros + (x[0] == 0)
+    if flats == 0:
+        # Branch-free, since in noise a branch would be mispredicted every other sample.
+        following = x[2:]
+        for i in range(len(following)):
+            rises, falls = after[i] > before[i], following[i] < after[i]
+            maxima[np.uint64(n_max)] = minima[np.uint64(n_min)] = i + 1
+            n_max += rises & falls
+            n_min += (not rises) & (not falls)
+        return n_max, n_min, crossings
+    start = 1
+    while start < len(x) - 1:
+        stop = start
+        while stop < len(x) - 1 and x[stop + 1] == x[start]:
+            stop += 1
+        if stop < len(x) - 1 and not (start == 1 and stop > start):
+            middle = int(np.rint((start + stop) / 2))
+            if x[start - 1] < x[start] > x[stop + 1]:
+                maxima[n_max] = middle
+                n_max += 1
+            elif x[start - 1] > x[start] < x[stop + 1]:
+                minima[n_min] = middle
+                n_min += 1
+        start = stop + 1
+    return n_max, n_min, crossings
+
+
+@kernel
+def _mirror_end(x: Array, near: Array, far: Array, sign: int) -> tuple[Array, Array, int]:
+    """The extrema to reflect past the start of `x`, and the position to reflect them about.
+
+    `near` holds up to three extrema of the kind that comes first, maxima if `sign` is 1.
+    """
+    if sign * x[0] > sign * x[far[0]]:
+        axis = near[0]
+        same, other = near[1:3] if len(near) > 1 else near, far[:2]
+        if 2 * axis - same[-1] <= 0 and 2 * axis - other[-1] <= 0:
+            return same.copy(), other.copy(), axis
+        return near[:2].copy(), other.copy(), 0
+    return near[:2].copy(), np.array([0, far[0]]), 0
+
+
+@kernel
+def _mirror(x: Array, maxima: Array, minima: Array) -> tuple[Array, Array, int]:
+    if maxima[0] < minima[0]:
+        return _mirror_end(x, maxima, minima, 1)
+    low, high, axis = _mirror_end(x, minima, maxima, -1)
+    return high, low, axis
+
+
+@fast_kernel
+def _add_spline(t: Array, y: Array, work: Array, out: Array) -> None:
+    """Add half the cubic spline through `(t, y)` to `out`, solving for the slopes at knots."""
+    m = len(t)
+    inverse, secant, upper, slope = work[0], work[1], work[2], work[3]
+    for i in range(m - 1):
+        inverse[i] = 1 / (t[i + 1] - t[i])
+        secant[i] = (y[i + 1] - y[i]) * inverse[i]
+    if m <= 3:
+        upper[0], slope[0] = 0.5, 1.5 * secant[0]
+        lower, diagonal, right = 1.0, 2.0, 3 * secant[m - 2]
+    else:
+        h0, h1 = t[1] - t[0], t[2] - t[1]
+        upper[0] = (h0 + h1) / h1
+        slope[0] = ((3 * h0 + 2 * h1) * h1 * secant[0] + h0 * h0 * secant[1]) / ((h0 + h1) * h1)
+        h0, h1 = t[m - 1] - t[m - 2], t[m - 2] - t[m - 3]
+        lower, diagonal = h0 + h1, h1
+        right = (h0 * h0 * secant[m - 3] + (3 * h0 + 2 * h1) * h1 * secant[m - 2]) / (h0 + h1)
+    for i in range(1, m - 1):
+        h0, h1 = t[i] - t[i - 1], t[i + 1] - t[i]
+        pivot = 1 / (2 * (h0 + h1) - h1 * upper[i - 1])
+        upper[i] = h0 * pivot
+        slope[i] = (3 * (h1 * secant[i - 1] + h0 * secant[i]) - h1 * slope[i - 1]) * pivot
+    slope[m - 1] = (right - lower * slope[m - 2]) / (diagonal - lower * upper[m - 2])
+    for i in range(m - 2, -1, -1):
+        slope[i] -= upper[i] * slope[i + 1]
+        bend = (slope[i] + slope[i + 1] - 2 * secant[i]) * inverse[i]
+        upper[i] = bend * inverse[i]
+        secant[i] = (secant[i] - slope[i]) * inverse[i] - bend
+    piece = np.uint64(0)
+    while piece + np.uint64(2) < m and t[piece + np.uint64(1)] <= 0:
+        piece += np.uint64(1)
+    last = np.uint64(m - 2)
+    for j in range(len(out)):
+        piece += np.uint64((t[piece + np.uint64(1)] <= j) & (piece < last))
+        u = j - t[piece]
+        out[j] += 0.5 * (y[piece] + u * (slope[piece] + u * (secant[piece] + u * upper[piece])))
+
+
+@kernel
+def _add_envelope(
+    x: Array, inner: Array, head: Array, head_axis: int, tail: Array, tail_axis: int, work: Array
+) -> tuple[float, float]:
+    """Add half an envelope to `work[6]`; return the lowest and the highest of its knots."""
+    t, y = work[4], work[5]
+    end = len(x) - 1
+    m = 0
+    for position in head[::-1]:
+        if 2 * head_axis - position < inner[0]:
+            t[m], y[m] = 2 * head_axis - position, x[position]
+            m += 1
+    for position in inner:
+        t[m], y[m] = position, x[position]
+        m += 1
+    for position in tail:
+        if end - 2 * tail_axis + position > inner[-1]:
+            t[m], y[m] = end - 2 * tail_axis + position, x[end - position]
+            m += 1
+    _add_spline(t[:m], y[:m], work, work[6, : len(x)])
+    low = high = y[0]
+    for i in range(m):
+        low, high = min(low, y[i]), max(high, y[i])
+    return low, high
+
+
+@fast_kernel
+def _settled(imf: Array, mean: Array, sd_limit: float) -> bool:
+    step = old = new = 0.0
+    for i in range(len(imf)):
+        step += mean[i] ** 2
+        old += (imf[i] + mean[i]) ** 2
+        new += imf[i] ** 2
+    if new < 1e-10:
+        return False
+    if step < _ENERGY_RATIO * old:
+        return True
+    small = step < _SCALED_VARIANCE * float(np.ptp(imf + mean))
+    return small or float(np.sum((mean / imf) ** 2)) < sd_limit
+
+
+@kernel
+def _sift(x: Array, max_sifts: int, sd_limit: float) -> tuple[Array, bool]:
+    """The first IMF of `x`, and whether it has enough extrema to be one."""
+    n = len(x)
+    imf = x.copy()
+    maxima, minima = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
+    work = np.empty((7, n + 8))
+    mean = work[6, :n]
+    n_max, n_min, crossings = _find_extrema(imf, maxima, minima)
+    for _ in range(max_sifts):
+        if n_max + n_min <= 2 or n_max == 0 or n_min == 0:
+            break
+        tops, bottoms = maxima[:n_max], minima[:n_min]
+        head_top, head_bottom, head = _mirror(imf[::1], tops[:3].copy(), bottoms[:3].copy())
+        tail_top, tail_bottom, tail = _mirror(
+            imf[::-1], n - 1 - tops[::-1][:3], n - 1 - bottoms[::-1][:3]
+        )
+        mean[:] = 0
+        lowest_top, _ = _add_envelope(imf, tops, head_top, head, tail_top, tail, work)
+        _, highest_bottom = _add_envelope(imf, bottoms, head_bottom, head, tail_bottom, tail, work)
+        for i in range(n):
+            imf[i] -= mean[i]
+        n_max, n_min, crossings = _find_extrema(imf, maxima, minima)
+        oscillates = lowest_top >= 0 >= highest_bottom and abs(n_max + n_min - crossings) < 2
+        if oscillates and _settled(imf, mean, sd_limit):
+            break
+    return imf, n_max + n_min > 2 and n_max > 0 and n_min > 0
+
+
+def _unit_modes(
+    x: Array, n_modes: int, max_sifts: int, sd_limit: float, engine: str
+) -> list[Array]:
+    """The IMFs of a signal whose standard deviation is near 1."""
+    if len(x) < 5:
+        return []
+    if engine == "emd-signal":
+        from PyEMD import EMD
+
+        reference = EMD(MAX_ITERATION=max_sifts + 1, std_thr=sd_limit)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reference.emd(x, max_imf=n_modes)
+        return list(reference.get_imfs_and_residue()[0])
+    modes: list[Array] = []
+    total, rest = np.zeros(len(x)), x
+    while len(modes) < n_modes:
+        imf, found = _sift(rest, max_sifts, sd_limit)
+        if not found:
+            break
+        modes.append(imf)
+        total += imf
+        rest = x - total
+        if len(modes) < n_modes and (np.ptp(rest) < _REST_RANGE or np.abs(rest).sum() < _REST_SUM):
+            break
+    return modes
+
+
+def emd(x: Array, n_modes: int = 32, max_sifts: int = 999, engine: str = "compiled") -> Array:
+    """Up to `n_modes` IMFs, fastest first, and last the rest, so that the rows sum to `x`.
+
+    The stopping rules are absolute, so the signal is scaled to unit variance while it is sifted.
+    """
+    scale = float(np.std(x))
+    if scale == 0:
+        return x[None].copy()
+    modes = [scale * m for m in _unit_modes(x / scale, n_modes, max_sifts, _HUANG_SD, engine)]
+    return np.stack([*modes, x - sum(modes)])
+
+
+@lru_cache(maxsize=4)
+def _noise_modes(
+    n: int, n_trials: int, seed: int, max_sifts: int, sd_limit: float, engine: str
+) -> list[Array]:
+    # RandomState, so that a seed gives the noise that EMD-signal's CEEMDAN draws from it.
+    noises = np.random.RandomState(seed).normal(size=(n_trials, n))
+    firsts = [
+        (_unit_modes(noise, 1, max_sifts, sd_limit, engine) or [noise])[0] for noise in noises
+    ]
+    return [first / (np.std(first) or 1.0) for first in firsts]
+
+
+def ensemble_first_imf(
+    x: Array,
+    n_trials: int,
+    noise_std: float,
+    seed: int,
+    max_sifts: int = 999,
+    sd_limit: float = _HUANG_SD,
+    engine: str = "compiled",
+) -> Array:
+    """The first mode of complete ensemble EMD; `noise_std` is relative to that of `x`."""
+    scale = float(np.std(x))
+    total = np.zeros(len(x))
+    if scale > 0:
+        for noise in _noise_modes(len(x), n_trials, seed, max_sifts, sd_limit, engine):
+            total += sum(_unit_modes(x / scale + noise_std * noise, 1, max_sifts, sd_limit, engine))
+    return total * (scale / n_trials)

@@ -1,0 +1,25 @@
+"""The data contract, and the estimator bases that keep it for their subclasses."""
+
+from skecg.base._estimator import SignalEstimator
+from skecg.base._params import Flag, Instance, Number, OneOf, Range
+from skecg.base._roles import GAP_SCORE, BaseDenoiser, BaseDetector, SignalTransformer
+from skecg.base._signals import Signals, check_signals
+from skecg.base._warnings import NoBeatsWarning, UnitsWarning, warn_if_not_millivolts
+
+__all__ = [
+    "GAP_SCORE",
+    "BaseDenoiser",
+    "BaseDetector",
+    "Flag",
+    "Instance",
+    "NoBeatsWarning",
+    "Number",
+    "OneOf",
+    "Range",
+    "SignalEstimator",
+    "SignalTransformer",
+    "Signals",
+    "UnitsWarning",
+    "check_signals",
+    "warn_if_not_millivolts",
+]

@@ -1,0 +1,163 @@
+"""What every estimator shares: parameter checks, tags, gaps and threads."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from skecg._dsp.arrays import Array, bridge_gaps, map_pieces, to_samples
+from skecg.base._params import JOBS, RATE, SEED, check_param
+from skecg.base._signals import Signals, check_signals, has_gaps
+from skecg.base._warnings import warn_if_not_millivolts
+
+T = TypeVar("T")
+
+_COMMON_CONSTRAINTS = {"fs": RATE, "n_jobs": JOBS, "random_state": SEED}
+_CHUNK_SAMPLES = 1 << 16  # Rows are checked and processed while they are still in the cache.
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_blas_thread() -> AbstractContextManager[Any]:
+    """A context in which BLAS starts no threads of its own beside ours."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def thread_map(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int | None) -> list[T]:
+    """Map on threads; inside a joblib worker, which already has its core, map in series."""
+    nested = bool(get_active_backend()[0].nesting_level)
+    workers = 1 if n_jobs is None or nested else min(effective_n_jobs(n_jobs), len(items))
+
+    def run(batch: Sequence[Any]) -> list[T]:
+        return [function(item) for item in batch]
+
+    with single_blas_thread() if workers > 1 else nullcontext():
+        if workers <= 1:
+            return run(items)
+        # Few large batches, as each task costs joblib about as much as a short row costs us.
+        size = -(-len(items) // (4 * workers))
+        batches = Parallel(n_jobs=workers, backend="threading")(
+            delayed(run)(items[start : start + size]) for start in range(0, len(items), size)
+        )
+    return [result for batch in batches for result in batch]
+
+
+def draw_seed(random_state: Any) -> int:
+    """An integer seed, to be used for every row so that none depends on the others."""
+    if isinstance(random_state, int | np.integer):
+        return int(random_state)
+    return int(check_random_state(random_state).randint(2**31))
+
+
+class SignalEstimator(BaseEstimator):
+    """The base of every skecg estimator. It learns nothing unless `fit` is overridden.
+
+    Subclasses describe themselves with these class attributes.
+
+    Attributes
+    ----------
+    constraints : dict
+        For each parameter a `Number`, `OneOf`, `Flag` or `Instance`, or a tuple of alternatives.
+        `fs`, `n_jobs` and `random_state` are checked without being listed.
+    needs_millivolts : bool
+        Warn when the input's amplitude looks like another unit.
+    sees_gaps : bool
+        Hand NaN to the subclass. By default gaps are bridged with straight lines first.
+    piece : (float, float) or None
+        Length and margin in seconds of the overlapping pieces in which a long signal is handed
+        over. None hands it over whole.
+    """
+
+    constraints: ClassVar[dict[str, Any]] = {}
+    needs_millivolts: ClassVar[bool] = False
+    sees_gaps: ClassVar[bool] = False
+    piece: ClassVar[tuple[float, float] | None] = None
+
+    fs: float
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and the input; there is nothing to learn."""
+        for block in self._check(X).blocks:
+            has_gaps(block)
+        return self
+
+    def search_space(self) -> dict[str, Any]:
+        """What `OptunaSearch` tunes by default: a `Range` or a list for each parameter."""
+        return {}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _check_params(self) -> None:
+        for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
+            if name in vars(self):
+                check_param(name, getattr(self, name), allowed, type(self).__name__)
+
+    def _check(self, X: Any) -> Signals:
+        self._check_params()
+        signals = check_signals(X)
+        if self.needs_millivolts:
+            warn_if_not_millivolts(signals, type(self).__name__)
+        return signals
+
+    def _threads(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        return thread_map(function, items, getattr(self, "n_jobs", None))
+
+    def _map_rows(
+        self, signals: Signals, function: Callable[[Array, Array], None], gap_value: float
+    ) -> Array:
+        """Have `function(rows, out)` fill an output like the input, with `gap_value` in gaps."""
+        outputs = [np.empty(array.shape, array.dtype) for array in signals.arrays]
+
+        def chunks() -> Iterator[tuple[Array, Array]]:
+            for block, output in zip(signals.blocks, outputs, strict=True):
+                step = max(1, min(_CHUNK_SAMPLES // block.shape[1], len(block) // 2))
+                for i in range(0, len(block), step):
+                    yield block[i : i + step], output.reshape(block.shape)[i : i + step]
+
+        def process(chunk: tuple[Array, Array]) -> None:
+            rows, out = chunk
+            if not has_gaps(rows):
+                return function(rows, out)
+            for row, target in zip(rows, out, strict=True):
+                gaps = np.isnan(row)
+                if not gaps.all():
+                    function((row if self.sees_gaps else bridge_gaps(row))[None], target[None])
+                target[gaps] = gap_value
+
+        self._threads(process, list(chunks()))
+        return signals.wrap(outputs)
+
+    def _each_signal(self, function: Callable[[Array], Array], rows: Array, out: Array) -> None:
+        """Fill `out` with a function of one float64 signal, which it may overwrite."""
+
+        def checked(x: Array) -> Array:
+            result = function(x.astype(np.float64))
+            if np.shape(result) != x.shape:
+                raise ValueError(
+                    f"{type(self).__name__} returned shape {np.shape(result)} for a signal of "
+                    f"shape {x.shape}; it must return one value for each sample."
+                )
+            return result
+
+        for row, target in zip(rows, out, strict=True):
+            if self.piece is None:
+                target[:] = checked(row)
+            else:
+                size, margin = (to_samples(seconds, self.fs) for seconds in self.piece)
+                map_pieces(checked, row, target, size, margin)

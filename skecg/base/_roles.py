@@ -1,0 +1,87 @@
+"""The roles an estimator can play. Each asks its subclasses for one method on one signal."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils import Tags
+
+from skecg._dsp.arrays import Array
+from skecg.base._estimator import SignalEstimator
+from skecg.base._signals import check_signals
+
+GAP_SCORE = 2.0**30
+"""The score of a gap: finite, and above that of any sample."""
+
+SCORE_CEILING = GAP_SCORE / 2
+
+
+class SignalTransformer(TransformerMixin, SignalEstimator):
+    """Turns each signal into another of the same length. Implement `transform_signal`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Difference(SignalTransformer):
+    ...     def transform_signal(self, x):
+    ...         return np.diff(x, prepend=x[0])
+    >>> Difference().transform([[0.0, 1.0, np.nan, 5.0, 9.0]])
+    array([[ 0.,  1., nan,  2.,  4.]])
+    """
+
+    def transform_signal(self, x: Array) -> Array:
+        """Transform one gap-free float64 signal of shape `(n_times,)`."""
+        raise NotImplementedError(f"{type(self).__name__} must implement transform_signal(x).")
+
+    def transform(self, X: Any) -> Array:
+        """Transform every signal. The result has the form of `X`, with NaN in its gaps."""
+        return self._map_rows(self._check(X), self._transform_rows, np.nan)
+
+    def _transform_rows(self, rows: Array, out: Array) -> None:
+        self._each_signal(self.transform_signal, rows, out)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class BaseDenoiser(SignalTransformer):
+    """A transformer whose target is the clean signal. Implement `transform_signal`."""
+
+    def predict(self, X: Any) -> Array:
+        """The same as `transform`."""
+        return self.transform(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The mean SNR improvement in dB, where `X` is noisy and `y` is clean."""
+        from skecg.metrics import snr_improvement
+
+        return snr_improvement(y, X, self.predict(X), sample_weight=sample_weight)
+
+
+class BaseDetector(SignalEstimator):
+    """Scores each sample, with 0 or more for noise. Implement `score_signal`."""
+
+    def score_signal(self, x: Array) -> Array:
+        """Score one gap-free float64 signal of shape `(n_times,)`."""
+        raise NotImplementedError(f"{type(self).__name__} must implement score_signal(x).")
+
+    def decision_function(self, X: Any) -> Array:
+        """A score for each sample, in the form of `X`: 0 or more is noise, a gap is highest."""
+        return self._map_rows(self._check(X), self._score_rows, GAP_SCORE)
+
+    def predict(self, X: Any) -> Array:
+        """A boolean mask in the form of `X`, true for noise."""
+        scores = check_signals(self.decision_function(X))
+        return scores.wrap([array >= 0 for array in scores.arrays])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The ROC AUC pooled over all samples."""
+        from skecg.metrics import sample_roc_auc_score
+
+        return sample_roc_auc_score(y, self.decision_function(X), sample_weight=sample_weight)
+
+    def _score_rows(self, rows: Array, out: Array) -> None:
+        self._each_signal(self.score_signal, rows, out)
+        np.minimum(out, SCORE_CEILING, out=out)

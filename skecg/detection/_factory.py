@@ -1,0 +1,69 @@
+"""The detector of Le et al., assembled from names."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+from skecg._dsp.wavelets import WAVELETS
+from skecg.base import Instance, OneOf
+from skecg.base._params import RATE, check_param
+from skecg.detection._base_signals import (
+    EMDBaseSignal,
+    HighpassBaseSignal,
+    WaveletBaseSignal,
+    WienerBaseSignal,
+)
+from skecg.detection._strategies import RegionStrategy, SatijaStrategy
+from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
+
+_TRANSFORMER = Instance("transform", "a transformer")
+
+
+def make_noise_detector(
+    fs: float, base: Any = "bior1.5", threshold: Any = "fixed", strategy: Any = "regions"
+) -> Pipeline:
+    """A Pipeline with the steps `base`, `threshold` and `strategy`, at the paper's values.
+
+    It works unfitted; `fit(X, y)` picks its operating point.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    base : str or transformer
+        "highpass", "emd", "wiener", or any wavelet's name.
+    threshold : {"fixed", "universal"} or transformer
+        The thresholder.
+    strategy : {"regions", "satija"} or detector
+        The detection strategy.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_cohort
+    >>> data = simulate_cohort(n_subjects=4)
+    >>> make_noise_detector(data.fs).score(data.X, data.y) > 0.6
+    True
+    """
+    check_param("fs", fs, RATE)
+    wavelet = OneOf(WAVELETS, "a wavelet such as 'bior1.5' or 'db2'")
+    check_param("base", base, (OneOf(("highpass", "emd", "wiener")), wavelet, _TRANSFORMER))
+    check_param("threshold", threshold, (OneOf(("fixed", "universal")), _TRANSFORMER))
+    detector = Instance("decision_function", "a detector")
+    check_param("strategy", strategy, (OneOf(("regions", "satija")), detector))
+
+    if threshold == "fixed":
+        # The Wiener weight has no unit, and the linear base signals differ in gain.
+        levels = {"wiener": 0.8, "db2": 0.015, "highpass": 0.015}
+        threshold = FixedThreshold(levels[base]) if base in levels else FixedThreshold()
+    elif threshold == "universal":
+        threshold = UniversalThreshold()
+    if isinstance(base, str):
+        named = {
+            "highpass": HighpassBaseSignal(fs),
+            "emd": EMDBaseSignal(),
+            "wiener": WienerBaseSignal(),
+        }
+        base = named[base] if base in named else WaveletBaseSignal(base)
+    if isinstance(strategy, str):
+        strategy = RegionStrategy(fs) if strategy == "regions" else SatijaStrategy(fs)
+    return Pipeline([("base", base), ("threshold", threshold), ("strategy", strategy)])

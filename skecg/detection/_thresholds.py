@@ -1,0 +1,106 @@
+"""Thresholds: they say how far each sample of a base signal is above what is accepted."""
+
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.wavelets import mad_sigma
+from skecg.base import OneOf, Signals, SignalTransformer
+from skecg.base._params import POSITIVE
+from skecg.base._warnings import sample_stretches, warn_about_units
+
+_OUTPUT = OneOf(("ratio", "hard"))
+
+
+def _apply(x: Array, threshold: float, output: str, out: Array) -> None:
+    np.abs(x, out=out)
+    if output == "ratio":
+        out /= threshold
+    else:
+        out[...] = np.where(out >= threshold, x, 0)
+
+
+class FixedThreshold(SignalTransformer):
+    """Compare a base signal's magnitude with one value.
+
+    Parameters
+    ----------
+    threshold : float
+        In the base signal's unit, mV for most. Le et al. sweep it and give no value; a strategy's
+        `fit` finds the best multiple of it.
+    output : {"ratio", "hard"}
+        Magnitude over threshold, so that 1 or more is above it, which strategies expect; or the
+        signal with everything below the threshold set to 0 (eq. 3 of the paper).
+    n_jobs : int, optional
+        Threads over signals.
+
+    Examples
+    --------
+    >>> FixedThreshold(0.02).transform([[0.01, -0.04]])
+    array([[0.5, 2. ]])
+    """
+
+    constraints = {"threshold": POSITIVE, "output": _OUTPUT}
+    sees_gaps = True
+
+    def __init__(
+        self, threshold: float = 0.03, *, output: str = "ratio", n_jobs: int | None = None
+    ):
+        self.threshold = threshold
+        self.output = output
+        self.n_jobs = n_jobs
+
+    def _check(self, X: Any) -> Signals:
+        signals = super()._check(X)
+        # Only the base signal arrives here, so judge the unit by how it sits to the threshold.
+        sizes = [(np.abs(x).mean(), np.abs(x).max()) for x in sample_stretches(signals)]
+        if sizes:
+            means, peaks = np.transpose(sizes) / self.threshold
+            if peaks.max() < 0.03 or (np.median(means) > 10 and np.median(peaks) > 150):
+                warn_about_units("FixedThreshold", too_small=peaks.max() < 0.03)
+        return signals
+
+    def _transform_rows(self, rows: Array, out: Array) -> None:
+        _apply(rows, float(self.threshold), self.output, out)
+
+
+class UniversalThreshold(SignalTransformer):
+    """Compare a base signal's magnitude with `scale * sigma * sqrt(2 ln N)`.
+
+    `sigma` is `median(|x|) / 0.6745` of each signal and `N` its length, both without its gaps
+    (Le et al. 2018, eqs. 1 and 2). A signal that is noisy throughout raises its own threshold.
+
+    Parameters
+    ----------
+    scale : float
+        The paper's multiplicative offset.
+    output : {"ratio", "hard"}
+        As in `FixedThreshold`.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Notes
+    -----
+    Where over half of a coarsely quantised signal is zero, so is the median. `sigma` then comes
+    from the mean magnitude.
+    """
+
+    constraints = {"scale": POSITIVE, "output": _OUTPUT}
+    sees_gaps = True
+
+    def __init__(self, scale: float = 1.0, *, output: str = "ratio", n_jobs: int | None = None):
+        self.scale = scale
+        self.output = output
+        self.n_jobs = n_jobs
+
+    def transform_signal(self, x: Array) -> Array:
+        known = x[~np.isnan(x)]
+        sigma, from_mean = mad_sigma(known), np.abs(known).mean() * np.sqrt(np.pi / 2)
+        if sigma <= 1e-9 * from_mean:
+            sigma = from_mean
+        threshold = self.scale * sigma * np.sqrt(2 * np.log(max(len(known), 2)))
+        out = np.empty_like(x)
+        # A flat line leaves only rounding error, which must not be scaled up into noise.
+        _apply(x, max(threshold, 1e-12), self.output, out)
+        return out

@@ -1,0 +1,74 @@
+"""Labels, scores and weights, checked and pooled over samples."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import UndefinedMetricWarning
+
+from skecg._dsp.arrays import Array
+from skecg.base._signals import Signals, check_mask, check_same_shape, check_signals
+
+
+def as_rows(values: Any) -> Any:
+    """Make one bare signal a row: unlike estimators, metrics have no axis to split."""
+    if isinstance(values, list | tuple | np.ndarray) and len(values) and np.ndim(values[0]) == 0:
+        return np.asanyarray(values)[None]
+    if hasattr(values, "to_numpy") and values.ndim == 1:
+        return as_rows(values.to_numpy())
+    return values
+
+
+def pooled_weights(sample_weight: Any, like: Signals) -> Array | None:
+    """One weight a sample, from one for each row or for each sample."""
+    if sample_weight is None:
+        return None
+    weights = check_signals(as_rows(sample_weight), "sample_weight")
+    flat = weights.flat().astype(float)
+    if not (np.isfinite(flat).all() and (flat >= 0).all()):
+        raise ValueError("sample_weight must be finite and not negative.")
+    if weights.shapes == like.shapes:
+        return flat
+    if weights.shapes == [(len(like.shapes),)]:
+        return np.repeat(flat, [math.prod(shape) for shape in like.shapes])
+    raise ValueError(
+        f"sample_weight must hold one weight for each of the {len(like.shapes)} rows, "
+        "or have the shape of y."
+    )
+
+
+def pooled_scores(y: Any, score: Any, sample_weight: Any) -> tuple[Array, Array, Array | None]:
+    """Flat boolean labels, finite scores and weights."""
+    labels, scores = check_mask(as_rows(y)), check_signals(as_rows(score), "score")
+    check_same_shape(labels, scores, ("y", "score"))
+    flat = scores.flat()
+    if not np.isfinite(flat).all():
+        raise ValueError(
+            "score holds NaN or infinity. Pass a detector's decision_function, which gives gaps "
+            "a finite score."
+        )
+    return labels.flat(), flat, pooled_weights(sample_weight, labels)
+
+
+def paired_masks(y: Any, y_pred: Any) -> tuple[Signals, Signals]:
+    """True and predicted masks of the same shape."""
+    true, predicted = check_mask(as_rows(y)), check_mask(as_rows(y_pred), "y_pred")
+    check_same_shape(true, predicted, ("y", "y_pred"))
+    return true, predicted
+
+
+def undefined(metric: str, reason: str) -> float:
+    """Warn that a metric has no value, and return NaN."""
+    warnings.warn(
+        f"{metric} is undefined, so it is NaN: {reason}. A search that meets NaN cannot rank its "
+        "candidates (GridSearchCV then picks the first); use fewer folds or other groups.",
+        UndefinedMetricWarning,
+        stacklevel=3,
+    )
+    return math.nan
+
+
+def ratio(part: float, whole: float, metric: str, reason: str) -> float:
+    """`part / whole`, or NaN with a warning."""
+    return float(part / whole) if whole else undefined(metric, reason)

@@ -1,0 +1,107 @@
+"""How near a denoised signal is to the clean one.
+
+Each metric is computed for every lead, leaving gaps out, and then averaged. All take any form of
+the data contract, or 1-D. `sample_weight` has one weight a row, or one a sample; `average=False`
+returns the value of each lead.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.base._signals import check_same_shape, check_signals, has_gaps
+from skecg.metrics._inputs import as_rows, pooled_weights, undefined
+
+
+def _by_lead(formula: Callable[..., Any], sample_weight: Any, average: bool, **inputs: Any) -> Any:
+    """Apply `formula(weights, *leads)`, where the weights of a lead's samples average 1."""
+    checked = {name: check_signals(as_rows(values), name) for name, values in inputs.items()}
+    for name, signals in checked.items():
+        check_same_shape(checked["clean"], signals, ("clean", name))
+        for block in signals.blocks:
+            has_gaps(block, name)
+    weights = pooled_weights(sample_weight, checked["clean"])
+    values, shares, start = [], [], 0
+    for leads in zip(*(signals.leads for signals in checked.values()), strict=True):
+        stack = np.array(leads, dtype=float)
+        n = stack.shape[1]
+        weight = np.ones(n) if weights is None else weights[start : start + n]
+        start += n
+        kept = ~np.isnan(stack).any(axis=0) & (weight > 0)
+        shares.append(weight[kept].mean() if kept.any() else 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values.append(
+                formula(weight[kept] / shares[-1], *stack[:, kept]) if kept.any() else np.nan
+            )
+    scores = np.array(values, dtype=float)
+    if not average:
+        return scores
+    defined = ~np.isnan(scores)
+    if not defined.any():
+        return undefined("The score", "every lead is all gap, or gives zero over zero")
+    return float(np.average(scores[defined], weights=np.array(shares)[defined]))
+
+
+def _energy(weight: Array, x: Array) -> Any:
+    return np.sum(weight * x * x)
+
+
+def snr_improvement(
+    clean: Any, noisy: Any, denoised: Any, *, sample_weight: Any = None, average: bool = True
+) -> Any:
+    """`10 log10(sum((noisy - clean)^2) / sum((denoised - clean)^2))`, in dB.
+
+    Examples
+    --------
+    >>> round(snr_improvement([1.0, 2.0], [2.0, 3.0], [1.1, 2.1]), 6)
+    20.0
+    """
+
+    def formula(w: Array, x: Array, before: Array, after: Array) -> Any:
+        return 10 * np.log10(_energy(w, before - x) / _energy(w, after - x))
+
+    return _by_lead(formula, sample_weight, average, clean=clean, noisy=noisy, denoised=denoised)
+
+
+def _pair_metric(name: str, doc: str, formula: Callable[[Array, Array, Array], Any]) -> Any:
+    def metric(
+        clean: Any, denoised: Any, *, sample_weight: Any = None, average: bool = True
+    ) -> Any:
+        return _by_lead(formula, sample_weight, average, clean=clean, denoised=denoised)
+
+    metric.__name__ = metric.__qualname__ = name
+    metric.__doc__ = doc
+    return metric
+
+
+snr = _pair_metric(
+    "snr",
+    "`10 log10(sum(clean^2) / sum((denoised - clean)^2))`, in dB.",
+    lambda w, x, y: 10 * np.log10(_energy(w, x) / _energy(w, y - x)),
+)
+mse = _pair_metric(
+    "mse", "The mean squared error, in mV^2.", lambda w, x, y: _energy(w, y - x) / len(x)
+)
+rmse = _pair_metric(
+    "rmse",
+    "The root mean squared error, in mV.",
+    lambda w, x, y: np.sqrt(_energy(w, y - x) / len(x)),
+)
+prd = _pair_metric(
+    "prd",
+    "The norm of the error as a percentage of the norm of the clean signal.",
+    lambda w, x, y: 100 * np.sqrt(_energy(w, y - x) / _energy(w, x)),
+)
+l2_error = _pair_metric(
+    "l2_error", "The L2 norm of the error, in mV.", lambda w, x, y: np.sqrt(_energy(w, y - x))
+)
+max_error = _pair_metric(
+    "max_error", "The largest absolute error, in mV.", lambda w, x, y: np.abs(y - x).max()
+)
+cosine_similarity = _pair_metric(
+    "cosine_similarity",
+    "The cosine of the angle between the two signals; 1 is the same shape.",
+    lambda w, x, y: np.sum(w * x * y) / np.sqrt(_energy(w, x) * _energy(w, y)),
+)
