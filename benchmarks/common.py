@@ -1,0 +1,44 @@
+"""Tables and timing for the benchmarks."""
+
+import os
+import platform
+import re
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from skecg.metrics import Interval
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores"
+
+
+def prose(text: str) -> str:
+    return textwrap.fill(" ".join(text.split()), 100, break_on_hyphens=False)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 3) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, Interval):
+            return f"{cell(value.estimate)} [{cell(value.low)}, {cell(value.high)}]"
+        return f"{value:.{digits}f}" if isinstance(value, float) else str(value)
+
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
+
+
+def best_time(function: Callable[[], Any], repeats: int = 5, warm_up: bool = True) -> float:
+    """The least of several runs in seconds, after one that compiles and fills caches."""
+    if warm_up:
+        function()
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return min(times)

@@ -1,0 +1,101 @@
+"""The commands that compare and tune detectors."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+from sklearn.utils import Bunch
+
+from skecg import datasets, model_selection
+from skecg.detection import make_noise_detector
+from skecg.model_selection import OptunaSearch
+
+
+def _load(args: Namespace) -> Bunch:
+    if args.data == "simulated":
+        return datasets.simulate_cohort()
+    loaders: dict[str, Any] = {"mitdb": datasets.load_mitdb, "tele": datasets.load_tele}
+    if args.data not in loaders:
+        raise ValueError(f"Unknown data {args.data!r}; choose mitdb, tele or simulated.")
+    return loaders[args.data](window=args.window, data_home=args.data_home)
+
+
+def _describe(name: str, data: Bunch) -> str:
+    return f"{name}: {len(data.X)} signals of {len(set(data.groups))} subjects at {data.fs:g} Hz"
+
+
+def _print_table(table: pd.DataFrame, heading: str, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({"data": heading, "models": json.loads(table.to_json(orient="index"))}))
+        return
+    print(f"{heading}\nSample-level ROC AUC in folds by subject; diff is from the first row.\n")
+    print(table.iloc[:, :6].rename_axis(None).to_string(float_format="{:.3f}".format))
+
+
+def compare(args: Namespace) -> int:
+    """Cross-validate each base signal with both thresholds."""
+    data = _load(args)
+    models = {
+        f"{base}, {threshold}": make_noise_detector(data.fs, base, threshold)
+        for base in args.bases
+        for threshold in ("fixed", "universal")
+    }
+    table = model_selection.compare(
+        models, data.X, data.y, data.groups, cv=args.folds, n_jobs=args.jobs
+    )
+    _print_table(table, _describe(args.data, data), args.json)
+    return 0
+
+
+def tune(args: Namespace) -> int:
+    """Search the default space of one detector."""
+    data = _load(args)
+    search = OptunaSearch(
+        make_noise_detector(data.fs, args.base),
+        n_trials=args.trials,
+        cv=args.folds,
+        storage=args.storage,
+        n_jobs=args.jobs,
+        random_state=args.seed,
+    ).fit(data.X, data.y, groups=data.groups)
+    first, heading = float(search.cv_results_["mean_test_score"][0]), _describe(args.data, data)
+    if args.json:
+        scores = {"first_score": first, "best_score": search.best_score_}
+        print(json.dumps({"data": heading, **scores, "best_params": search.best_params_}))
+        return 0
+    print(f"{heading}\nAUC {first:.3f} in the first trial, {search.best_score_:.3f} in the best:")
+    for name, value in search.best_params_.items():
+        print(f"  {name} = {value:.4g}" if isinstance(value, float) else f"  {name} = {value}")
+    print("The best of many trials is optimistic for new subjects.")
+    return 0
+
+
+def demo(args: Namespace) -> int:
+    """Compare and tune on a simulated cohort, and draw the result."""
+    from matplotlib.figure import Figure
+
+    from skecg.plot import MeanRocDisplay, StagesDisplay
+
+    data = datasets.simulate_cohort(n_subjects=15, duration=40)
+    bases = ("bior1.5", "db2", "highpass", "wiener")
+    models: dict[str, Any] = {base: make_noise_detector(data.fs, base) for base in bases}
+    models["bior1.5, universal"] = make_noise_detector(data.fs, threshold="universal")
+    models["tuned (nested)"] = search = OptunaSearch(models["bior1.5"], n_trials=25, cv=3)
+    search.set_params(progress=False)
+    table = model_selection.compare(models, data.X, data.y, data.groups, cv=3, n_jobs=args.jobs)
+    _print_table(table, _describe("Simulated ECG, not real patients", data), args.json)
+
+    figure = Figure(figsize=(13, 5.5), layout="constrained")
+    figure.suptitle("skecg on simulated ECG: a tuned detector on a subject it has not seen")
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
+    tuned = search.fit(data.X[1:], data.y[1:], groups=data.groups[1:]).best_estimator_
+    axes = left.subplots(4, sharex=True)
+    StagesDisplay.from_estimator(tuned, data.X[0], data.fs, y=data.y[0], ax=axes)
+    ax = right.subplots()
+    for name in ("bior1.5", "bior1.5, universal", "tuned (nested)"):
+        MeanRocDisplay.from_cv(models[name], data.X, data.y, data.groups, cv=3, name=name, ax=ax)
+    figure.savefig(args.out, dpi=100)
+    if not args.json:
+        print(f"\nSaved the figure as {args.out}")
+    return 0

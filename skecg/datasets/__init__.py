@@ -1,0 +1,22 @@
+"""Loaders for public ECG sets, and a simulator with known truth."""
+
+from skecg.datasets._fetch import DatasetNotFoundError, get_data_home
+from skecg.datasets._mitbih import load_mitdb, load_mitdb_first_minute, load_nstdb
+from skecg.datasets._noise import simulate_noise
+from skecg.datasets._simulate import simulate_cohort, simulate_ecg
+from skecg.datasets._tele import load_tele
+from skecg.datasets._twelve_lead import load_challenge2011, load_ludb
+
+__all__ = [
+    "DatasetNotFoundError",
+    "get_data_home",
+    "load_challenge2011",
+    "load_ludb",
+    "load_mitdb",
+    "load_mitdb_first_minute",
+    "load_nstdb",
+    "load_tele",
+    "simulate_cohort",
+    "simulate_ecg",
+    "simulate_noise",
+]

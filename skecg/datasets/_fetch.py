@@ -1,0 +1,115 @@
+"""Finding a data set on disk, and downloading it from PhysioNet when it is not there."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pooch
+from tqdm.auto import tqdm
+
+_PHYSIONET = "https://physionet.org/files"
+_SUMS = "SHA256SUMS.txt"
+_UNFINISHED = "download-unfinished"
+
+
+class DatasetNotFoundError(FileNotFoundError):
+    """A data set is not on disk and could not be downloaded."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a set's files lie, on disk and at PhysioNet."""
+
+    folder: str
+    suffixes: tuple[str, ...]
+    remote: str | None = None
+    subfolder: str = ""
+    names: str = r"\d+"
+    shared_files: tuple[str, ...] = ()
+    origin: str = ""
+
+    def files(self, record: str) -> list[str]:
+        return [f"{self.subfolder}{record}.{suffix}" for suffix in self.suffixes]
+
+    def records_among(self, paths: Sequence[str]) -> list[str]:
+        pattern = re.compile(rf"{self.subfolder}({self.names})\.{self.suffixes[0]}")
+        found = [match[1] for match in map(pattern.fullmatch, paths) if match]
+        return sorted(found, key=lambda name: (len(name), name))
+
+
+def get_data_home(data_home: Any = None) -> Path:
+    """The folder of the data sets: `data_home`, else `SKECG_DATA`, else the user's cache."""
+    return Path(data_home or os.environ.get("SKECG_DATA") or pooch.os_cache("skecg")).expanduser()
+
+
+def _download(source: Source, folder: Path, records: list[str] | None) -> None:
+    base = f"{os.environ.get('SKECG_MIRROR', _PHYSIONET).rstrip('/')}/{source.remote}"
+
+    def get(name: str, checksum: str | None) -> None:
+        path = folder / name
+        downloader = pooch.HTTPDownloader(timeout=30)
+        pooch.retrieve(f"{base}/{name}", checksum, path.name, path.parent, downloader=downloader)
+
+    get(_SUMS, None)
+    lines = map(str.split, (folder / _SUMS).read_text(errors="replace").splitlines())
+    sums = {line[1]: line[0] for line in lines if len(line) == 2 and len(line[0]) == 64}
+    if not sums:
+        (folder / _SUMS).unlink()
+        raise ValueError(f"{base}/{_SUMS} is not a list of checksums")
+    if records is None:
+        # Without this mark the next call would take a cut-off download for the whole set.
+        (folder / _UNFINISHED).touch()
+    chosen = records or source.records_among(list(sums))
+    names = [*source.shared_files, *(name for record in chosen for name in source.files(record))]
+    missing = [name for name in names if not (folder / name).exists()]
+    if unknown := [name for name in missing if name not in sums]:
+        raise ValueError(f"the set has no file {unknown[0]}")
+    for name in tqdm(missing, desc=f"Downloading {source.folder}", unit="file"):
+        get(name, f"sha256:{sums[name]}")
+    if records is None:
+        (folder / _UNFINISHED).unlink()
+
+
+def locate(
+    source: Source, data_home: Any, records: Sequence[Any] | None, download: bool
+) -> tuple[Path, list[str]]:
+    """The folder of a set's records and their names: those asked for, or all that are present."""
+    folder = get_data_home(data_home) / source.folder
+    if records is not None:
+        records = [str(name) for name in ([records] if isinstance(records, str | int) else records)]
+        if not records or not all(re.fullmatch(source.names, name) for name in records):
+            raise ValueError(f"{records} are not record names of {source.folder}.")
+    wanted = None if records is None else list(records)
+
+    def survey() -> tuple[list[str], list[str]]:
+        paths = [source.subfolder + path.name for path in (folder / source.subfolder).glob("*")]
+        names = wanted or source.records_among(paths)
+        needed = [*source.shared_files, *(f for n in names or ["*"] for f in source.files(n))]
+        return names, [name for name in needed if not (folder / name).exists()]
+
+    names, missing = survey()
+    unfinished = wanted is None and (folder / _UNFINISHED).exists()
+    if not missing and not unfinished:
+        return folder / source.subfolder, names
+    reason = "It has to be fetched by hand" if source.remote is None else "Downloading is off"
+    if download and source.remote is not None:
+        level = pooch.get_logger().level
+        pooch.get_logger().setLevel("WARNING")
+        try:
+            _download(source, folder, wanted if unfinished else names or None)
+            return folder / source.subfolder, survey()[0]
+        except (OSError, ValueError) as error:
+            reason = f"The download failed ({error})"
+        finally:
+            pooch.get_logger().setLevel(level)
+    listed = ", ".join(missing[:6]) + (", ..." if len(missing) > 6 else "")
+    if unfinished:
+        listed = f"the remaining records (then delete the file {_UNFINISHED})"
+    raise DatasetNotFoundError(
+        f"The data set {source.folder} is missing or incomplete. {reason}. Put {listed} from "
+        f"{source.origin or f'{_PHYSIONET}/{source.remote}/'} in {folder}, or point data_home or "
+        f"SKECG_DATA at the folder that holds {source.folder}/."
+    )

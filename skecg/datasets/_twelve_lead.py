@@ -1,0 +1,124 @@
+"""Ten-second, twelve-lead sets: LUDB and the PhysioNet Challenge 2011."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from skecg.base import OneOf
+from skecg.base._borders import BORDERS, border_table
+from skecg.base._params import check_param
+from skecg.base._signals import object_array
+from skecg.datasets._fetch import Source, locate
+
+_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+_LUDB = Source("ludb", ("hea", "dat", *map(str.lower, _LEADS)), "ludb/1.0.1", "data/")
+_VERDICTS = ("RECORDS-acceptable", "RECORDS-unacceptable")
+_CHALLENGE = Source(
+    "challenge-2011",
+    ("hea", "dat"),
+    "challenge-2011/1.0.0",
+    "set-a/",
+    shared_files=tuple(f"set-a/{name}" for name in _VERDICTS),
+)
+_COLUMNS = {
+    "p": ("p_on", "p_peak", "p_off"),
+    "N": ("qrs_on", "r", "qrs_off"),
+    "t": ("t_on", "t_peak", "t_off"),
+}
+
+
+def _read_borders(path: str, lead: str) -> pd.DataFrame:
+    """A P wave belongs to the next QRS complex and a T wave to the last."""
+    import wfdb
+
+    notes = wfdb.rdann(path, lead.lower())
+    symbols, at = ["", *notes.symbol, ""], [0, *notes.sample, 0]
+    points = np.full((symbols.count("N") + 2, len(BORDERS)), np.nan)
+    beat = 0
+    for i, symbol in enumerate(symbols):
+        if symbol in _COLUMNS:
+            beat += symbol == "N"
+            on = at[i - 1] if symbols[i - 1] == "(" else np.nan
+            off = at[i + 1] if symbols[i + 1] == ")" else np.nan
+            columns = [BORDERS.index(name) for name in _COLUMNS[symbol]]
+            points[beat + (symbol == "p"), columns] = on, at[i], off
+    return border_table(points[1:-1])
+
+
+def load_ludb(
+    *,
+    records: Sequence[Any] | None = None,
+    lead: str | None = None,
+    data_home: Any = None,
+    download: bool = True,
+) -> Bunch:
+    """The Lobachevsky University Database (Kalyakulina et al. 2020, ODC-By), 500 Hz.
+
+    Every lead is scaled to 1.0 peak to peak, so amplitudes are not true millivolts. The first and
+    last beats are not annotated.
+
+    Parameters
+    ----------
+    lead : str, optional
+        Only this lead, such as "II", so that `X` has no lead axis.
+    records, data_home, download
+        As in `load_mitdb`.
+
+    Returns
+    -------
+    Bunch
+        `X` `(n_records, 12, 5000)`; `y`, an object array with the cardiologists' table of wave
+        borders for each lead, like those of `WaveDelineator`; `groups`, `fs`, `leads`; and by
+        record `rhythms` and `beats` (as marked in `lead`, or in lead II).
+    """
+    import wfdb
+
+    check_param("lead", lead, (None, OneOf(_LEADS)))
+    folder, names = locate(_LUDB, data_home, records, download)
+    leads = _LEADS if lead is None else (lead,)
+    read = [wfdb.rdrecord(str(folder / name)) for name in names]
+    X = np.array([[r.p_signal[:, r.sig_name.index(k.lower())] for k in leads] for r in read])
+    tables = object_array(_read_borders(str(folder / name), k) for name in names for k in leads)
+    y = tables.reshape(len(names), len(leads))
+    beats = object_array(t["r"].to_numpy(np.int64) for t in y[:, leads.index(lead or "II")])
+    rhythms = [
+        next((line[8:].strip(". ") for line in r.comments if line.startswith("Rhythm:")), "")
+        for r in read
+    ]
+    if lead is not None:
+        X, y = X[:, 0], y[:, 0]
+    return Bunch(
+        X=X,
+        y=y,
+        groups=np.array(names),
+        fs=500.0,
+        leads=leads,
+        beats=beats,
+        rhythms=np.array(rhythms),
+    )
+
+
+def load_challenge2011(
+    *, records: Sequence[Any] | None = None, data_home: Any = None, download: bool = True
+) -> Bunch:
+    """Set A of the PhysioNet Challenge 2011 (Silva, Moody and Celi 2011), 500 Hz.
+
+    Parameters are as in `load_mitdb`. Records without a verdict are left out.
+
+    Returns
+    -------
+    Bunch
+        `X` `(n_records, 12, 5000)`; `y` `(n_records,)`, true where the annotators found the whole
+        record unacceptable; `groups`, `fs`, `leads`.
+    """
+    import wfdb
+
+    folder, names = locate(_CHALLENGE, data_home, records, download)
+    good, bad = (set((folder / name).read_text().split()) for name in _VERDICTS)
+    names = [name for name in names if name in good or name in bad]
+    X = np.array([wfdb.rdrecord(str(folder / name)).p_signal.T for name in names])
+    y = np.array([name in bad for name in names])
+    return Bunch(X=X, y=y, groups=np.array(names), fs=500.0, leads=_LEADS)
