@@ -89,3 +89,14 @@ def resample_by(x: Array, ratio: Fraction) -> Array:
         x - level, ratio.numerator, ratio.denominator, -1, ("kaiser", 8.0), padtype="edge"
     )
     return moved + level
+
+
+def running_level(x: Array, fs: float, span: float = 15.0) -> Array:
+    """The typical peak magnitude around each sample: a smoothed running median of 2 s maxima."""
+    size = max(1, round(fs))
+    starts = np.arange(0, len(x), size)
+    peaks = ndimage.maximum_filter1d(np.maximum.reduceat(np.abs(x), starts), 2, mode="reflect")
+    typical = ndimage.median_filter(peaks, int(span) | 1, mode="reflect")
+    # Beside a flat stretch the median is near zero, and would blow up what comes next.
+    typical = np.maximum(typical, 0.1 * ndimage.maximum_filter1d(peaks, 5, mode="reflect"))
+    return np.interp(np.arange(len(x)), starts + size / 2, moving_mean(typical, 3))

@@ -107,6 +107,25 @@ class SignalEstimator(BaseEstimator):
         for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
             if name in vars(self):
                 check_param(name, getattr(self, name), allowed, type(self).__name__)
+        for inner in vars(self).values():
+            if isinstance(inner, BaseEstimator) and "fs" in vars(self):
+                self._check_same_rate(inner)
+
+    def _check_same_rate(self, inner: BaseEstimator) -> None:
+        for name, value in inner.get_params().items():
+            if name.rpartition("__")[2] == "fs" and value != self.fs:
+                raise ValueError(
+                    f"{type(self).__name__} has fs={self.fs!r}, but the {type(inner).__name__} "
+                    f"inside it has fs={value!r}. Give both the same rate."
+                )
+
+    def _check_below_nyquist(self, name: str) -> None:
+        value = getattr(self, name)
+        if value is not None and value >= self.fs / 2:
+            raise ValueError(
+                f"The {name!r} parameter of {type(self).__name__} must be below half the sampling "
+                f"rate, {self.fs / 2:g} Hz; got {value!r}."
+            )
 
     def _check(self, X: Any) -> Signals:
         self._check_params()

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from skecg._dsp.wavelets import WAVELETS
+
 
 @dataclass(frozen=True)
 class Number:
@@ -76,6 +78,20 @@ class Instance:
 
 
 @dataclass(frozen=True)
+class Many:
+    """A constraint: a sequence whose items each meet another constraint."""
+
+    item: Any
+
+    def __contains__(self, value: Any) -> bool:
+        sequence = isinstance(value, list | tuple | range | np.ndarray)
+        return sequence and all(entry in self.item for entry in value)
+
+    def __str__(self) -> str:
+        return f"a sequence, each item {self.item}"
+
+
+@dataclass(frozen=True)
 class Range:
     """An interval of a search space, ends included; of integers if both ends are integers."""
 
@@ -91,8 +107,8 @@ COUNT = Number(1, integer=True)
 SECONDS = Number(0, 3600, unit="(seconds)")
 DURATION = Number(0, 3600, strict=True, unit="(seconds)")
 HERTZ = Number(0, strict=True, unit="(Hz)")
-CALLABLE = Instance("__call__", "a callable")
-SEQUENCE = Instance("__len__", "a sequence")
+MAINS = (None, Number(10, 1000, unit="(Hz)"))
+WAVELET = OneOf(WAVELETS, "a name in pywt.wavelist(kind='discrete'), such as 'db2' or 'bior1.5'")
 SEED = (None, Number(0, 2**32 - 1, integer=True), Instance("randint", "a RandomState"))
 JOBS = (None, COUNT, Number(high=-1, integer=True))
 

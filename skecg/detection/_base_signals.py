@@ -8,12 +8,11 @@ import numpy as np
 from skecg._dsp.arrays import Array, map_pieces
 from skecg._dsp.emd import ENGINES, ensemble_first_imf
 from skecg._dsp.filters import bandpass, correlate_rows
-from skecg._dsp.wavelets import WAVELETS, detail_filter
-from skecg.base import Number, OneOf, Range, SignalTransformer
+from skecg._dsp.wavelets import detail_filter
+from skecg.base import Many, Number, OneOf, Range, SignalTransformer
 from skecg.base._estimator import draw_seed
-from skecg.base._params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, SEQUENCE, check_param
+from skecg.base._params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, WAVELET
 
-WAVELET = OneOf(WAVELETS, "a name in pywt.wavelist(kind='discrete'), such as 'db2' or 'bior1.5'")
 _EMD_PIECE, _EMD_MARGIN = 6000, 200
 
 
@@ -94,11 +93,7 @@ class HighpassBaseSignal(SignalTransformer):
 
     def _check_params(self) -> None:
         super()._check_params()
-        if self.cutoff is not None and self.cutoff >= self.fs / 2:
-            raise ValueError(
-                f"The 'cutoff' parameter of HighpassBaseSignal must be below half the sampling "
-                f"rate, {self.fs / 2:g} Hz; got {self.cutoff!r}."
-            )
+        self._check_below_nyquist("cutoff")
 
     def _transform_rows(self, rows: Array, out: Array) -> None:
         cutoff = self.cutoff or min(75.0, 0.4 * self.fs)
@@ -199,7 +194,11 @@ class WienerBaseSignal(SignalTransformer):
         Threads over signals.
     """
 
-    constraints = {"noise_variance": POSITIVE, "lengths": SEQUENCE, "wavelet": WAVELET}
+    constraints = {
+        "noise_variance": POSITIVE,
+        "lengths": Many(Number(3, integer=True)),
+        "wavelet": WAVELET,
+    }
     needs_millivolts = True
 
     def __init__(
@@ -220,8 +219,6 @@ class WienerBaseSignal(SignalTransformer):
 
     def _check_params(self) -> None:
         super()._check_params()
-        for length in self.lengths:
-            check_param("lengths", length, Number(3, integer=True), "WienerBaseSignal")
         if not len(self.lengths) or any(length % 2 == 0 for length in self.lengths):
             raise ValueError(f"'lengths' must hold odd window lengths; got {self.lengths!r}.")
 

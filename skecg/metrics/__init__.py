@@ -1,5 +1,16 @@
 """Scores for detectors, beat finders and denoisers, and a scorer for each."""
 
+from skecg.metrics._beats import (
+    BeatCounts,
+    beat_accuracy_score,
+    beat_counts,
+    beat_f1_score,
+    beat_ppv_score,
+    beat_sensitivity_score,
+    border_errors,
+    border_mae,
+    match_beats,
+)
 from skecg.metrics._intervals import Interval, bootstrap_interval
 from skecg.metrics._masks import (
     event_f1_score,
@@ -17,10 +28,15 @@ from skecg.metrics._ranking import (
     sample_roc_curve,
 )
 from skecg.metrics._scorers import (
+    beat_accuracy_scorer,
+    beat_f1_scorer,
+    beat_ppv_scorer,
+    beat_sensitivity_scorer,
     cosine_similarity_scorer,
     event_f1_scorer,
     event_precision_scorer,
     event_sensitivity_scorer,
+    neg_border_mae_scorer,
     neg_l2_error_scorer,
     neg_max_error_scorer,
     neg_mse_scorer,
@@ -47,8 +63,20 @@ from skecg.metrics._signal import (
 )
 
 __all__ = [
+    "BeatCounts",
     "Interval",
+    "beat_accuracy_score",
+    "beat_accuracy_scorer",
+    "beat_counts",
+    "beat_f1_score",
+    "beat_f1_scorer",
+    "beat_ppv_score",
+    "beat_ppv_scorer",
+    "beat_sensitivity_score",
+    "beat_sensitivity_scorer",
     "bootstrap_interval",
+    "border_errors",
+    "border_mae",
     "cosine_similarity",
     "cosine_similarity_scorer",
     "event_f1_score",
@@ -58,8 +86,10 @@ __all__ = [
     "event_sensitivity_score",
     "event_sensitivity_scorer",
     "l2_error",
+    "match_beats",
     "max_error",
     "mse",
+    "neg_border_mae_scorer",
     "neg_l2_error_scorer",
     "neg_max_error_scorer",
     "neg_mse_scorer",

@@ -15,7 +15,7 @@ def as_rows(values: Any) -> Any:
     """Make one bare signal a row: unlike estimators, metrics have no axis to split."""
     if isinstance(values, list | tuple | np.ndarray) and len(values) and np.ndim(values[0]) == 0:
         return np.asanyarray(values)[None]
-    if hasattr(values, "to_numpy") and values.ndim == 1:
+    if hasattr(values, "to_numpy") and values.ndim == 1 and values.dtype != object:
         return as_rows(values.to_numpy())
     return values
 

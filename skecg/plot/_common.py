@@ -65,7 +65,8 @@ class Display:
     """Holds what it draws; after `plot`, also `figure_` and `ax_`."""
 
     def _finish(self, axes: Any, xlabel: str = "Time (s)") -> Any:
-        axes[-1].set_xlabel(xlabel)
+        for ax in axes:
+            ax.set_xlabel(xlabel if ax is axes[-1] else "")
         self.ax_ = axes[0] if len(axes) == 1 else axes
         self.figure_ = axes[0].figure
         return self

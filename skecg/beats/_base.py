@@ -1,0 +1,79 @@
+"""What all beat detectors share."""
+
+import warnings
+from collections.abc import Iterable, Sized
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
+from skecg.base import Instance, NoBeatsWarning, SignalEstimator, Signals
+from skecg.base._signals import check_mask, check_same_shape, has_gaps
+from skecg.metrics import beat_f1_score
+
+BEAT_DETECTOR = (None, Instance("predict", "a beat detector"))
+
+
+def warn_if_beatless(results: Iterable[Sized], owner: str) -> None:
+    """Warn when any signal's result is empty."""
+    empty = [i for i, result in enumerate(results) if not len(result)]
+    if empty:
+        warnings.warn(
+            f"{owner} found no beats in {len(empty)} signal(s), first in signal {empty[0]}. "
+            "It may be flat, all gap, only noise, or too short.",
+            NoBeatsWarning,
+            stacklevel=3,
+        )
+
+
+class BaseBeatDetector(SignalEstimator):
+    """Finds R peaks. Implement `find_beats`."""
+
+    def find_beats(self, x: Array) -> Array:
+        """The rising R peak indices of one gap-free signal, which must not be overwritten."""
+        raise NotImplementedError(f"{type(self).__name__} must implement find_beats(x).")
+
+    def predict(self, X: Any, mask: Any = None) -> Array:
+        """An object array with the R peak indices of each signal.
+
+        Parameters
+        ----------
+        X : array-like
+            In any form of the data contract.
+        mask : array-like, optional
+            In the shape of `X`. True samples are treated as gaps: they hold no beat, and do not
+            disturb the search for others.
+        """
+        signals = self._masked(X, mask)
+        found = self._threads(self._beats_of, signals.leads)
+        warn_if_beatless(found, type(self).__name__)
+        return signals.wrap_leads(found)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The F1 of beats matched within 150 ms; `y` holds the true indices of each row."""
+        return beat_f1_score(y, self.predict(X), self.fs, sample_weight=sample_weight)
+
+    def _masked(self, X: Any, mask: Any) -> Signals:
+        signals = self._check(X)
+        if mask is None:
+            return signals
+        flags = check_mask(mask, "mask")
+        check_same_shape(signals, flags, ("X", "mask"))
+        rows = [np.where(f, np.nan, x) for f, x in zip(flags.rows, signals.rows, strict=True)]
+        return Signals(rows if signals.ragged else [np.stack(rows)], signals.ragged)
+
+    def _pieces(self, n: int) -> Iterable[tuple[slice, slice, slice]]:
+        size, margin = (
+            (n, 0) if self.piece is None else (to_samples(s, self.fs) for s in self.piece)
+        )
+        return split_pieces(n, size, margin)
+
+    def _beats_of(self, x: Array) -> Array:
+        parts = []
+        for read, keep, _ in self._pieces(len(x)):
+            part = x[read]
+            beats = self.find_beats(bridge_gaps(part) if has_gaps(part) else part)
+            beats = np.asarray(beats, dtype=np.int64)
+            kept = (beats >= keep.start) & (beats < keep.stop) & ~np.isnan(part[beats])
+            parts.append(beats[kept] + read.start)
+        return np.concatenate(parts)

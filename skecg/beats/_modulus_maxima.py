@@ -1,0 +1,70 @@
+"""Wave borders from the modulus maxima of wavelet transforms."""
+
+import numpy as np
+from scipy import ndimage, signal
+
+from skecg._dsp.arrays import Array
+
+Span = tuple[float, float]
+ABSENT: Span = (np.nan, np.nan)
+
+
+def _fade(slope: Array, start: int, stop: int, share: float) -> int:
+    """From a modulus maximum towards `stop`, where the modulus falls to `share` of it or turns."""
+    step, limit = (1 if stop > start else -1), share * abs(slope[start])
+    at = start
+    while at != stop and abs(slope[at]) > limit:
+        if abs(slope[at + step]) > abs(slope[at]) and at != start:
+            break
+        at += step
+    return at
+
+
+class ModulusMaxima:
+    """Undecimated transforms with the derivative of a Gaussian, at a fine and a coarse scale.
+
+    A wave is a pair of opposite modulus maxima, and its borders lie where they fade. The shares at
+    which they do are those of Martínez et al. 2004.
+    """
+
+    def __init__(self, x: Array, fs: float, beats: Array):
+        self.fs = fs
+        self.fine = ndimage.gaussian_filter1d(x, 0.006 * fs, order=1, mode="nearest")
+        self.ridge = np.abs(ndimage.gaussian_filter1d(x, 0.01 * fs, order=2, mode="nearest"))
+        # At the coarse scale a QRS complex would drown its neighbours, so it is bridged first.
+        without = x.copy()
+        for beat in beats:
+            on, off = self.qrs(int(beat), 0, len(x) - 1)
+            if not np.isnan(on + off):
+                without[int(on) : int(off) + 1] = np.linspace(
+                    x[int(on)], x[int(off)], int(off - on) + 1
+                )
+        self.coarse = ndimage.gaussian_filter1d(without, 0.016 * fs, order=1, mode="nearest")
+
+    def qrs(self, beat: int, low: int, high: int) -> Span:
+        """The complex around the continuous (Mexican hat) transform's maximum near `beat`."""
+        near, reach = round(0.02 * self.fs), round(0.11 * self.fs)
+        first = max(low, beat - near)
+        centre = first + int(np.argmax(self.ridge[first : min(high, beat + near) + 1]))
+        first, last = max(low, centre - reach), min(high, centre + reach)
+        modulus = np.abs(self.fine[first : last + 1])
+        maxima = signal.find_peaks(modulus, height=0.09 * modulus.max())[0] + first
+        before, after = maxima[maxima < centre][-2:], maxima[maxima > centre][:3]
+        on = _fade(self.fine, before[0], low, 0.07) if len(before) else np.nan
+        off = _fade(self.fine, after[-1], high, 0.125) if len(after) else np.nan
+        return on, off
+
+    def wave(self, name: str, low: int, high: int, beat: int) -> Span:
+        """The P or T wave from `low` to `high`, if it stands out beside the QRS at `beat`."""
+        maxima = signal.find_peaks(np.abs(self.coarse[low : high + 1]))[0] + low
+        left, right = self.coarse[maxima[:-1]], self.coarse[maxima[1:]]
+        size = np.where(left * right < 0, np.minimum(np.abs(left), np.abs(right)), 0)
+        reach = round(0.05 * self.fs)
+        steepest = np.abs(self.fine[max(0, beat - reach) : beat + reach]).max()
+        if not len(size) or size.max() <= 0.015 * steepest:
+            return ABSENT
+        best, shares = int(np.argmax(size)), (0.5, 0.9) if name == "p" else (0.25, 0.4)
+        return (
+            _fade(self.coarse, maxima[best], low, shares[0]),
+            _fade(self.coarse, maxima[best + 1], high, shares[1]),
+        )

@@ -1,0 +1,1 @@
+"""Seeded scripts that rebuild the shipped weights: `python -m training.NAME`."""

@@ -1,0 +1,136 @@
+"""What the training scripts share: who is held out, augmentation, and checkpoints."""
+
+import time
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Memory
+from scipy import signal
+from sklearn.utils import Bunch
+
+from skecg import datasets
+from skecg._dsp.arrays import Array
+from skecg._dsp.filters import bandpass, resample_by
+from skecg._dsp.training import train_unet
+from skecg.datasets._noise import coloured
+
+FS = 360
+ROOT = Path(__file__).parents[1]
+BUILD = ROOT / "build"
+Rng = np.random.RandomState
+
+# Ten MIT-BIH records spread over the numbers. Neither the beat detector, the
+# delineator nor the denoiser sees them, or every third LUDB record.
+HELD_OUT_MITDB = ("101", "105", "109", "116", "121", "124", "205", "213", "219", "231")
+
+
+def held_out_ludb(names: Array) -> Array:
+    return np.arange(len(names)) % 3 == 2
+
+
+@Memory(BUILD, verbose=0).cache
+def _load(name: str, home: Path, options: dict[str, Any]) -> Bunch:
+    return getattr(datasets, f"load_{name}")(data_home=home, **options)
+
+
+def load(name: str, **options: Any) -> Bunch:
+    """A data set, through a cache in build/, since reading all of LUDB's marks is slow."""
+    return _load(name, datasets.get_data_home().resolve(), options)
+
+
+def save_weights(name: str, weights: Mapping[str, Array]) -> None:
+    halves: Any = {key: np.asarray(array, dtype=np.float16) for key, array in weights.items()}
+    np.savez_compressed(ROOT / "skecg" / "_weights" / f"{name}.npz", **halves)
+
+
+def layers_of(name: str, network: Any) -> dict[str, Array]:
+    """The weights of a fitted scikit-learn MLP, as `perceptron` reads them."""
+    return {
+        f"{name}.{i}.{kind}": array.astype(np.float32)
+        for i, pair in enumerate(zip(network.coefs_, network.intercepts_, strict=True))
+        for kind, array in zip("wb", pair, strict=True)
+    }
+
+
+def train_with_checkpoints(
+    name: str, weights: dict[str, Array], batch_loss: Callable, n_steps: int, learning_rate: float
+) -> None:
+    """Train a U-Net, going on from the checkpoint in build/ if there is one, and ship it."""
+    checkpoint, first, losses, started = BUILD / f"{name}-checkpoint.npz", 0, [], time.time()
+    if checkpoint.exists():
+        weights = dict(np.load(checkpoint))
+        first = int(weights.pop("step"))
+
+    def on_step(step: int, loss: float, current: Any) -> None:
+        losses.append(loss)
+        if (step + 1) % 250 == 0:
+            print(
+                f"{step + 1} {np.mean(losses[-250:]):.4f} {time.time() - started:.0f} s", flush=True
+            )
+            np.savez(checkpoint.with_suffix(".new.npz"), step=step + 1, **current)
+            checkpoint.with_suffix(".new.npz").replace(checkpoint)
+
+    train_unet(weights, batch_loss, n_steps, learning_rate, first_step=first, on_step=on_step)
+    save_weights(name, weights)
+
+
+def log_uniform(rng: Rng, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def stretch(x: Array, factor: float) -> tuple[Array, float]:
+    """`x` made about `factor` times as long, and the exact factor."""
+    ratio = Fraction(max(1, round(factor * 20)), 20)
+    return resample_by(x, ratio), float(ratio)
+
+
+@cache
+def _recorded_noise() -> dict[str, Array]:
+    return {name: load("nstdb", records=name, half="train").X for name in ("bw", "em", "ma")}
+
+
+def draw_noise(rng: Rng, kind: str, n: int) -> Array:
+    """Unit-variance noise at `FS`: NSTDB's first half, varied, or a synthetic kind."""
+    if kind in ("bw", "em", "ma"):
+        factor = log_uniform(rng, 0.7, 1.4) if rng.rand() < 0.7 else 1.0
+        channels, needed = _recorded_noise()[kind], int(n / factor * 1.1) + 8
+        picks = [
+            channels[rng.randint(2), at : at + needed]
+            for at in rng.randint(0, channels.shape[1] - needed, 2)
+        ]
+        second = rng.normal(0, 0.6) * (rng.rand() < 0.4)
+        noise = stretch(picks[0] + second * picks[1], factor)[0][:n]
+        noise = noise[:: -1 if rng.rand() < 0.25 else 1] * rng.choice([-1, 1])
+    elif kind == "band":
+        low = log_uniform(rng, 0.3, 40)
+        noise = coloured(n, FS, low, low * log_uniform(rng, 1.5, 30), rng)
+    elif kind == "spikes":
+        kicks = rng.standard_t(3, n) * (rng.rand(n) < log_uniform(rng, 0.2, 3) / FS)
+        kicks[rng.randint(n)] = 1
+        noise = signal.lfilter([1], [1, -np.exp(-1 / (log_uniform(rng, 0.002, 1) * FS))], kicks)
+    else:
+        noise = datasets.simulate_noise(kind, n, FS, mains=rng.choice([50, 60]), random_state=rng)
+    return (noise - noise.mean()) / (noise.std() + 1e-12)
+
+
+def burst_envelope(rng: Rng, n: int) -> Array:
+    """A gain from 0 to 1 that switches or drifts."""
+    slow = coloured(n, FS, 0.02, log_uniform(rng, 0.08, 1.0), rng)
+    return 1 / (
+        1 + np.exp(-np.clip(log_uniform(rng, 1, 20) * (slow - rng.uniform(-0.5, 1)), -30, 30))
+    )
+
+
+def device_filter(rng: Rng, x: Array) -> Array:
+    """What another amplifier or a lower sampling rate would leave of `x`."""
+    if rng.rand() < 0.25:
+        x = signal.sosfilt(
+            signal.butter(1, log_uniform(rng, 0.3, 4), "high", fs=FS, output="sos"), x - x[0]
+        )
+    if rng.rand() < 0.3:
+        x = bandpass(x, FS, None, log_uniform(rng, 22, 70), rng.choice([2, 4]))
+    return x
