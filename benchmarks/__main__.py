@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.common import machine
 
 PAGE = Path(__file__).parents[1] / "docs" / "results.md"
-NAMES = ("paper_detector", "tuning")
+NAMES = ("paper_detector", "tuning", "beats", "waves", "kozlowski", "gualsaqui", "snr")
 HEAD = """# Results
 
 `python -m benchmarks` writes this page; `python -m benchmarks NAME` rewrites one section. It needs

@@ -1,0 +1,39 @@
+"""The clean minutes and the noise on which denoisers and SNR estimates are judged."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.filters import bandpass
+from skecg.datasets import simulate_noise
+from skecg.preprocessing import add_noise, resample
+from training.common import HELD_OUT_MITDB, load
+
+KINDS = ("white", "muscle", "electrode", "wander", "mains")
+RECORDED = {"muscle": "ma", "electrode": "em", "wander": "bw"}
+
+
+def clean_minutes(
+    per_record: int, records: Collection[str] = HELD_OUT_MITDB
+) -> tuple[Array, Array]:
+    """Unflagged first-lead minutes spread over each record, high-passed, and their row numbers."""
+    data = load("mitdb", window=60, lead=0)
+    usable = [np.flatnonzero((data.records == name) & ~data.y.any(axis=1)) for name in records]
+    rows = np.concatenate(
+        [own[np.linspace(0, len(own) - 1, per_record).astype(int)] for own in usable]
+    )
+    return bandpass(data.X[rows], 360, 0.5, None), rows
+
+
+def noise_source(kind: str, fs: float = 360, half: str = "test") -> Array:
+    """Recorded noise from one half of NSTDB, white noise, or 50 and 60 Hz sines."""
+    if kind in RECORDED:
+        return resample(load("nstdb", records=RECORDED[kind], half=half).X, 360, fs)
+    return np.array(
+        [simulate_noise(kind, int(900 * fs), fs, mains=f, random_state=f) for f in (50, 60)]
+    )
+
+
+def noisy_copy(clean: Array, kind: str, snr: float, fs: float = 360) -> Array:
+    return add_noise(clean, noise_source(kind, fs), snr)

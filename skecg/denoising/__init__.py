@@ -1,0 +1,36 @@
+"""Denoisers. Each has `transform` and `predict` (the same) and `score` (SNR improvement in dB)."""
+
+from skecg.denoising._baseline import MedianBaselineRemover, MorphologicalBaselineRemover
+from skecg.denoising._canceller import AdaptiveCanceller
+from skecg.denoising._conv import ConvDenoiser
+from skecg.denoising._filters import BandpassFilter, CombFilter
+from skecg.denoising._modes import EMDDenoiser, QRSPreservingEMDDenoiser, VMDDenoiser
+from skecg.denoising._smoothers import NLMDenoiser, WindowAnalysisDenoiser
+from skecg.denoising._wavelet import DWTDenoiser, SWTDenoiser
+from skecg.denoising._wavelet_adaptive import TimeFrequencyDenoiser, WaveletWienerDenoiser
+from skecg.denoising._wavelet_removers import (
+    WaveletMainsRemover,
+    WaveletWanderRemover,
+    select_wavelet_denoiser,
+)
+
+__all__ = [
+    "AdaptiveCanceller",
+    "BandpassFilter",
+    "CombFilter",
+    "ConvDenoiser",
+    "DWTDenoiser",
+    "EMDDenoiser",
+    "MedianBaselineRemover",
+    "MorphologicalBaselineRemover",
+    "NLMDenoiser",
+    "QRSPreservingEMDDenoiser",
+    "SWTDenoiser",
+    "TimeFrequencyDenoiser",
+    "VMDDenoiser",
+    "WaveletMainsRemover",
+    "WaveletWanderRemover",
+    "WaveletWienerDenoiser",
+    "WindowAnalysisDenoiser",
+    "select_wavelet_denoiser",
+]

@@ -1,0 +1,184 @@
+"""The convolutional denoiser."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+
+from skecg._dsp.arrays import Array, find_runs, split_pieces
+from skecg._dsp.filters import rate_ratio, resample_by
+from skecg._dsp.mains import estimate_mains
+from skecg._dsp.networks import Weights, run_unet
+from skecg._dsp.training import new_unet, train_unet
+from skecg._weights import load_weights
+from skecg.base import BaseDenoiser, Flag, Many, Range, Signals
+from skecg.base._estimator import draw_seed
+from skecg.base._params import COUNT, POSITIVE
+from skecg.base._signals import check_same_shape, check_target, has_gaps
+from skecg.denoising._conv_input import N_CHANNELS, RATE, prepare
+from skecg.denoising._conv_training import Example, crop_loss, make_example
+
+_FAINTEST_HUM = 10 ** (-28 / 10)
+"""Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
+
+
+class ConvDenoiser(BaseDenoiser):
+    """A U-Net that sees the signal beside the average of similar beats, and estimates the noise.
+
+    Steady mains is subtracted first. The average carries what the beats within 40 s have in
+    common, and the network decides at each sample how far to trust it, so an unusual beat keeps its
+    shape. `ConvDenoiser.pretrained(fs)` is ready for use; `fit(noisy, clean)` needs PyTorch.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz. The network runs at 360 Hz, so all above 180 Hz is removed.
+    from_pretrained : bool
+        Use the shipped weights until `fit` is called, and start `fit` from them.
+    channels : sequence of int
+        The width of each level of a new network.
+    n_steps, batch_size, learning_rate
+        The length of training, the 4 s crops in each step, and the step size.
+    random_state : int, RandomState or None
+        Seeds new weights and the crops.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Attributes
+    ----------
+    weights_ : dict of ndarray
+        After `fit`.
+
+    Notes
+    -----
+    The output has no offset, and the shipped model removes wander as a 0.5 Hz high-pass would
+    define it. Gain and polarity do not matter. See the model card in docs/models.md.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_cohort
+    >>> data = simulate_cohort(n_subjects=2, duration=20, snr=(0, 5))
+    >>> clean = data.clean - data.clean.mean(axis=1, keepdims=True)
+    >>> ConvDenoiser.pretrained(data.fs).score(data.X, clean) > 6
+    True
+    """
+
+    constraints = {
+        "from_pretrained": Flag(),
+        "channels": Many(COUNT),
+        "n_steps": COUNT,
+        "batch_size": COUNT,
+        "learning_rate": POSITIVE,
+    }
+    piece = (240.0, 24.0)
+    _needs_torch = True
+
+    def __init__(
+        self,
+        fs: float,
+        *,
+        from_pretrained: bool = False,
+        channels: tuple[int, ...] = (16, 24, 32, 48, 48),
+        n_steps: int = 1000,
+        batch_size: int = 16,
+        learning_rate: float = 0.005,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ):
+        self.fs = fs
+        self.from_pretrained = from_pretrained
+        self.channels = channels
+        self.n_steps = n_steps
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @classmethod
+    def pretrained(cls, fs: float, *, n_jobs: int | None = None) -> Self:
+        """The shipped model. It needs neither `fit` nor PyTorch, and survives `clone`."""
+        return cls(fs, from_pretrained=True, learning_rate=0.0005, n_jobs=n_jobs)
+
+    def search_space(self) -> dict[str, Any]:
+        return {"learning_rate": Range(1e-4, 2e-2, log=True)}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = not self.from_pretrained
+        return tags
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        if not 1 <= len(self.channels) <= 9:
+            raise ValueError(f"'channels' must list 1 to 9 levels; got {self.channels!r}.")
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Train on noisy signals `X` and their clean forms `y`.
+
+        A pretrained model may be given no `y`, as in a Pipeline, and then stays as it is.
+        """
+        signals = self._check(X)
+        if y is None and self.from_pretrained:
+            return self
+        examples, seed = self._examples(signals, check_target(y)), draw_seed(self.random_state)
+        if self.from_pretrained:
+            weights = {key: array.copy() for key, array in load_weights("denoiser").items()}
+        else:
+            weights = new_unet(N_CHANNELS, 1, self.channels, width=5, seed=seed)
+        sizes, rng = np.array([len(e.noise) for e in examples]), np.random.RandomState(seed)
+
+        def batch_loss(network: Any, step: int) -> Any:
+            picks = rng.choice(len(examples), self.batch_size, p=sizes / sizes.sum())
+            return crop_loss(network, [examples[k] for k in picks], 1536, rng)
+
+        train_unet(weights, batch_loss, self.n_steps, self.learning_rate)
+        self.weights_ = weights
+        return self
+
+    def _examples(self, noisy: Signals, clean: Signals) -> list[Example]:
+        check_same_shape(noisy, clean, ("X", "y"))
+        if any(array.dtype == bool or np.isin(array, (0, 1)).all() for array in clean.arrays):
+            raise ValueError("y must be the clean signal, but it looks like a mask of 0 and 1.")
+        examples = []
+        for x, target in zip(noisy.leads, clean.leads, strict=True):
+            has_gaps(x), has_gaps(target, "y")
+            for start, stop in zip(*find_runs(~np.isnan(x + target)), strict=True):
+                pair = np.array([x[start:stop], target[start:stop]], dtype=float)
+                for read, _, _ in split_pieces(stop - start, round(120 * self.fs), round(self.fs)):
+                    given, wanted = pair[:, read]
+                    wanted = resample_by(wanted - wanted.mean(), rate_ratio(self.fs, RATE))
+                    examples.append(make_example(self._at_network_rate(given), wanted))
+        if not examples:
+            raise ValueError("X and y have no sample in common outside gaps; pass more data.")
+        return examples
+
+    def _at_network_rate(self, x: Array) -> Array:
+        x = x - x.mean()
+        hum = estimate_mains(x, self.fs, least=_FAINTEST_HUM)
+        return resample_by(x - hum, rate_ratio(self.fs, RATE))
+
+    def _weights(self) -> Weights:
+        if hasattr(self, "weights_"):
+            return self.weights_
+        if not self.from_pretrained:
+            raise NotFittedError(
+                "This ConvDenoiser is not fitted yet. Call fit(noisy, clean), or use "
+                "ConvDenoiser.pretrained(fs)."
+            )
+        return load_weights("denoiser")
+
+    def transform(self, X: Any) -> Array:
+        """Denoise every signal. The result has the form of `X`, with NaN in its gaps."""
+        self._weights()
+        return super().transform(X)
+
+    def transform_signal(self, x: Array) -> Array:
+        if np.ptp(x) == 0:
+            return np.zeros_like(x)
+        channels, level = prepare(self._at_network_rate(x))
+        # The mean over both polarities is more exact than either, and inverts with the lead.
+        mirrored = channels * np.array([-1, -1, -1, 1, 1], dtype=np.float32)
+        noise = (run_unet(self._weights(), channels) - run_unet(self._weights(), mirrored)) / 2
+        clean = level * (channels[:, 0] - noise[:, 0])
+        return resample_by(clean, 1 / rate_ratio(self.fs, RATE))[: len(x)]

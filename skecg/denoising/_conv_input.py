@@ -1,0 +1,39 @@
+"""What the convolutional denoiser is shown: the signal, and what similar beats say it should be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.filters import bandpass, running_level
+from skecg._dsp.templates import predict_from_neighbours
+from skecg.beats import RPeakDetector
+
+RATE = 360
+N_CHANNELS = 5
+
+
+class Prepared(NamedTuple):
+    """The denoised signal is `level * (channels[:, 0] - network(channels))`."""
+
+    channels: Array
+    level: Array
+
+
+def prepare(x: Array) -> Prepared:
+    """The network's input for a gap-free signal at `RATE`, in units of its beats."""
+    # Below 0.15 Hz there is only drift, which would otherwise swamp the input's range.
+    steady = bandpass(x, RATE, 0.15, None)
+    level = (
+        running_level(bandpass(x, RATE, 2.0, None, order=1), RATE) + 1e-9 * np.abs(x).max() + 1e-30
+    )
+    flat = bandpass(x, RATE, 0.35, None)
+    similar = predict_from_neighbours(flat, RATE, RPeakDetector(RATE).find_beats(x))
+    channels = np.empty((len(x), N_CHANNELS), dtype=np.float32)
+    level /= 4
+    channels[:, 0] = steady / level
+    channels[:, 1] = similar.mean / level
+    channels[:, 2] = 2 * (flat - similar.mean) / level
+    channels[:, 3] = np.log(np.abs(similar.spread) / level + 0.02) / 2 + 1
+    channels[:, 4] = np.log1p(np.maximum(similar.support, 0)) / 2 - 1
+    return Prepared(channels, level)

@@ -1,0 +1,61 @@
+"""The display of a denoiser's work."""
+
+from typing import Any, Self
+
+from skecg.plot._common import (
+    ACCENT,
+    FAINT,
+    TRUTH,
+    Display,
+    legend_above,
+    make_axes,
+    one_signal,
+    trace,
+)
+
+
+class DenoisingDisplay(Display):
+    """One lead before and after denoising, and what was removed, on one scale.
+
+    Heartbeats in the residual mean that the denoiser took signal with the noise.
+
+    Parameters
+    ----------
+    x, denoised : array-like of shape (n_times,)
+    fs : float
+    y : array-like of shape (n_times,), optional
+        The clean signal.
+    """
+
+    def __init__(self, x: Any, denoised: Any, fs: float, *, y: Any = None):
+        self.x, self.denoised, self.fs, self.y = one_signal(x, fs), one_signal(denoised, fs), fs, y
+
+    @classmethod
+    def from_estimator(
+        cls, denoiser: Any, x: Any, fs: float, *, y: Any = None, ax: Any = None
+    ) -> Self:
+        """Run a denoiser on one lead and plot the result."""
+        return cls(x, denoiser.transform(one_signal(x, fs)[None]), fs, y=y).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw on three axes, or on a new figure."""
+        axes = make_axes(ax, 3)
+        trace(axes[0], self.x, self.fs, "Before (mV)")
+        if self.y is not None:
+            trace(
+                axes[1],
+                one_signal(self.y, self.fs),
+                self.fs,
+                "",
+                color=FAINT,
+                linewidth=2,
+                label="Clean",
+            )
+            legend_above(axes[1])
+        trace(axes[1], self.denoised, self.fs, "After (mV)", color=ACCENT)
+        trace(axes[2], self.x - self.denoised, self.fs, "Residual (mV)", color=TRUTH)
+        span = max(high - low for low, high in (axis.get_ylim() for axis in axes))
+        for axis in axes:
+            middle = sum(axis.get_ylim()) / 2
+            axis.set_ylim(middle - span / 2, middle + span / 2)
+        return self._finish(axes)
