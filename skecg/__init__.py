@@ -1,23 +1,36 @@
 """Noise detection, SNR estimation, beat detection and denoising of ECG."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from skecg._api import denoise, estimate_snr, find_r_peaks
 
 __version__ = "0.1.0"
+__all__ = ["denoise", "estimate_snr", "find_r_peaks"]
 
 _SUBPACKAGES = (
     "base",
+    "beats",
     "datasets",
+    "denoising",
     "detection",
     "metrics",
     "model_selection",
     "plot",
     "preprocessing",
+    "snr",
 )
 
 
 def __getattr__(name: str) -> Any:
     # Lazy, so that `import skecg` loads neither NumPy nor scikit-learn.
+    if name in __all__:
+        return getattr(import_module("skecg._api"), name)
     if name in _SUBPACKAGES:
         return import_module(f"skecg.{name}")
     raise AttributeError(f"module 'skecg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES, "__version__"])

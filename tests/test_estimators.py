@@ -25,8 +25,8 @@ CLASSES = [
     for member in vars(getattr(skecg, package)).values()
     if inspect.isclass(member) and issubclass(member, SignalEstimator)
 ]
-# Only to keep the sweep short; an estimator that is not listed runs with its defaults.
-SMALL = {"EMDBaseSignal": {"n_trials": 2}}
+# To keep the sweep short, or leads apart. An estimator that is not listed runs with its defaults.
+SMALL = {"EMDBaseSignal": {"n_trials": 2}, "RPeakDetector": {"combine_leads": False}}
 
 pytestmark = pytest.mark.parametrize("cls", CLASSES, ids=lambda cls: cls.__name__)
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")

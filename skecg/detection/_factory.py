@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skecg._dsp.wavelets import WAVELETS
@@ -15,6 +16,7 @@ from skecg.detection._base_signals import (
 )
 from skecg.detection._strategies import RegionStrategy, SatijaStrategy
 from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
+from skecg.snr import BaseSNR
 
 _TRANSFORMER = Instance("transform", "a transformer")
 
@@ -31,7 +33,8 @@ def make_noise_detector(
     fs : float
         Sampling rate in Hz.
     base : str or transformer
-        "highpass", "emd", "wiener", or any wavelet's name.
+        "highpass", "emd", "wiener", or any wavelet's name. An estimator of `skecg.snr` is used
+        through its noise-to-signal ratio, with a fixed threshold at 10 dB.
     threshold : {"fixed", "universal"} or transformer
         The thresholder.
     strategy : {"regions", "satija"} or detector
@@ -51,6 +54,9 @@ def make_noise_detector(
     detector = Instance("decision_function", "a detector")
     check_param("strategy", strategy, (OneOf(("regions", "satija")), detector))
 
+    if isinstance(base, BaseSNR) and base.output != "noise":
+        base = clone(base).set_params(output="ratio")
+        threshold = FixedThreshold(10 ** (-10 / 20)) if threshold == "fixed" else threshold
     if threshold == "fixed":
         # The Wiener weight has no unit, and the linear base signals differ in gain.
         levels = {"wiener": 0.8, "db2": 0.015, "highpass": 0.015}

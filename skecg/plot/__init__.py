@@ -1,5 +1,16 @@
 """Displays in the manner of scikit-learn's."""
 
+from skecg.plot._beats import BeatDisplay
+from skecg.plot._denoising import DenoisingDisplay
 from skecg.plot._detection import MeanRocDisplay, RegionDisplay, StagesDisplay
+from skecg.plot._snr import SNRDisplay, TimeFrequencyDisplay
 
-__all__ = ["MeanRocDisplay", "RegionDisplay", "StagesDisplay"]
+__all__ = [
+    "BeatDisplay",
+    "DenoisingDisplay",
+    "MeanRocDisplay",
+    "RegionDisplay",
+    "SNRDisplay",
+    "StagesDisplay",
+    "TimeFrequencyDisplay",
+]

@@ -1,0 +1,95 @@
+"""The best defaults, for someone with a recording and no labels."""
+
+from collections.abc import Callable
+from typing import Any
+
+from skecg._dsp.arrays import Array
+from skecg.metrics._inputs import as_rows
+
+
+def _on_any_form(method: Callable[..., Array], x: Any, *more: Any) -> Array:
+    rows = as_rows(x)
+    if rows is x:
+        return method(x, *more)
+    return method(rows, *map(as_rows, more))[0]
+
+
+def find_r_peaks(x: Any, fs: float, *, mask: Any = None, n_jobs: int | None = None) -> Array:
+    """The sample indices of the R peaks, by `skecg.beats.RPeakDetector`.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, or any form of the data contract, which gives an object array with
+        an entry a row. The leads of a row of `(n_records, n_leads, n_times)` are used together.
+    fs : float
+        Sampling rate in Hz.
+    mask : array-like, optional
+        In the shape of `x`: true where no beat is to be looked for.
+    n_jobs : int, optional
+        Threads over rows.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> len(find_r_peaks(simulate_ecg(10, fs=250, heart_rate=60).signals[0], 250))
+    10
+    """
+    from skecg.beats import RPeakDetector
+
+    return _on_any_form(RPeakDetector(fs, n_jobs=n_jobs).predict, x, mask)
+
+
+def estimate_snr(
+    x: Any, fs: float, *, window: float | None = 5.0, n_jobs: int | None = None
+) -> Array:
+    """The SNR in dB of each sample, by `skecg.snr.ResidualSNR`. Wander and mains count as noise.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, or any form of the data contract.
+    fs : float
+        Sampling rate in Hz.
+    window : float or None
+        The seconds over which energies are summed; None gives one value for a whole signal.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Returns
+    -------
+    ndarray
+        In the form of `x`, from -20 to 60 dB, and NaN in gaps. `skecg.snr.grade_snr` grades it.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> bool(estimate_snr(simulate_ecg(10, fs=250).signals[0], 250).min() > 18)
+    True
+    """
+    from skecg.snr import ResidualSNR
+
+    return _on_any_form(ResidualSNR(fs, window, n_jobs=n_jobs).transform, x)
+
+
+def denoise(x: Any, fs: float, *, n_jobs: int | None = None) -> Array:
+    """The signal without noise, wander, mains or offset, by `ConvDenoiser.pretrained`.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, or any form of the data contract, in any unit.
+    fs : float
+        Sampling rate in Hz.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_cohort
+    >>> denoise(simulate_cohort(1, 10, fs=250).X[0], 250).shape
+    (2500,)
+    """
+    from skecg.denoising import ConvDenoiser
+
+    return _on_any_form(ConvDenoiser.pretrained(fs, n_jobs=n_jobs).transform, x)

@@ -1,0 +1,120 @@
+"""What all SNR estimators share: the window, the outputs and the grades."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array, map_pieces, runs_to_mask, split_pieces, to_samples
+from skecg._dsp.filters import moving_mean
+from skecg.base import Number, OneOf, SignalTransformer, check_signals
+from skecg.base._params import DURATION, check_param
+from skecg.base._signals import check_same_shape, check_target
+from skecg.metrics._inputs import as_rows, pooled_weights
+
+LOWEST, HIGHEST = -20.0, 60.0
+"""The range of every estimate, in dB."""
+UNUSABLE, QRS_ONLY, FULL = range(3)
+CONSTRAINTS = {"window": (None, DURATION), "output": OneOf(("db", "ratio", "noise"))}
+
+
+def grade_snr(snr: Any, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
+    """Grade each sample: 2 is fit for full wave analysis, 1 for QRS detection only, 0 for neither.
+
+    Parameters
+    ----------
+    snr : array-like
+        In dB, in any form of the data contract, or 1-D. A gap is unusable.
+    full, qrs_only : float
+        The least SNR in dB of the grades 2 and 1.
+
+    Examples
+    --------
+    >>> grade_snr([20.0, 18.0, 5.0, 4.9, np.nan]).tolist()
+    [2, 2, 1, 0, 0]
+    """
+    check_param("full", full, Number(unit="(dB)"))
+    check_param("qrs_only", qrs_only, Number(high=full, unit="(dB, and not above `full`)"))
+    rows = as_rows(snr)
+    values = check_signals(rows, "snr")
+    grades = values.wrap([(v >= full).astype(np.int8) + (v >= qrs_only) for v in values.arrays])
+    return grades if rows is snr else grades[0]
+
+
+def near_beats(beats: Array, n: int, fs: float) -> Array:
+    """The samples that can hold a heartbeat's waves."""
+    at = np.asarray(beats, dtype=int)
+    return runs_to_mask(at - round(0.4 * fs), at + round(0.8 * fs), n)
+
+
+class BaseSNR(SignalTransformer):
+    """Estimates the SNR in a sliding window. Implement `powers`."""
+
+    sees_gaps = True
+    window: float | None
+    output: str
+
+    def powers(self, x: Array) -> tuple[Array, Array]:
+        """The heart's and the noise's power in mV^2 at each sample of a signal, which may hold NaN.
+
+        Only their sums over a window count, so single values may be rough or negative.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must implement powers(x).")
+
+    def predict(self, X: Any) -> Array:
+        """The same as `transform`."""
+        return self.transform(X)
+
+    def noise_level(self, X: Any) -> Array:
+        """The noise's root mean square over the window, in the unit and the form of `X`."""
+        return self._estimate(X, "noise")
+
+    def grade(self, X: Any, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
+        """`grade_snr` of the estimate."""
+        return grade_snr(self._estimate(X, "db"), full=full, qrs_only=qrs_only)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Minus the mean absolute error in dB outside gaps; `y` is the true SNR of each sample."""
+        found, true = check_signals(self._estimate(X, "db")), check_target(y)
+        check_same_shape(found, true, ("X", "y"))
+        errors = np.ma.masked_invalid(np.abs(found.flat() - true.flat()))
+        return -float(np.ma.average(errors, weights=pooled_weights(sample_weight, true)))
+
+    def transform_signal(self, x: Array) -> Array:
+        return self._of_signal(self.output, x)
+
+    def _estimate(self, X: Any, output: str) -> Array:
+        each = partial(self._each_signal, partial(self._of_signal, output))
+        return self._map_rows(self._check(X), each, np.nan)
+
+    def _known_powers(self, x: Array) -> Array:
+        """Both powers, and a row of ones, all zero in gaps."""
+        known = ~np.isnan(x)
+        if known.sum() < 8:
+            return np.array([0 * known, 0 * known, known], dtype=float)
+        return np.where(known, np.array([*self.powers(x), known]), 0.0)
+
+    def _of_signal(self, output: str, x: Array) -> Array:
+        size = to_samples(max(600, 4 * (self.window or 0)), self.fs)
+        margin = to_samples(60 + (self.window or 0), self.fs)
+        if self.window is None:
+            pieces = split_pieces(len(x), size, margin)
+            sums = sum(self._known_powers(x[read])[:, keep].sum(axis=1) for read, keep, _ in pieces)
+            return np.full(len(x), _express(np.asarray(sums), output))
+        width = to_samples(self.window, self.fs)
+
+        def windowed(part: Array) -> Array:
+            return _express(moving_mean(self._known_powers(part), width), output)
+
+        return map_pieces(windowed, x, np.empty_like(x), size, margin)
+
+
+def _express(sums: Array, output: str) -> Array:
+    heart, noise, count = np.maximum(sums, 0)
+    if output == "noise":
+        return np.sqrt(noise / np.maximum(count, 1e-9))
+    # Running sums leave rounding error behind a loud stretch, which must not pass for a heart.
+    heart = np.where(heart > 1e-9 * np.max(heart), heart, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        db = np.where(heart > 0, 10 * np.log10(heart / noise), LOWEST).clip(LOWEST, HIGHEST)
+    return db if output == "db" else 10 ** (-db / 20)

@@ -1,0 +1,77 @@
+"""The SNR from what a denoiser removes."""
+
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array, to_samples
+from skecg._dsp.filters import moving_mean
+from skecg.base import Instance, Range
+from skecg.beats._base import BEAT_DETECTOR
+from skecg.beats._r_peaks import detect_beats
+from skecg.denoising import ConvDenoiser
+from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
+
+_OFFSET_SPAN = 90.0
+
+
+class ResidualSNR(BaseSNR):
+    """The power of a denoised signal over that of what the denoiser took away.
+
+    It covers **all noise, wander and mains included**; only the offset, taken as the mean over
+    90 s, is not noise. This is the estimator behind `skecg.estimate_snr`.
+
+    Parameters
+    ----------
+    fs, window, output, n_jobs
+        As in `TimeFrequencySNR`.
+    denoiser : estimator, optional
+        One that needs no fitting; `ConvDenoiser.pretrained(fs)` by default.
+    beat_detector : estimator, optional
+        `RPeakDetector` by default. Away from its beats everything counts as noise.
+
+    Notes
+    -----
+    Noise that the denoiser leaves in counts as signal. Ventricular flutter and fibrillation have
+    no distinct beats, and may get a low SNR.
+    """
+
+    constraints = CONSTRAINTS | {
+        "denoiser": (None, Instance("transform", "a denoiser")),
+        "beat_detector": BEAT_DETECTOR,
+    }
+
+    def __init__(
+        self,
+        fs: float,
+        window: float | None = 5.0,
+        *,
+        denoiser: Any = None,
+        beat_detector: Any = None,
+        output: str = "db",
+        n_jobs: int | None = None,
+    ):
+        self.fs = fs
+        self.window = window
+        self.denoiser = denoiser
+        self.beat_detector = beat_detector
+        self.output = output
+        self.n_jobs = n_jobs
+
+    def search_space(self) -> dict[str, Any]:
+        return {"window": Range(0.5, 10.0, log=True)}
+
+    def powers(self, x: Array) -> tuple[Array, Array]:
+        denoiser = ConvDenoiser.pretrained(self.fs) if self.denoiser is None else self.denoiser
+        known, clean = ~np.isnan(x), denoiser.transform(x[None])[0]
+        clean = _without_offset(clean, known, self.fs)
+        clean *= near_beats(detect_beats(x, self.fs, self.beat_detector), len(x), self.fs)
+        return clean**2, _without_offset(x - clean, known, self.fs) ** 2
+
+
+def _without_offset(x: Array, known: Array, fs: float) -> Array:
+    x = np.where(known, x - x[known].mean(), 0.0)
+    span = to_samples(_OFFSET_SPAN, fs)
+    if len(x) <= span:
+        return x
+    return x - moving_mean(x, span) / np.maximum(moving_mean(known.astype(float), span), 1e-9)

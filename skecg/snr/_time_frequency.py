@@ -1,0 +1,211 @@
+"""The continuous SNR of Augustyniak 2011."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, ndimage
+
+from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._dsp.filters import bandpass, rate_ratio, resample_by
+from skecg._dsp.templates import predict_from_neighbours
+from skecg._dsp.wavelets import Transform
+from skecg.base import OneOf, Range
+from skecg.beats._delineator import DELINEATOR, R, find_borders
+from skecg.snr._bandwidth import cycle_phase, five_borders, local_bandwidth
+from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
+
+WAVELET = "sym4"
+_LOWEST_EDGE = 500 / 128
+"""The lower edge in Hz of the sixth scale, the last in the model."""
+_QRS_BANDWIDTH = 62.5
+
+
+@dataclass
+class Scale:
+    """One octave of the time-frequency plane. Powers are in mV^2 and times in seconds."""
+
+    low: float
+    times: Array
+    atoms: Array
+    measured: Array
+    noise: Array
+
+    @property
+    def power(self) -> Array:
+        return self.atoms**2
+
+
+@dataclass
+class Plane:
+    """The scales, highest first, and the local bandwidth in Hz at each sample."""
+
+    scales: list[Scale]
+    bandwidth: Array
+
+
+def decompose(x: Array, fs: float) -> list[tuple[float, Array, Array]]:
+    """Each octave's lower edge, times and atoms, scaled so that their squares are powers."""
+    doublings = max(0, int(np.ceil(np.log2(fs / 500) - 1e-6)))
+    ratio = rate_ratio(fs, 500 * 2**doublings)
+    parts = Transform(resample_by(x, ratio), WAVELET, 6 + doublings, stationary=False)
+    return [
+        (500 * 2.0 ** (doublings - j - 1), parts.times(j) / float(ratio) / fs, d / 2 ** (j / 2))
+        for j, d in enumerate(parts.details, start=1)
+    ]
+
+
+def _bridge_energy(times: Array, atoms: Array, measured: Array) -> Array:
+    """Where no atom is measured, the mean power of the measured ones nearby."""
+    width = max(1.0, 0.08 / (times[1] - times[0]))
+    total, weight = ndimage.gaussian_filter1d(np.array([atoms**2, atoms**0]) * measured, width)
+    near = weight > 1e-3
+    nearby = np.interp(times, times[near], total[near] / weight[near])
+    return np.where(measured, atoms**2, nearby)
+
+
+def _bridge_spline(times: Array, atoms: Array, measured: Array) -> Array:
+    """Equations 4 and 5: a cubic spline through the measured atoms."""
+    known = times[measured]
+    return interpolate.CubicSpline(known, atoms[measured])(times.clip(known[0], known[-1])) ** 2
+
+
+def _extrapolate(upper: list[Scale], times: Array, steps_down: int) -> Array:
+    """Equations 6 and 7: a parabola through the three scales' mean magnitudes under each atom."""
+    half, magnitudes = (times[1] - times[0]) / 2, []
+    for scale in upper:
+        step = scale.times[1] - scale.times[0]
+        mean = ndimage.uniform_filter1d(scale.noise, round(2 * half / step))
+        # As coefficients of the orthonormal transform, in which white noise is level.
+        magnitudes.append(np.sqrt(np.interp(times, scale.times, mean).clip(0) / scale.low))
+    j = 2 + steps_down
+    weights = (j - 1) * (j - 2) / 2, -j * (j - 2), j * (j - 1) / 2
+    return np.dot(weights, magnitudes) ** 2 * upper[-1].low / 2**steps_down
+
+
+class TimeFrequencySNR(BaseSNR):
+    """The SNR from a model of the noise in the time-frequency plane.
+
+    A curve of the ECG's local bandwidth is fitted to each beat's wave borders. Wavelet atoms above
+    it, in the scales over 31 Hz, measure the noise. The model is bridged across each QRS and
+    carried down to the lower scales. It covers **noise above 4 Hz**, set against the heart's power
+    above 0.5 Hz; `ResidualSNR` covers wander too.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    window : float or None
+        The seconds over which energies are summed; None is the whole signal.
+    bridge : {"energy", "spline"}
+        Across a QRS, take the mean power of the atoms beside it, or the paper's cubic spline
+        through their values, which overshoots.
+    lower_scales : {"beats", "quadratic"}
+        Below 31 Hz, measure what is left between QRS complexes once the average of similar beats
+        is taken away, or extrapolate by the paper's second-order polynomial, which overshoots.
+    output : {"db", "ratio", "noise"}
+        What `transform` gives: the SNR from -20 to 60 dB; the noise's amplitude over the heart's;
+        or the noise level in mV. The last two rise with noise, so they can be base signals.
+    delineator : estimator, optional
+        `WaveDelineator` by default.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Notes
+    -----
+    The paper only draws its curve; ours is derived from LUDB by `training/bandwidth.py`. It names
+    no wavelet; this is sym4. Other rates are resampled up to 500, 1000 or 2000 Hz, so the scales
+    keep their bands. The paper takes all energy under the curve for the heart's; with
+    `lower_scales="beats"` the noise in it is subtracted. Only samples near a beat can hold cardiac
+    energy, so a stretch without beats gets -20 dB.
+
+    References
+    ----------
+    Augustyniak, "Continuous Noise Estimation Using Time-Frequency ECG Representation", 2011.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg, simulate_noise
+    >>> from skecg.preprocessing import add_noise
+    >>> X = add_noise(simulate_ecg(10, 500).signals, simulate_noise("muscle", 5000, 500), snr=10)
+    >>> round(TimeFrequencySNR(500, window=None).transform(X)[0, 0])
+    10
+    """
+
+    constraints = CONSTRAINTS | {
+        "bridge": OneOf(("energy", "spline")),
+        "lower_scales": OneOf(("beats", "quadratic")),
+        "delineator": DELINEATOR,
+    }
+
+    def __init__(
+        self,
+        fs: float,
+        window: float | None = 2.0,
+        *,
+        bridge: str = "energy",
+        lower_scales: str = "beats",
+        output: str = "db",
+        delineator: Any = None,
+        n_jobs: int | None = None,
+    ):
+        self.fs = fs
+        self.window = window
+        self.bridge = bridge
+        self.lower_scales = lower_scales
+        self.output = output
+        self.delineator = delineator
+        self.n_jobs = n_jobs
+
+    def search_space(self) -> dict[str, Any]:
+        return {"window": Range(0.5, 10.0, log=True)}
+
+    def plane(self, x: Array) -> Plane:
+        """The atoms, the noise model and the bandwidth curve of one signal, as for a plot."""
+        return self._model(self._check(np.asarray(x)[None]).leads[0].astype(float))[0]
+
+    def powers(self, x: Array) -> tuple[Array, Array]:
+        plane, heart = self._model(x)
+        return heart, self._total(plane.scales, [scale.noise for scale in plane.scales], len(x))
+
+    def _total(self, scales: list[Scale], values: list[Array], n: int) -> Array:
+        """The sum over scales, at each sample, with each atom's power spread over its span."""
+        edges, total = (np.arange(n + 1) - 0.5) / self.fs, np.zeros(n)
+        for scale, power in zip(scales, values, strict=True):
+            step = scale.times[1] - scale.times[0]
+            ends = np.r_[scale.times[0] - step / 2, scale.times + step / 2]
+            total += np.diff(np.interp(edges, ends, np.r_[0, np.cumsum(power)])) * step * self.fs
+        return total
+
+    def _model(self, x: Array) -> tuple[Plane, Array]:
+        fs, gaps, at = self.fs, np.isnan(x), np.arange(len(x))
+        points = find_borders(x, fs, self.delineator)
+        beats, flat = points[:, R].astype(int), bandpass(bridge_gaps(x), fs, 0.5, None)
+        bandwidth = local_bandwidth(cycle_phase(five_borders(points, fs), at, fs))
+        bridge = _bridge_energy if self.bridge == "energy" else _bridge_spline
+
+        def measure(low: float, times: Array, atoms: Array, limit: float) -> Scale:
+            nearest = np.rint(times * fs).astype(int).clip(0, len(x) - 1)
+            inside = (times >= 0) & (times < len(x) / fs)
+            measured = (bandwidth[nearest] <= limit) & ~gaps[nearest] & inside
+            noise = bridge(times, atoms, measured) if measured.sum() > 1 else atoms**2
+            return Scale(low, times, atoms, measured, noise)
+
+        octaves = decompose(flat, fs)
+        scales = [measure(*octave, limit=octave[0]) for octave in octaves[:-3]]
+        if self.lower_scales == "quadratic":
+            upper = scales[-3:]
+            for k, (low, times, atoms) in enumerate(octaves[-3:], start=1):
+                nowhere = np.zeros(len(times), dtype=bool)
+                scales.append(Scale(low, times, atoms, nowhere, _extrapolate(upper, times, k)))
+            heart = flat**2 - self._total(scales, [s.power * s.measured for s in scales], len(x))
+        else:
+            similar = predict_from_neighbours(flat, fs, beats)
+            # An average of k beats brings 1/k of their noise with it.
+            brought = (similar.support > 0.5) / similar.support.clip(1)
+            rest = (flat - similar.mean) / np.sqrt(1 + brought)
+            for (_, _, atoms), left in zip(octaves[-3:], decompose(rest, fs)[-3:], strict=True):
+                scales.append(replace(measure(*left, limit=_QRS_BANDWIDTH), atoms=atoms))
+            slow = bandpass(rest, fs, None, _LOWEST_EDGE) ** 2
+            heart = flat**2 - slow - self._total(scales, [s.noise for s in scales], len(x))
+        return Plane(scales, bandwidth), heart * near_beats(beats, len(x), fs)

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import skecg
+from benchmarks.protocol import clean_minutes, noise_source, noisy_copy
+from skecg._dsp.filters import bandpass
+from skecg.datasets import simulate_cohort, simulate_ecg, simulate_noise
+from skecg.detection import make_noise_detector
+from skecg.preprocessing import add_noise
+from skecg.snr import BaselineSNR, ResidualSNR, TimeFrequencySNR, grade_snr
+from skecg.snr._time_frequency import Scale, _extrapolate, decompose
+from training.common import held_out_ludb
+
+each = pytest.mark.parametrize("cls", [TimeFrequencySNR, BaselineSNR, ResidualSNR])
+
+
+def mixed(snr, fs=500, kind="white", seconds=20):
+    clean = bandpass(simulate_ecg(seconds, fs).signals, fs, 0.5, None)
+    return clean, add_noise(clean, simulate_noise(kind, clean.shape[1], fs), snr)
+
+
+@each
+@pytest.mark.parametrize("fs", [100, 128, 360, 500, 1000])
+def test_white_noise_is_measured_at_any_rate(cls, fs):
+    clean, X = mixed(10, fs)
+    estimator = cls(fs, window=None)
+    assert_allclose(estimator.transform(X), 10, atol=1.2)
+    assert_allclose(estimator.noise_level(X), np.std(X - clean), rtol=0.15)
+    assert_allclose(estimator.transform(5 - 1e3 * X), estimator.transform(X), atol=0.05)
+
+
+@each
+def test_the_window_follows_a_burst(cls):
+    X = mixed(30)[1]
+    X[:, 4000:6500] = mixed(0)[1][:, 4000:6500]
+    grades = cls(500, window=2).grade(X)[0]
+    assert set(grades[500:3000]) == {2}
+    assert set(grades[4600:5900]) == {0}
+    assert cls(500, window=2).grade(X, full=50, qrs_only=-10)[0, [2000, 5000]].tolist() == [1, 1]
+
+
+@each
+@pytest.mark.parametrize("kind", ["flat", "white", "muscle", "wander", "mains"])
+def test_a_stretch_without_beats_is_low(cls, kind):
+    X = mixed(25, seconds=30)[1]
+    X[0, 5000:10_000] = 0 if kind == "flat" else 0.05 * simulate_noise(kind, 5000, 500)
+    snr = cls(500, window=2).transform(X)[0]
+    assert np.median(snr[6000:9000]) < 0
+    assert np.median(snr[:4000]) > 18
+    assert cls(500, window=None).transform(X[:, 5000:10_000]).max() < 3
+
+
+@each
+def test_a_gap_does_not_pass_for_silence(cls):
+    X = mixed(10)[1]
+    X[0, 3000:7000] = np.nan
+    assert np.nanmean(cls(500, window=None).transform(X)) == pytest.approx(10, abs=1.2)
+
+
+def test_atoms_hold_the_signals_power():
+    x = bandpass(simulate_noise("white", 36_000, 360), 360, 8, 150)
+    assert sum(np.mean(a**2) for _, _, a in decompose(x, 360)) == pytest.approx(x.var(), rel=0.02)
+
+
+def test_extrapolation_is_the_parabola_through_three_scales():
+    times = np.arange(64) / 250
+    upper = [
+        Scale(low, times, times, times, np.full(64, magnitude**2 * low))
+        for low, magnitude in ((125, 1), (62.5, 4), (31.25, 9))
+    ]
+    assert_allclose(_extrapolate(upper, times[::8], 1), 16**2 * 15.625)
+    assert_allclose(_extrapolate(upper, times[::16], 2), 25**2 * 7.8125)
+
+
+def test_the_curve_closes_the_upper_scales_only_around_the_qrs():
+    ecg = simulate_ecg(10, 500, heart_rate=60)
+    plane = TimeFrequencySNR(500).plane(ecg.signals[0])
+    assert (plane.bandwidth[ecg.beats] > 125).all()
+    assert plane.scales[0].measured.mean() > 0.75
+
+
+def test_literal_splines_overshoot_and_the_default_does_not():
+    X = mixed(10)[1]
+    assert TimeFrequencySNR(500, None, bridge="spline").transform(X)[0, 0] < 7
+    literal = TimeFrequencySNR(500, None, lower_scales="quadratic").transform(X)[0, 0]
+    assert literal == pytest.approx(10, abs=3)
+
+
+def test_it_is_a_base_signal():
+    data = simulate_cohort(3, 20, kinds=("muscle",))
+    detector = make_noise_detector(360, TimeFrequencySNR(360, 0.5))
+    assert detector.score(data.X, data.y) > 0.95
+    assert np.mean(detector.predict(data.X) == data.y) > 0.8
+
+
+def test_grades_and_score():
+    assert_array_equal(grade_snr([[1, 6], [20, np.nan]]), [[0, 1], [2, 0]])
+    with pytest.raises(ValueError, match="qrs_only"):
+        grade_snr([1.0], full=3)
+    X = mixed(10)[1]
+    assert -1 < BaselineSNR(500, None).score(X, np.full(X.shape, 10.0)) < 0
+
+
+def test_floor_on_ludb(real):
+    real("nstdb")
+    ludb = real("ludb")
+    clean = bandpass(ludb.X[held_out_ludb(ludb.groups), 1], 500, 0.5, None)
+    X = add_noise(clean, bandpass(noise_source("muscle", 500), 500, 5, None), 7)
+    assert np.abs(TimeFrequencySNR(500, None).transform(X) - 7).mean() < 0.9
+
+
+@pytest.mark.parametrize("kind", ["muscle", "electrode", "wander", "mains"])
+def test_estimate_snr_sees_wander_and_mains(real, kind):
+    real("nstdb")
+    real("mitdb", records=("101",))
+    X = noisy_copy(clean_minutes(1)[0], kind, 8)
+    assert np.abs(skecg.estimate_snr(X, 360, window=None) - 8).mean() < 1.5
