@@ -14,6 +14,38 @@ def _on_any_form(method: Callable[..., Array], x: Any, *more: Any) -> Array:
     return method(rows, *map(as_rows, more))[0]
 
 
+def detect_noise(x: Any, fs: float, *, threshold: float = 0.5, n_jobs: int | None = None) -> Array:
+    """A mask that is true for noise and for gaps, by `LearnedNoiseDetector.pretrained`.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, or any form of the data contract, in any unit.
+    fs : float
+        Sampling rate in Hz.
+    threshold : float
+        The probability from which a sample is noise; lower it to keep only the cleanest.
+    n_jobs : int, optional
+        Threads over signals.
+
+    See Also
+    --------
+    skecg.detection.assess_quality : regions with their causes, a summary and a verdict.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> x = simulate_ecg(20, fs=250).signals[0]
+    >>> x[2000:3000] = 0
+    >>> detect_noise(x, 250)[[500, 2500]].tolist()
+    [False, True]
+    """
+    from skecg.detection import LearnedNoiseDetector
+
+    detector = LearnedNoiseDetector.pretrained(fs, threshold=threshold, n_jobs=n_jobs)
+    return _on_any_form(detector.predict, x)
+
+
 def find_r_peaks(x: Any, fs: float, *, mask: Any = None, n_jobs: int | None = None) -> Array:
     """The sample indices of the R peaks, by `skecg.beats.RPeakDetector`.
 

@@ -6,20 +6,43 @@ from skecg.detection._base_signals import (
     WaveletBaseSignal,
     WienerBaseSignal,
 )
+from skecg.detection._combined import CombinedDetector
 from skecg.detection._factory import make_noise_detector
+from skecg.detection._features import NoiseFeatures
+from skecg.detection._learned import LearnedNoiseDetector
+from skecg.detection._quality import Quality, assess_quality
 from skecg.detection._regions import mask_to_regions, regions_to_mask
+from skecg.detection._rules import (
+    BeatLikenessDetector,
+    FlatLineDetector,
+    JumpDetector,
+    MainsDetector,
+    RailDetector,
+    SpikeDetector,
+)
 from skecg.detection._strategies import RegionStrategy, SatijaStrategy
 from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
 
 __all__ = [
+    "BeatLikenessDetector",
+    "CombinedDetector",
     "EMDBaseSignal",
     "FixedThreshold",
+    "FlatLineDetector",
     "HighpassBaseSignal",
+    "JumpDetector",
+    "LearnedNoiseDetector",
+    "MainsDetector",
+    "NoiseFeatures",
+    "Quality",
+    "RailDetector",
     "RegionStrategy",
     "SatijaStrategy",
+    "SpikeDetector",
     "UniversalThreshold",
     "WaveletBaseSignal",
     "WienerBaseSignal",
+    "assess_quality",
     "make_noise_detector",
     "mask_to_regions",
     "regions_to_mask",

@@ -1,7 +1,7 @@
 """Search and comparison, split by subject."""
 
+from skecg.base._space import default_search_space
 from skecg.model_selection._compare import compare, cross_val_decision
 from skecg.model_selection._search import OptunaSearch
-from skecg.model_selection._space import default_search_space
 
 __all__ = ["OptunaSearch", "compare", "cross_val_decision", "default_search_space"]

@@ -19,8 +19,9 @@ from tqdm.auto import tqdm
 from skecg.base import Flag, Instance, check_signals
 from skecg.base._estimator import draw_seed
 from skecg.base._params import COUNT, JOBS, NON_NEGATIVE, SEED, check_param
+from skecg.base._space import default_search_space
 from skecg.model_selection._folds import Folds, default_score, evaluate_fold, resolve_scoring
-from skecg.model_selection._space import Space, default_search_space
+from skecg.model_selection._space import Space
 
 _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
 _CONSTRAINTS = {

@@ -1,0 +1,23 @@
+"""The search space that an estimator brings."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+
+def default_search_space(estimator: Any) -> dict[str, Any]:
+    """The search spaces of an estimator, or of all steps of a Pipeline, under `set_params` names.
+
+    Examples
+    --------
+    >>> from skecg.detection import make_noise_detector
+    >>> list(default_search_space(make_noise_detector(360, "highpass")))
+    ['base__cutoff', 'strategy__eps1', 'strategy__d_th', 'strategy__eps2']
+    """
+    if isinstance(estimator, Pipeline):
+        return {
+            f"{name}__{key}": values
+            for name, step in estimator.steps
+            for key, values in default_search_space(step).items()
+        }
+    return dict(estimator.search_space()) if hasattr(estimator, "search_space") else {}

@@ -1,0 +1,274 @@
+"""A noise detector that learns from labels."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, logit
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import StratifiedGroupKFold
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import Tags
+
+from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
+from skecg._dsp.filters import moving_mean
+from skecg._dsp.networks import perceptron
+from skecg._weights import load_weights
+from skecg.base import BaseDetector, Flag, Instance, Number, Range, check_signals
+from skecg.base._estimator import draw_seed
+from skecg.base._params import COUNT, SECONDS
+from skecg.base._signals import check_mask, check_same_shape
+from skecg.detection._features import NoiseFeatures, frame_centres, frame_shares
+
+_N_FOLDS = 3
+
+
+def _log_odds(classifier: Any, table: Array) -> Array:
+    if hasattr(classifier, "decision_function"):
+        return classifier.decision_function(table)
+    return logit(classifier.predict_proba(table)[:, 1].astype(float).clip(1e-7, 1 - 1e-7))
+
+
+def _sigmoid_fit(scores: Array, labels: Array, weights: Array) -> Array:
+    """Platt's slope and intercept. The slope stays positive, so ranks do not change."""
+    model = LogisticRegression().fit(
+        scores[:, None], labels, sample_weight=weights / weights.mean()
+    )
+    if model.coef_[0, 0] > 0.05:
+        return np.r_[model.coef_[0], model.intercept_].astype(float)
+    prior = logit(np.average(labels, weights=weights))
+    return np.array([0.05, prior - 0.05 * np.average(scores, weights=weights)])
+
+
+class LearnedNoiseDetector(BaseDetector):
+    """A classifier on `NoiseFeatures`, with calibrated probabilities. It takes raw ECG.
+
+    `LearnedNoiseDetector.pretrained(fs)` is ready for use, and is behind `skecg.detect_noise`.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    classifier : scikit-learn classifier, optional
+        By default a small multilayer perceptron on scaled features.
+    features : transformer, optional
+        `NoiseFeatures(fs)` by default. Another must need no fitting, give `(n_frames, n_features)`
+        for each signal, and have the seconds between frames as its attribute `step`.
+    from_pretrained : bool
+        Use the shipped network. `fit` then only recalibrates it to your labels.
+    threshold : float
+        The probability from which a sample is noise.
+    smoothing : float
+        The seconds over which the log odds are averaged.
+    max_frames : int
+        The most frames to train on; beyond it they are drawn, keeping the rarer class first.
+    random_state : int, RandomState or None
+        Seeds that draw, the folds and the default classifier.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Attributes
+    ----------
+    classifiers_ : list
+        Three, each fitted without a third of the subjects. Their log odds are averaged.
+    calibration_ : ndarray of shape (2,)
+        The slope and intercept of a sigmoid, fitted to what each gave for the subjects it lacked.
+
+    Notes
+    -----
+    See the model card in docs/models.md for the shipped network's data and limits.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_cohort
+    >>> data = simulate_cohort(n_subjects=4, duration=30, kinds=("muscle", "motion"))
+    >>> LearnedNoiseDetector.pretrained(data.fs).score(data.X, data.y) > 0.95
+    True
+    """
+
+    constraints = {
+        "classifier": (None, Instance("fit", "a scikit-learn classifier")),
+        "features": (None, Instance("step", "a transformer with a `step`, like NoiseFeatures")),
+        "from_pretrained": Flag(),
+        "threshold": Number(1e-6, 1 - 1e-6),
+        "smoothing": SECONDS,
+        "max_frames": COUNT,
+    }
+    sees_gaps = True
+    piece = (1200.0, 60.0)
+
+    def __init__(
+        self,
+        fs: float,
+        classifier: Any = None,
+        *,
+        features: Any = None,
+        from_pretrained: bool = False,
+        threshold: float = 0.5,
+        smoothing: float = 0.24,
+        max_frames: int = 120_000,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ):
+        self.fs = fs
+        self.classifier = classifier
+        self.features = features
+        self.from_pretrained = from_pretrained
+        self.threshold = threshold
+        self.smoothing = smoothing
+        self.max_frames = max_frames
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @classmethod
+    def pretrained(cls, fs: float, *, threshold: float = 0.5, n_jobs: int | None = None) -> Self:
+        """The shipped model. It needs no `fit`, and survives `clone`."""
+        return cls(fs, from_pretrained=True, threshold=threshold, n_jobs=n_jobs)
+
+    def search_space(self) -> dict[str, Any]:
+        return {"smoothing": Range(0.08, 8.0, log=True)}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = not self.from_pretrained
+        return tags
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        if self.from_pretrained and not (self.classifier is None and self.features is None):
+            raise ValueError(
+                "The shipped network has its own classifier and features. To use yours, set "
+                "from_pretrained=False and call fit."
+            )
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Learn from the noise mask `y`.
+
+        `groups`, the subject of each row, keeps the calibration honest; without it, neighbouring
+        rows are taken to belong together. A pretrained model given no `y` stays as it is.
+        """
+        signals = self._check(X)
+        if y is None and self.from_pretrained:
+            return self
+        labels, seed = check_mask(y), draw_seed(self.random_state)
+        check_same_shape(signals, labels, ("X", "y"))
+        subjects = np.arange(len(signals.shapes)) * 12 // len(signals.shapes)
+        if groups is not None:
+            if len(groups) != len(subjects):
+                raise ValueError(f"groups has {len(groups)} entries, X {len(subjects)} rows.")
+            subjects = np.unique(groups, return_inverse=True)[1]
+        owners = np.repeat(subjects, [len(np.atleast_2d(row)) for row in signals.rows])
+        table, target, weights, owners = self._frames(signals.leads, labels.leads, owners, seed)
+        if self.from_pretrained:
+            scores = self._frame_scores(table)
+        else:
+            scores, fitted = np.empty(len(target)), []
+            for train, test in _folds(target, owners, seed):
+                fitted.append(self._fit_classifier(table[train], target[train], seed))
+                scores[test] = _log_odds(fitted[-1], table[test])
+            self.classifiers_ = fitted
+        self.calibration_ = _sigmoid_fit(scores, target, weights)
+        return self
+
+    def _features(self) -> Any:
+        return NoiseFeatures(self.fs) if self.features is None else self.features
+
+    def _frames(
+        self, leads: list[Array], masks: list[Array], owners: Array, seed: int
+    ) -> tuple[Array, Array, Array, Array]:
+        """Drawn frames: their features, their labels, how many each stands for, and its subject."""
+        features = self._features()
+        total = np.array([sum(np.count_nonzero(m == k) for m in masks) for k in (0, 1)])
+        frames = np.maximum(total / (features.step * self.fs), 1)
+        chances = np.minimum(
+            np.maximum(self.max_frames - frames[::-1], self.max_frames / 2) / frames, 1
+        )
+        size, margin = (to_samples(seconds, self.fs) for seconds in self.piece)
+
+        def of_lead(k: int) -> list[tuple[Array, Array, Array]]:
+            rng, parts = np.random.RandomState([seed, k]), []
+            for read, keep, _ in split_pieces(len(leads[k]), size, margin):
+                table = features.transform(leads[k][None, read])[0]
+                target = frame_shares(masks[k][read], len(table), features.step, self.fs) >= 0.5
+                at = frame_centres(len(table), features.step, self.fs)
+                drawn = rng.rand(len(table)) < chances[target.astype(int)]
+                drawn &= (at >= keep.start) & (at < keep.stop) & ~np.isnan(table).any(axis=1)
+                parts.append((table[drawn], target[drawn], np.full(drawn.sum(), owners[k])))
+            return parts
+
+        parts = [part for lead in self._threads(of_lead, range(len(leads))) for part in lead]
+        table, target, owners = map(np.concatenate, zip(*parts, strict=True))
+        if min(target.sum(), (~target).sum()) < 2 * _N_FOLDS:
+            raise ValueError(
+                "y must mark at least half a second of noise and half a second of clean signal "
+                "outside gaps. Fit on more data, or use LearnedNoiseDetector.pretrained(fs) as it is."
+            )
+        return table, target, 1 / chances[target.astype(int)], owners
+
+    def _fit_classifier(self, table: Array, target: Array, seed: int) -> Any:
+        if self.classifier is not None:
+            return clone(self.classifier).fit(table, target)
+        batch = min(256, max(1, len(table) // 8))
+        # About 1,500 steps whatever the amount of data; stopping early is the regulariser.
+        epochs = int(np.clip(1500 * batch / len(table), 2, 60))
+        network = MLPClassifier(
+            (48,), alpha=0.3, batch_size=batch, max_iter=epochs, random_state=seed
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return make_pipeline(StandardScaler(), network).fit(table, target)
+
+    def _frame_scores(self, table: Array) -> Array:
+        if self.from_pretrained:
+            return perceptron(load_weights("noise_detector"), "noise", table)
+        return np.mean([_log_odds(classifier, table) for classifier in self.classifiers_], axis=0)
+
+    def decision_function(self, X: Any) -> Array:
+        """The log odds of noise less those of `threshold`, in the form of `X`; a gap is highest."""
+        self._check_params()
+        if not (self.from_pretrained or hasattr(self, "classifiers_")):
+            raise NotFittedError(
+                "This LearnedNoiseDetector is not fitted yet. Call fit(X, y), or use "
+                "LearnedNoiseDetector.pretrained(fs)."
+            )
+        return super().decision_function(X)
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of noise at each sample, in the form of `X`; 1 in a gap."""
+        scores = check_signals(self.decision_function(X))
+        return scores.wrap([self.probability(array) for array in scores.arrays])
+
+    def probability(self, scores: Array) -> Array:
+        """The probabilities that an array from `decision_function` stands for."""
+        return expit(scores + float(logit(self.threshold)))
+
+    def score_signal(self, x: Array) -> Array:
+        features = self._features()
+        table = features.transform(x[None])[0]
+        known = ~np.isnan(table[:, 0])
+        scores = np.full(len(table), np.nan)
+        if known.any():
+            scores[known] = self._frame_scores(table if known.all() else table[known])
+        slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
+        scores = moving_mean(bridge_gaps(scores), round(self.smoothing / features.step) | 1)
+        scores = slope * scores + intercept - logit(self.threshold)
+        return np.interp(
+            np.arange(len(x)), frame_centres(len(table), features.step, self.fs), scores
+        )
+
+
+def _folds(target: Array, owners: Array, seed: int) -> list[tuple[Array, Array]]:
+    """Folds by subject, or, if too few subjects hold each class, by stretches of each class."""
+    if min(len(np.unique(owners[target == k])) for k in (False, True)) >= _N_FOLDS:
+        splitter = StratifiedGroupKFold(_N_FOLDS, shuffle=True, random_state=seed)
+        folds = list(splitter.split(target, target, owners))
+        if all(len(np.unique(target[train])) == 2 and len(test) for train, test in folds):
+            return folds
+    fold = np.empty(len(target), dtype=int)
+    for rows in (np.flatnonzero(target), np.flatnonzero(~target)):
+        fold[rows] = np.arange(len(rows)) * _N_FOLDS // len(rows)
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(_N_FOLDS)]
