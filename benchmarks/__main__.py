@@ -9,7 +9,20 @@ from pathlib import Path
 from benchmarks.common import machine
 
 PAGE = Path(__file__).parents[1] / "docs" / "results.md"
-NAMES = ("paper_detector", "tuning", "beats", "waves", "kozlowski", "gualsaqui", "snr")
+NAMES = (
+    "paper_detector",
+    "tuning",
+    "learned_detector",
+    "beats",
+    "waves",
+    "kozlowski",
+    "gualsaqui",
+    "denoiser",
+    "reconstruction",
+    "snr",
+    "holter",
+    "speed",
+)
 HEAD = """# Results
 
 `python -m benchmarks` writes this page; `python -m benchmarks NAME` rewrites one section. It needs

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from joblib import Memory
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.networks import Weights
 from skecg._weights import load_weights
 from skecg.detection._features import NoiseFeatures, frame_shares
-from training import common
+from training import common, r_peaks
 from training.noise_examples import SOURCES, Strip, strips
 
 N_STRIPS, FRAMES_A_STRIP = 14_000, 48
@@ -23,18 +24,22 @@ class Frames(NamedTuple):
     sources: Array
 
 
-def features_with(beat_weights: Weights, fs: float) -> NoiseFeatures:
+class RefittedFeatures(NoiseFeatures):
     """Features from another fit of the beat detector, one that has not seen the test subjects."""
-    features = NoiseFeatures(fs)
-    features._weights = lambda: beat_weights
-    return features
+
+    def __init__(self, fs: float, beat_weights: Weights):
+        super().__init__(fs)
+        self.beat_weights = beat_weights
+
+    def _weights(self) -> Weights:
+        return self.beat_weights
 
 
 def sample_frames(examples: Iterable[Strip], beats: Weights, excluded: Collection[str]) -> Frames:
     rng, parts = np.random.RandomState(0), []
     for strip in examples:
         if strip.subject not in excluded:
-            table = features_with(beats, strip.fs).transform_signal(strip.x)
+            table = RefittedFeatures(strip.fs, beats).transform_signal(strip.x)
             labels = frame_shares(strip.label, len(table), NoiseFeatures.step, strip.fs)
             # Frames of short added bursts are few, and would otherwise teach no sharp edge.
             brief = strip.source == "added" and labels.mean() < 0.2
@@ -80,6 +85,16 @@ def fit(frames: Frames, seed: int = 0) -> dict[str, Array]:
         weights[f"noise.{i}.w"] = layer.weight.detach().numpy().T
         weights[f"noise.{i}.b"] = layer.bias.detach().numpy()
     return weights
+
+
+@Memory(common.BUILD, verbose=0).cache
+def refits() -> list[tuple[list[str], Weights, Weights]]:
+    """For each of `r_peaks.refits`: the subjects left out, the beat networks, and this network."""
+    examples = list(strips(N_STRIPS))
+    return [
+        (subjects, beats, fit(sample_frames(examples, beats, subjects)))
+        for subjects, beats in r_peaks.refits()
+    ]
 
 
 if __name__ == "__main__":

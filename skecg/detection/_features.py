@@ -82,7 +82,7 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
         return tags
 
     def transform(self, X: Any) -> Array:
-        """The form of `X` with `(n_frames, 128)` float32 in place of time; NaN in all-gap frames."""
+        """The form of `X` with `(n_frames, 128)` float32 for its time axis; NaN within gaps."""
         signals = self._check(X)
         tables = iter(self._threads(self.transform_signal, signals.leads))
         stacks = [np.stack([next(tables) for _ in block]) for block in signals.blocks]

@@ -205,7 +205,7 @@ class LearnedNoiseDetector(BaseDetector):
         if min(target.sum(), (~target).sum()) < 2 * _N_FOLDS:
             raise ValueError(
                 "y must mark at least half a second of noise and half a second of clean signal "
-                "outside gaps. Fit on more data, or use LearnedNoiseDetector.pretrained(fs) as it is."
+                "outside gaps. Fit on more data, or use LearnedNoiseDetector.pretrained(fs)."
             )
         return table, target, 1 / chances[target.astype(int)], owners
 
