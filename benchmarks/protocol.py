@@ -1,14 +1,16 @@
 """The clean minutes and the noise on which denoisers and SNR estimates are judged."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.datasets import simulate_noise
 from skecg.preprocessing import add_noise, resample
-from training.common import HELD_OUT_MITDB, load
+from training.common import HELD_OUT_MITDB, held_out_ludb, load
 
 KINDS = ("white", "muscle", "electrode", "wander", "mains")
 RECORDED = {"muscle": "ma", "electrode": "em", "wander": "bw"}
@@ -24,6 +26,33 @@ def clean_minutes(
         [own[np.linspace(0, len(own) - 1, per_record).astype(int)] for own in usable]
     )
     return bandpass(data.X[rows], 360, 0.5, None), rows
+
+
+class Cohort(NamedTuple):
+    name: str
+    clean: Array
+    beats: Array
+    subjects: Array
+    fs: float
+
+    def by_subject(self, values: Array) -> Array:
+        """Each subject's mean, for those that have one."""
+        return pd.Series(values).groupby(self.subjects).mean().dropna().to_numpy()
+
+    def summary(self, values: Array, worst: Callable[[Array], float], digits: int = 1) -> str:
+        means = self.by_subject(values)
+        return f"{means.mean():.{digits}f} / {worst(means):.{digits}f}"
+
+
+def cohorts() -> tuple[Cohort, Cohort]:
+    """Clean signals of subjects that no shipped denoiser or beat detector has seen."""
+    minutes, (clean, rows) = load("mitdb", window=60, lead=0), clean_minutes(3)
+    mitdb = Cohort("MIT-BIH", clean, minutes.beats[rows], minutes.groups[rows], 360)
+    ludb = load("ludb")
+    held = held_out_ludb(ludb.groups)
+    leads = bandpass(ludb.X[held][:, [1, 10]].reshape(-1, 5000), 500, 0.5, None)
+    beats, subjects = (np.repeat(values[held], 2) for values in (ludb.beats, ludb.groups))
+    return mitdb, Cohort("LUDB", leads, beats, subjects, 500)
 
 
 def noise_source(kind: str, fs: float = 360, half: str = "test") -> Array:

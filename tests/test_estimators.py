@@ -15,6 +15,7 @@ import skecg
 from skecg.base import GAP_SCORE, BaseDenoiser, BaseDetector, SignalEstimator, UnitsWarning
 from skecg.base._signals import object_array
 from skecg.datasets import simulate_cohort
+from skecg.detection import NoiseFeatures
 from skecg.model_selection._space import Space
 
 FS = 250
@@ -26,7 +27,12 @@ CLASSES = [
     if inspect.isclass(member) and issubclass(member, SignalEstimator)
 ]
 # To keep the sweep short, or leads apart. An estimator that is not listed runs with its defaults.
-SMALL = {"EMDBaseSignal": {"n_trials": 2}, "RPeakDetector": {"combine_leads": False}}
+SMALL = {
+    "ConvDenoiser": {"n_steps": 2, "batch_size": 2, "channels": (4, 4)},
+    "EMDBaseSignal": {"n_trials": 2},
+    "LeadReconstructor": {"combine_leads": False, "hidden": (8, 8), "epochs": 1, "window": 0.1},
+    "RPeakDetector": {"combine_leads": False},
+}
 
 pytestmark = pytest.mark.parametrize("cls", CLASSES, ids=lambda cls: cls.__name__)
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -58,6 +64,12 @@ def run(estimator, X):
     for method in ("decision_function", "transform", "predict"):
         if hasattr(estimator, method):
             return getattr(estimator, method)(X)
+
+
+def n_outputs(estimator, n_times):
+    """A feature transformer gives frames, all others samples."""
+    frames = isinstance(estimator, NoiseFeatures)
+    return pytest.approx(n_times / estimator.fs / estimator.step, abs=1.1) if frames else n_times
 
 
 def per_sample(estimator):
@@ -164,8 +176,11 @@ def test_gaps(cls):
         assert (result[~gaps] < GAP_SCORE).all()
         assert np.isfinite(result).all()
         assert estimator.predict(X)[gaps].all()
+    elif isinstance(estimator, NoiseFeatures):
+        assert_array_equal(np.flatnonzero(np.isnan(result[0]).any(axis=-1)), range(50, 65))
+        assert np.isnan(result[1]).all()
     elif per_sample(estimator):
-        assert_array_equal(~np.isfinite(result).reshape(*X.shape, -1).any(axis=-1), gaps)
+        assert_array_equal(~np.isfinite(result), gaps)
     else:
         marks = np.asarray(result[0].astype(float)).ravel()
         assert not gaps[0, marks[~np.isnan(marks)].astype(int)].any()
@@ -190,7 +205,7 @@ def test_any_rate_and_length(cls, fs):
     for row in (x[:1], x[:2], x[:7], x[:131], x[: 3 * fs + 1], np.zeros(301), np.full(2 * fs, 0.7)):
         result = run(estimator, row[None])
         if per_sample(estimator):
-            assert result.shape[:2] == (1, len(row))
+            assert result.shape[:2] == (1, n_outputs(estimator, len(row)))
             assert np.isfinite(result).all()
         else:
             assert len(result) == 1

@@ -198,6 +198,15 @@ def check_mask(y: Any, name: str = "y") -> Signals:
     return Signals(masks, labels.ragged)
 
 
+def check_clean_target(y: Any, noisy: Signals) -> Signals:
+    """Check the clean signals on which a denoiser is to be trained."""
+    clean = check_target(y)
+    check_same_shape(noisy, clean, ("X", "y"))
+    if all(np.isin(array, (0, 1)).all() for array in clean.arrays):
+        raise ValueError("y must be the clean signal, but it looks like a mask of 0 and 1.")
+    return clean
+
+
 def has_gaps(x: Array, name: str = "X") -> bool:
     """Whether a float array holds NaN. Infinity is refused."""
     if np.isfinite(x).all():

@@ -1,10 +1,12 @@
 """Denoisers. Each has `transform` and `predict` (the same) and `score` (SNR improvement in dB)."""
 
 from skecg.denoising._baseline import MedianBaselineRemover, MorphologicalBaselineRemover
+from skecg.denoising._beat_templates import BeatTemplateDenoiser
 from skecg.denoising._canceller import AdaptiveCanceller
 from skecg.denoising._conv import ConvDenoiser
 from skecg.denoising._filters import BandpassFilter, CombFilter
 from skecg.denoising._modes import EMDDenoiser, QRSPreservingEMDDenoiser, VMDDenoiser
+from skecg.denoising._reconstructor import LeadReconstructor
 from skecg.denoising._smoothers import NLMDenoiser, WindowAnalysisDenoiser
 from skecg.denoising._wavelet import DWTDenoiser, SWTDenoiser
 from skecg.denoising._wavelet_adaptive import TimeFrequencyDenoiser, WaveletWienerDenoiser
@@ -17,10 +19,12 @@ from skecg.denoising._wavelet_removers import (
 __all__ = [
     "AdaptiveCanceller",
     "BandpassFilter",
+    "BeatTemplateDenoiser",
     "CombFilter",
     "ConvDenoiser",
     "DWTDenoiser",
     "EMDDenoiser",
+    "LeadReconstructor",
     "MedianBaselineRemover",
     "MorphologicalBaselineRemover",
     "NLMDenoiser",

@@ -15,7 +15,7 @@ from skecg._weights import load_weights
 from skecg.base import BaseDenoiser, Flag, Many, Range, Signals
 from skecg.base._estimator import draw_seed
 from skecg.base._params import COUNT, POSITIVE
-from skecg.base._signals import check_same_shape, check_target, has_gaps
+from skecg.base._signals import check_clean_target, has_gaps
 from skecg.denoising._conv_input import N_CHANNELS, RATE, prepare
 from skecg.denoising._conv_training import Example, crop_loss, make_example
 
@@ -121,7 +121,8 @@ class ConvDenoiser(BaseDenoiser):
         signals = self._check(X)
         if y is None and self.from_pretrained:
             return self
-        examples, seed = self._examples(signals, check_target(y)), draw_seed(self.random_state)
+        examples = self._examples(signals, check_clean_target(y, signals))
+        seed = draw_seed(self.random_state)
         if self.from_pretrained:
             weights = {key: array.copy() for key, array in load_weights("denoiser").items()}
         else:
@@ -137,9 +138,6 @@ class ConvDenoiser(BaseDenoiser):
         return self
 
     def _examples(self, noisy: Signals, clean: Signals) -> list[Example]:
-        check_same_shape(noisy, clean, ("X", "y"))
-        if any(array.dtype == bool or np.isin(array, (0, 1)).all() for array in clean.arrays):
-            raise ValueError("y must be the clean signal, but it looks like a mask of 0 and 1.")
         examples = []
         for x, target in zip(noisy.leads, clean.leads, strict=True):
             has_gaps(x), has_gaps(target, "y")
