@@ -46,10 +46,11 @@ def run() -> Iterator[str]:
     mitdb, ludb = both = cohorts()
     yield "## Denoising recorded noise"
     yield prose(f"""SNR gain in dB at 5 dB input, with one setting for all noise. The references are
-        {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and leads
-        II and V5 of {len(set(ludb.subjects))} LUDB records of 10 s, high-passed at 0.5 Hz. Neither
-        the denoiser nor its beat detector has seen these subjects or this half of NSTDB, and the
-        denoiser has seen no LUDB. The targets on MIT-BIH are 12.5, 13, 10.5, 17 and 20.""")
+        {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and
+        leads II and V5 of {len(set(ludb.subjects))} LUDB records of 10 s, high-passed at 0.5 Hz.
+        Neither the denoiser nor its beat detector has seen these subjects or this half of NSTDB,
+        and the denoiser has seen no LUDB.
+        The targets on MIT-BIH are 12.5, 13, 10.5, 17 and 20.""")
     for cohort in both:
         ours = [gains(cohort, skecg.denoise, kind, 5) for kind in KINDS]
         rows = [
@@ -66,8 +67,8 @@ def run() -> Iterator[str]:
     yield f"On one core it runs {pace:,.0f} times faster than real time; the target is 1,000."
 
     yield "### Do no harm"
-    yield prose("""The gain at each input SNR, as mean / worst subject; none should be below 0. For a
-        clean input, the SNR of the output; the target is 25 dB.""")
+    yield prose("""The gain at each input SNR, as mean / worst subject; none should be below 0. For
+        a clean input, the SNR of the output; the target is 25 dB.""")
     for cohort in both:
         rows = [
             [kind, *(cohort.summary(gains(cohort, skecg.denoise, kind, v), min) for v in LEVELS)]

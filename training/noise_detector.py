@@ -15,7 +15,9 @@ from training import common, r_peaks
 from training.noise_examples import SOURCES, Strip, strips
 
 N_STRIPS, FRAMES_A_STRIP = 14_000, 48
-LAYERS, STEPS, BATCH = (96, 32), 6000, 512
+LAYERS, STEPS, BATCH = (96, 32), 5000, 512
+# TELE's scorers let far more noise pass. Started at 0, its offset never gets that far.
+FIRST_OFFSETS = (0.0, -4.0, 0.0)
 
 
 class Frames(NamedTuple):
@@ -62,7 +64,7 @@ def fit(frames: Frames, seed: int = 0) -> dict[str, Array]:
     mean, spread = X.mean(dim=0), X.std(dim=0) + 0.1
     sizes = (X.shape[1], *LAYERS, 1)
     layers = torch.nn.ModuleList(map(torch.nn.Linear, sizes[:-1], sizes[1:]))
-    offsets = torch.zeros(len(SOURCES), requires_grad=True)
+    offsets = torch.tensor(FIRST_OFFSETS, requires_grad=True)
     groups = [{"params": layers.parameters()}, {"params": [offsets], "weight_decay": 0}]
     optimiser = torch.optim.AdamW(groups, weight_decay=0.1)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, [3e-3, 1e-2], total_steps=STEPS)

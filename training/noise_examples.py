@@ -112,6 +112,18 @@ def _harm(noise: Array, kind: str) -> Array:
     return noise * 0.5 if kind == "mains" else 0.75 * bandpass(noise, FS, 1.5, None, 1) + noise / 4
 
 
+def _lost_contact(rng: Rng, n: int) -> Array:
+    """Swings and steps of about unit size, as when an electrode lifts or is touched."""
+    if rng.rand() < 0.5:
+        swings = common.draw_noise(rng, rng.choice(["em", "motion", "band"]), max(n, 4 * FS))[:n]
+    else:
+        kicks = rng.normal(size=n) * (rng.rand(n) < log_uniform(rng, 1, 8) / FS)
+        kicks[0] = 1
+        decay, rise = (np.exp(-1 / (FS * log_uniform(rng, *s))) for s in ((0.1, 2), (0.002, 0.08)))
+        swings = signal.lfilter([1 - rise], np.poly([decay, rise]), kicks)
+    return swings * signal.windows.tukey(n, 0.1 * FS / n)
+
+
 def _with_noise(rng: Rng) -> Strip:
     strip = _clean(rng)
     x, n = strip.x.copy(), len(strip.x)
@@ -134,6 +146,11 @@ def _with_noise(rng: Rng) -> Strip:
         # A lead that is off picks up noise, and no heart.
         noise = common.draw_noise(rng, rng.choice(KINDS), size)
         x[at], label[at] = x[start] + noise * np.sqrt(power) * log_uniform(rng, 0.03, 3), 1
+    elif case < 0.24:
+        at = slice(start, start + min(size, 12 * FS))
+        x[at] += _lost_contact(rng, len(x[at])) * np.ptp(strip.x) * log_uniform(rng, 1, 30)
+        rail = np.ptp(strip.x) * log_uniform(rng, 2, 30)
+        x, label[at] = np.clip(x, np.median(strip.x) - rail, np.median(strip.x) + rail), 1
     return strip._replace(x=x, label=label)
 
 

@@ -60,20 +60,32 @@ def split_pieces(n: int, size: int, margin: int) -> Iterator[tuple[slice, slice,
         start = stop
 
 
-def map_pieces(
-    function: Callable[[Array], Array], x: Array, out: Array, size: int, margin: int
-) -> Array:
-    """Fill `out` with `function` of overlapping pieces of `x`, cross-faded so no seam shows."""
+def iter_pieces(
+    function: Callable[[Array], Array], x: Any, size: int, margin: int
+) -> Iterator[tuple[slice, Array]]:
+    """`function` of overlapping pieces along the last axis, cross-faded so that no seam shows.
+
+    Yields where each part of the result belongs, and the part. `x` has one or two axes.
+    """
     fade = margin // 2
     ramp = (np.arange(fade) + 0.5) / max(fade, 1)
     tail = None
-    for read, keep, place in split_pieces(len(x), size, margin):
-        result = function(x[read])
-        out[place] = result[keep]
+    for read, keep, place in split_pieces(x.shape[-1], size, margin):
+        result = function(x[read] if x.ndim == 1 else x[:, read])
+        part = result[..., keep]
         if tail is not None:
-            head = out[place][:fade]
-            head[:] = tail + ramp * (head - tail)
-        tail = result[keep.stop : keep.stop + fade]
+            part = part.copy()
+            part[..., :fade] = tail + ramp * (part[..., :fade] - tail)
+        tail = result[..., keep.stop : keep.stop + fade]
+        yield place, part
+
+
+def map_pieces(
+    function: Callable[[Array], Array], x: Array, out: Array, size: int, margin: int
+) -> Array:
+    """Fill `out` from `iter_pieces`."""
+    for place, part in iter_pieces(function, x, size, margin):
+        out[place] = part
     return out
 
 

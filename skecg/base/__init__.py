@@ -1,6 +1,7 @@
 """The data contract, and the estimator bases that keep it for their subclasses."""
 
 from skecg.base._estimator import SignalEstimator
+from skecg.base._lazy import LazySignals
 from skecg.base._params import Flag, Instance, Many, Number, OneOf, Range
 from skecg.base._roles import GAP_SCORE, BaseDenoiser, BaseDetector, SignalTransformer
 from skecg.base._signals import Signals, check_signals
@@ -12,6 +13,7 @@ __all__ = [
     "BaseDetector",
     "Flag",
     "Instance",
+    "LazySignals",
     "Many",
     "NoBeatsWarning",
     "Number",

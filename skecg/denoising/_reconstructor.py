@@ -62,7 +62,7 @@ class LeadReconstructor(BaseDenoiser):
 
     Notes
     -----
-    The review gives no window length, epochs or rates; these are ours. scikit-learn's RBM has binary
+    The review gives no window, epochs or rates; these are ours. scikit-learn's RBM has binary
     units, so it sees the windows through a sigmoid. Its logistic layers are then rewritten as the
     equal tanh layers, which are centred and train faster. Overlapping outputs are averaged.
     """

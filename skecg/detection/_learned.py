@@ -4,6 +4,7 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit, logit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
@@ -64,6 +65,10 @@ class LearnedNoiseDetector(BaseDetector):
         The probability from which a sample is noise.
     smoothing : float
         The seconds over which the log odds are averaged.
+    bridging : float
+        A calm stretch shorter than these seconds, between noisy ones, gets 70% of the way to their
+        log odds, by at most 3, as people who label noise join such regions. It is 8 in the
+        pretrained model. For your own classifier it comes after the calibration.
     max_frames : int
         The most frames to train on; beyond it they are drawn, keeping the rarer class first.
     random_state : int, RandomState or None
@@ -96,6 +101,7 @@ class LearnedNoiseDetector(BaseDetector):
         "from_pretrained": Flag(),
         "threshold": Number(1e-6, 1 - 1e-6),
         "smoothing": SECONDS,
+        "bridging": SECONDS,
         "max_frames": COUNT,
     }
     sees_gaps = True
@@ -110,6 +116,7 @@ class LearnedNoiseDetector(BaseDetector):
         from_pretrained: bool = False,
         threshold: float = 0.5,
         smoothing: float = 0.24,
+        bridging: float = 0.0,
         max_frames: int = 120_000,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -120,6 +127,7 @@ class LearnedNoiseDetector(BaseDetector):
         self.from_pretrained = from_pretrained
         self.threshold = threshold
         self.smoothing = smoothing
+        self.bridging = bridging
         self.max_frames = max_frames
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -127,10 +135,10 @@ class LearnedNoiseDetector(BaseDetector):
     @classmethod
     def pretrained(cls, fs: float, *, threshold: float = 0.5, n_jobs: int | None = None) -> Self:
         """The shipped model. It needs no `fit`, and survives `clone`."""
-        return cls(fs, from_pretrained=True, threshold=threshold, n_jobs=n_jobs)
+        return cls(fs, from_pretrained=True, threshold=threshold, bridging=8.0, n_jobs=n_jobs)
 
     def search_space(self) -> dict[str, Any]:
-        return {"smoothing": Range(0.08, 8.0, log=True)}
+        return {"smoothing": Range(0.08, 8.0, log=True), "bridging": Range(0.0, 12.0)}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -164,7 +172,7 @@ class LearnedNoiseDetector(BaseDetector):
         owners = np.repeat(subjects, [len(np.atleast_2d(row)) for row in signals.rows])
         table, target, weights, owners = self._frames(signals.leads, labels.leads, owners, seed)
         if self.from_pretrained:
-            scores = self._frame_scores(table)
+            scores = table[:, 0]
         else:
             scores, fitted = np.empty(len(target)), []
             for train, test in _folds(target, owners, seed):
@@ -197,6 +205,8 @@ class LearnedNoiseDetector(BaseDetector):
                 at = frame_centres(len(table), features.step, self.fs)
                 drawn = rng.rand(len(table)) < chances[target.astype(int)]
                 drawn &= (at >= keep.start) & (at < keep.stop) & ~np.isnan(table).any(axis=1)
+                if self.from_pretrained:
+                    table = self._joined_scores(table, features.step)[:, None]
                 parts.append((table[drawn], target[drawn], np.full(drawn.sum(), owners[k])))
             return parts
 
@@ -246,16 +256,23 @@ class LearnedNoiseDetector(BaseDetector):
         """The probabilities that an array from `decision_function` stands for."""
         return expit(scores + float(logit(self.threshold)))
 
-    def score_signal(self, x: Array) -> Array:
-        features = self._features()
-        table = features.transform(x[None])[0]
+    def _joined_scores(self, table: Array, step: float) -> Array:
+        """The log odds of consecutive frames, smoothed and bridged, before calibration."""
         known = ~np.isnan(table[:, 0])
         scores = np.full(len(table), np.nan)
         if known.any():
             scores[known] = self._frame_scores(table if known.all() else table[known])
+        scores = moving_mean(bridge_gaps(scores), round(self.smoothing / step) | 1)
+        if (width := min(round(self.bridging / step), len(scores)) | 1) > 1:
+            scores = scores + np.minimum(0.7 * (ndimage.grey_closing(scores, width) - scores), 3)
+        return scores
+
+    def score_signal(self, x: Array) -> Array:
+        features = self._features()
+        table = features.transform(x[None])[0]
         slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
-        scores = moving_mean(bridge_gaps(scores), round(self.smoothing / features.step) | 1)
-        scores = slope * scores + intercept - logit(self.threshold)
+        scores = slope * self._joined_scores(table, features.step) + intercept
+        scores -= logit(self.threshold)
         return np.interp(
             np.arange(len(x)), frame_centres(len(table), features.step, self.fs), scores
         )

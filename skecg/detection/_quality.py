@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
-from skecg.base import Instance, Number, check_signals
+from skecg.base import Instance, LazySignals, Number, check_signals
 from skecg.base._params import RATE, check_param
 from skecg.detection._causes import likely_cause
 from skecg.detection._learned import LearnedNoiseDetector
+from skecg.detection._regions import regions_to_mask
 from skecg.metrics._inputs import as_rows
 
 REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")
@@ -24,8 +26,6 @@ class Quality:
 
     Attributes
     ----------
-    mask : ndarray of shape (n_leads, n_times)
-        True for noise.
     regions : DataFrame
         `lead`; `start`, `end` (exclusive) and `duration` in seconds; the likely `cause`; and
         `score`, the mean probability of noise, or the mean score of a detector that gives none.
@@ -36,13 +36,36 @@ class Quality:
         How bad the record is as a whole, from 0 to 1.
     acceptable : bool
         The verdict: whether `score` is under the limit.
+    fs : float
+        Sampling rate in Hz.
+    n_times : int
+        The length of the record.
     """
 
-    mask: Array
     regions: pd.DataFrame
     leads: pd.DataFrame
     score: float
     acceptable: bool
+    fs: float
+    n_times: int
+
+    @cached_property
+    def mask(self) -> Array:
+        """`(n_leads, n_times)`, true for noise."""
+        by_lead = (self.regions[self.regions["lead"] == name] for name in self.leads.index)
+        return np.array([regions_to_mask(own, self.n_times, self.fs) for own in by_lead])
+
+
+@dataclass
+class _Region:
+    """`cause` is that of its `longest` part, as one region may reach over several pieces."""
+
+    start: int
+    stop: int
+    gap: bool
+    total_score: float
+    cause: str
+    longest: int
 
 
 def assess_quality(
@@ -57,8 +80,8 @@ def assess_quality(
 
     Parameters
     ----------
-    x : array-like of shape (n_leads, n_times) or (n_times,)
-        The record.
+    x : array-like of shape (n_leads, n_times) or (n_times,), or LazySignals
+        The record. It is taken in pieces, so memory does not grow with its length.
     fs : float
         Sampling rate in Hz.
     leads : sequence of str, optional
@@ -85,34 +108,39 @@ def assess_quality(
     check_param("fs", fs, RATE)
     check_param("detector", detector, (None, Instance("decision_function", "a detector")))
     check_param("limit", limit, Number(0, 1))
-    signals = check_signals(as_rows(x), "x")
-    if signals.ragged or signals.arrays[0].ndim != 2:
-        raise ValueError("x must be one record, (n_leads, n_times); pass records one at a time.")
-    x = signals.arrays[0]
-    names = list(range(len(x)) if leads is None else leads)
-    if len(names) != len(x):
-        raise ValueError(f"leads has {len(names)} names, but x has {len(x)} leads.")
+    if not isinstance(x, LazySignals):
+        signals = check_signals(as_rows(x), "x")
+        if signals.ragged or signals.arrays[0].ndim != 2:
+            raise ValueError("x must be one record, (n_leads, n_times); pass one at a time.")
+        x = signals.arrays[0]
+    names, n = list(range(len(x)) if leads is None else leads), x.shape[1]
+    if not len(names) == len(set(names)) == len(x):
+        raise ValueError(f"leads must give {len(x)} different names, one a lead; got {names}.")
     detector = LearnedNoiseDetector.pretrained(fs) if detector is None else detector
     check_rate(detector, fs)
 
-    mask, regions, summary, badness = np.empty(x.shape, dtype=bool), [], [], []
-    for name, lead, flags in zip(names, x, mask, strict=True):
-        score = _score_lead(detector, lead, fs, flags)
-        for start, stop, gap in _runs(flags, np.isnan(lead)):
-            cause = "gap" if gap else likely_cause(lead, fs, start, stop)
-            level = 1.0 if gap else float(score[start:stop].mean(dtype=float))
-            regions.append((name, start / fs, stop / fs, (stop - start) / fs, cause, level))
-        starts, stops = find_runs(~flags)
-        k = np.argmax(stops - starts) if len(starts) else None
-        longest = (0.0, np.nan) if k is None else ((stops[k] - starts[k]) / fs, starts[k] / fs)
-        summary.append((1 - flags.mean(), *longest))
-        badness.append((score if _gives_chances(detector) else flags).mean(dtype=float))
-    columns = ["usable", "longest_clean", "longest_clean_start"]
-    table = pd.DataFrame(summary, index=pd.Index(names, name="lead"), columns=columns)
-    overall = record_score(np.array(badness))
-    found = pd.DataFrame(regions, columns=list(REGION_COLUMNS))
-    found = found.astype(dict.fromkeys(["start", "end", "duration", "score"], float))
-    return Quality(mask, found, table, overall, overall < limit)
+    found: list[list[_Region]] = [[] for _ in names]
+    badness = np.zeros(len(names))
+    # With its margins a piece is short enough that the learned detector does not cut it again.
+    for read, keep, _ in split_pieces(n, to_samples(1080.0, fs), to_samples(60.0, fs)):
+        for k, lead in enumerate(x[:, read]):
+            badness[k] += _add_piece(found[k], detector, lead, fs, keep, read.start) / n
+
+    rows = [
+        (name, r.start / fs, r.stop / fs, size / fs, r.cause, r.total_score / size)
+        for name, regions in zip(names, found, strict=True)
+        for r in regions
+        for size in [r.stop - r.start]
+    ]
+    table = pd.DataFrame(rows, columns=list(REGION_COLUMNS))
+    table = table.astype(dict.fromkeys(["start", "end", "duration", "score"], float))
+    summary = pd.DataFrame(
+        [_summarise(regions, n, fs) for regions in found],
+        index=pd.Index(names, name="lead"),
+        columns=["usable", "longest_clean", "longest_clean_start"],
+    )
+    overall = record_score(badness)
+    return Quality(table, summary, overall, overall < limit, fs, n)
 
 
 def record_score(badness: Array) -> float:
@@ -130,26 +158,35 @@ def check_rate(detector: Any, fs: float) -> None:
             )
 
 
-def _gives_chances(detector: Any) -> bool:
-    return hasattr(detector, "predict_proba")
-
-
-def _score_lead(detector: Any, lead: Array, fs: float, flags: Array) -> Array:
-    """Fill `flags`, and return the score that regions report. Memory does not grow with length."""
-    score = np.empty(len(lead), dtype=np.float32)
-    # With its margins a piece is short enough that the learned detector does not cut it again.
-    size, margin = (to_samples(seconds, fs) for seconds in (1080.0, 60.0))
+def _add_piece(
+    regions: list[_Region], detector: Any, lead: Array, fs: float, keep: slice, offset: int
+) -> float:
+    """Extend `regions` by those in `lead[keep]`, and return the sum of its chances of noise."""
+    score = detector.decision_function(lead[None])[0, keep]
+    flags = chances = score >= 0
     inner = getattr(detector, "best_estimator_", detector)
-    for read, keep, place in split_pieces(len(lead), size, margin):
-        part = lead[None, read]
-        decision = detector.decision_function(part)[0, keep]
-        flags[place] = decision >= 0
-        if isinstance(inner, LearnedNoiseDetector):
-            decision = inner.probability(decision)
-        elif _gives_chances(detector):
-            decision = detector.predict_proba(part)[0, keep]
-        score[place] = decision
-    return score
+    if isinstance(inner, LearnedNoiseDetector):
+        score = chances = inner.probability(score)
+    elif hasattr(detector, "predict_proba"):
+        score = chances = detector.predict_proba(lead[None])[0, keep]
+    for low, high, gap in _runs(flags, np.isnan(lead[keep])):
+        size, total = high - low, float(score[low:high].sum(dtype=float))
+        low, high = low + keep.start, high + keep.start
+        cause = "gap" if gap else likely_cause(lead, fs, low, high)
+        new = _Region(offset + low, offset + high, gap, size if gap else total, cause, size)
+        if regions and (regions[-1].stop, regions[-1].gap) == (new.start, gap):
+            old = regions.pop()
+            new.start, new.total_score = old.start, old.total_score + new.total_score
+            new.longest, new.cause = max((old.longest, old.cause), (size, cause))
+        regions.append(new)
+    return float(chances.sum(dtype=float))
+
+
+def _summarise(regions: list[_Region], n: int, fs: float) -> tuple[float, float, float]:
+    starts = np.array([0, *(region.stop for region in regions)])
+    sizes = np.array([*(region.start for region in regions), n]) - starts
+    first = starts[sizes.argmax()] / fs if sizes.any() else np.nan
+    return sizes.sum() / n, sizes.max() / fs, first
 
 
 def _runs(flags: Array, gaps: Array) -> list[tuple[int, int, bool]]:
