@@ -15,10 +15,12 @@ _SUBPACKAGES = (
     "datasets",
     "denoising",
     "detection",
+    "io",
     "metrics",
     "model_selection",
     "plot",
     "preprocessing",
+    "report",
     "snr",
 )
 

@@ -3,7 +3,8 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -17,16 +18,62 @@ def _command(commands: Any, name: str, module: str, summary: str) -> argparse.Ar
     parser.add_argument(
         "--jobs", type=int, default=1, metavar="N", help="workers; -1 for all cores"
     )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     return parser
 
 
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument("--fs", type=float, metavar="HZ", help="the rate of files that give none")
+    group.add_argument(
+        "--units", type=_unit, help="for files that give none: mV, uV, V, or the mV of one step"
+    )
+    group.add_argument("--leads", nargs="+", metavar="NAME", help="default: all that are ECG")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="if it is ambiguous")
+
+
+def _unit(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _file_command(
+    commands: Any, name: str, summary: str, formats: Sequence[str]
+) -> argparse.ArgumentParser:
+    parser = _command(commands, name, "_files", summary)
+    parser.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    parser.add_argument(
+        "-o", "--out", help="a folder (default: skecg-out), or a file for one recording"
+    )
+    parser.set_defaults(format=None, model=None, threshold=None)
+    if formats:
+        parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
+    parser.add_argument("--force", action="store_true", help="redo what an earlier run finished")
+    _add_reading_options(parser)
+    return parser
+
+
+def _add_detector_options(parser: argparse.ArgumentParser) -> None:
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--model", metavar="FILE", help="a saved detector, as from tune --out")
+    either.add_argument(
+        "--threshold", type=float, metavar="P", help="the probability of noise to flag (0.5)"
+    )
+
+
 def _add_study_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", help="mitdb, tele or simulated")
+    parser.add_argument("data", help="mitdb, tele, simulated, or a folder together with --labels")
+    parser.add_argument(
+        "--labels", metavar="CSV", help="noisy regions: file, subject, start, end and maybe lead"
+    )
     parser.add_argument("--data-home", metavar="DIR", help="holds the data sets (or SKECG_DATA)")
-    parser.add_argument("--folds", type=int, default=5, help="folds by subject (default: 5)")
+    parser.add_argument("--folds", type=int, help="folds by subject (default: 5, or all subjects)")
     parser.add_argument(
         "--window", type=float, metavar="S", help="cut recordings into windows of S seconds"
     )
+    _add_reading_options(parser)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -36,6 +83,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"skecg {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    detect = _file_command(commands, "detect", "list the noisy regions", ("csv", "json", "wfdb"))
+    _add_detector_options(detect)
+    denoise = _file_command(commands, "denoise", "write a clean signal", ("wfdb", "edf", "csv"))
+    denoise.add_argument("--model", metavar="FILE", help="a saved denoiser")
+    _add_detector_options(_file_command(commands, "report", "write a page to look at", ()))
 
     demo = _command(commands, "demo", "_studies", "compare and tune detectors on simulated ECG")
     demo.add_argument("--out", default="skecg-demo.png", help="the figure (default: %(default)s)")
@@ -47,12 +100,13 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         default=["bior1.5", "db2", "highpass", "wiener"],
         metavar="BASE",
-        help="wavelets, highpass, wiener or emd (default: %(default)s)",
+        help="wavelets, highpass, wiener, emd, learned or pretrained (default: %(default)s)",
     )
 
     tune = _command(commands, "tune", "_studies", "tune a detector by subject")
     _add_study_options(tune)
-    tune.add_argument("--base", default="bior1.5", help="the base signal (default: %(default)s)")
+    tune.add_argument("--base", default="bior1.5", help="as in compare (default: %(default)s)")
+    tune.add_argument("-o", "--out", metavar="FILE", help="save the tuned detector")
     tune.add_argument("--trials", type=int, default=50, help="(default: %(default)s)")
     tune.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
     tune.add_argument("--storage", metavar="URL", help="resume from, e.g. sqlite:///study.db")
@@ -63,14 +117,30 @@ def _plain_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"skecg: warning: {message}", file=sys.stderr)
 
 
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError("--scheduler needs Dask: install skecg's `dask` extra.") from error
+    from joblib import parallel_config
+
+    with Client(address), parallel_config("dask"):
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 for success, 1 if some files failed, 2 if nothing could be done."""
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _cluster(args.scheduler):
+            args.jobs = -1 if args.scheduler else args.jobs
             warnings.showwarning = _plain_warning
             return getattr(import_module(f"skecg.cli.{args.module}"), args.command)(args)
-    except (OSError, ValueError) as error:
+    except (ImportError, OSError, ValueError) as error:
         print(f"skecg: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -2,23 +2,43 @@
 
 import json
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skecg import datasets, model_selection
-from skecg.detection import make_noise_detector
+from skecg import datasets, io, model_selection
+from skecg.cli._batch import reading_options, refuse_to_overwrite
+from skecg.detection import LearnedNoiseDetector, make_noise_detector
+from skecg.io._folders import files_behind
 from skecg.model_selection import OptunaSearch
 
 
 def _load(args: Namespace) -> Bunch:
-    if args.data == "simulated":
-        return datasets.simulate_cohort()
     loaders: dict[str, Any] = {"mitdb": datasets.load_mitdb, "tele": datasets.load_tele}
-    if args.data not in loaders:
-        raise ValueError(f"Unknown data {args.data!r}; choose mitdb, tele or simulated.")
-    return loaders[args.data](window=args.window, data_home=args.data_home)
+    if args.labels:
+        data = io.read_labelled(args.data, args.labels, window=args.window, **reading_options(args))
+    elif args.data == "simulated":
+        data = datasets.simulate_cohort()
+    elif args.data in loaders:
+        data = loaders[args.data](window=args.window, data_home=args.data_home)
+    else:
+        raise ValueError(
+            f"Unknown data {args.data!r}; choose mitdb, tele or simulated, or give a folder and "
+            "its table of noisy regions with --labels."
+        )
+    if len(set(data.groups)) < 2:
+        raise ValueError("Folds by subject need at least two subjects. Label more recordings.")
+    args.folds = args.folds or min(5, len(set(data.groups)))
+    return data
+
+
+def _detectors(base: str, fs: float) -> dict[str, Any]:
+    if base in ("learned", "pretrained"):
+        learned = base == "learned"
+        return {base: LearnedNoiseDetector(fs) if learned else LearnedNoiseDetector.pretrained(fs)}
+    return {f"{base}, {t}": make_noise_detector(fs, base, t) for t in ("fixed", "universal")}
 
 
 def _describe(name: str, data: Bunch) -> str:
@@ -36,11 +56,7 @@ def _print_table(table: pd.DataFrame, heading: str, as_json: bool) -> None:
 def compare(args: Namespace) -> int:
     """Cross-validate each base signal with both thresholds."""
     data = _load(args)
-    models = {
-        f"{base}, {threshold}": make_noise_detector(data.fs, base, threshold)
-        for base in args.bases
-        for threshold in ("fixed", "universal")
-    }
+    models = {k: v for base in args.bases for k, v in _detectors(base, data.fs).items()}
     table = model_selection.compare(
         models, data.X, data.y, data.groups, cv=args.folds, n_jobs=args.jobs
     )
@@ -51,14 +67,20 @@ def compare(args: Namespace) -> int:
 def tune(args: Namespace) -> int:
     """Search the default space of one detector."""
     data = _load(args)
+    if args.out:
+        own = io.find_recordings(args.data) if args.labels else []
+        inputs = [Path(args.labels or "."), *(f for path in own for f in files_behind(path))]
+        refuse_to_overwrite([Path(args.out)], inputs)
     search = OptunaSearch(
-        make_noise_detector(data.fs, args.base),
+        next(iter(_detectors(args.base, data.fs).values())),
         n_trials=args.trials,
         cv=args.folds,
         storage=args.storage,
         n_jobs=args.jobs,
         random_state=args.seed,
     ).fit(data.X, data.y, groups=data.groups)
+    if args.out:
+        io.save_model(args.out, search)
     first, heading = float(search.cv_results_["mean_test_score"][0]), _describe(args.data, data)
     if args.json:
         scores = {"first_score": first, "best_score": search.best_score_}
@@ -68,6 +90,8 @@ def tune(args: Namespace) -> int:
     for name, value in search.best_params_.items():
         print(f"  {name} = {value:.4g}" if isinstance(value, float) else f"  {name} = {value}")
     print("The best of many trials is optimistic for new subjects.")
+    if args.out:
+        print(f"Saved the detector; use it with skecg detect --model {args.out}")
     return 0
 
 

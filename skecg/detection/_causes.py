@@ -41,10 +41,6 @@ def _cause(x: Array, fs: float, region: slice) -> str:
     power = dict(zip(SIGNS, np.exp(2 * (signs[frames] - 3.5)).mean(axis=0), strict=True))
     size = sizes[frames].mean()
     fast = power["unexplained_fast"] + power["above_50_hz"]
-    middle, slow = power["unexplained_middle"], power["unexplained_slow"]
-    # Weighted by how much each band hides; muscle noise as recorded is itself mostly slow.
-    if 6 * fast > max(middle, slow / 3):
-        return _fast_cause(x, fs, region, fast * size**2, size)
     change = np.abs(np.diff(x[region], prepend=x[region.start]))
     width = to_samples(0.04, fs)
     steepest = region.start + np.argmax(np.convolve(change, np.ones(width))[: len(change)])
@@ -52,7 +48,11 @@ def _cause(x: Array, fs: float, region: slice) -> str:
     step = abs(np.median(after) - np.median(before))
     if step > size and step > 0.6 * np.ptp(bandpass(x, fs, None, 2.0)[region]):
         return "jump"
-    return "motion" if 12 * middle > slow else "wander"
+    # Weighted by how much each band hides; muscle noise as recorded is itself mostly slow.
+    motion, wander = 1.5 * power["unexplained_middle"], 0.2 * power["below_1_hz"]
+    if fast > max(motion, wander):
+        return _fast_cause(x, fs, region, fast * size**2, size)
+    return "motion" if motion > wander else "wander"
 
 
 def _stuck(x: Array, fs: float, region: slice) -> str | None:
@@ -70,5 +70,8 @@ def _fast_cause(x: Array, fs: float, region: slice, power: float, size: float) -
     lines = [follow_sine(fast, fs, f, 1.0)[region] for f in NOMINAL if alias(f, fs) > 20]
     if any(np.mean(line**2) > 0.5 * power for line in lines):
         return "mains"
-    spikes = artefacts.spike_height(x, fs, 0.012)[region]
+    reach = to_samples(0.1, fs)
+    spikes = artefacts.spike_height(x, fs, 0.012)[
+        max(0, region.start - reach) : region.stop + reach
+    ]
     return "spike" if spikes.max() > max(0.4 * size, 8 * np.quantile(spikes, 0.75)) else "muscle"

@@ -17,7 +17,9 @@ from skecg.detection._regions import regions_to_mask
 from skecg.metrics._inputs import as_rows
 
 REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")
-VERDICT_LIMIT = 0.5
+VERDICT_LIMIT = 0.15
+# Odds of noise this high are an even chance that a lead is unreadable, which the verdict counts.
+_UNREADABLE_ODDS = 55.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Quality:
         By lead: the `usable` share of its time, and the seconds that the `longest_clean` stretch
         lasts and at which it starts, `longest_clean_start`.
     score : float
-        How bad the record is as a whole, from 0 to 1.
+        From 0 to 1: the share of each lead that is unreadable, as root mean square over the leads.
     acceptable : bool
         The verdict: whether `score` is under the limit.
     fs : float
@@ -139,13 +141,8 @@ def assess_quality(
         index=pd.Index(names, name="lead"),
         columns=["usable", "longest_clean", "longest_clean_start"],
     )
-    overall = record_score(badness)
+    overall = float(np.sqrt(np.mean(badness**2)))
     return Quality(table, summary, overall, overall < limit, fs, n)
-
-
-def record_score(badness: Array) -> float:
-    """From each lead's mean probability of noise: halfway between the worst lead and the mean."""
-    return float(badness.max() + badness.mean()) / 2
 
 
 def check_rate(detector: Any, fs: float) -> None:
@@ -161,7 +158,7 @@ def check_rate(detector: Any, fs: float) -> None:
 def _add_piece(
     regions: list[_Region], detector: Any, lead: Array, fs: float, keep: slice, offset: int
 ) -> float:
-    """Extend `regions` by those in `lead[keep]`, and return the sum of its chances of noise."""
+    """Extend `regions` by those in `lead[keep]`, and return how many samples are unreadable."""
     score = detector.decision_function(lead[None])[0, keep]
     flags = chances = score >= 0
     inner = getattr(detector, "best_estimator_", detector)
@@ -179,7 +176,7 @@ def _add_piece(
             new.start, new.total_score = old.start, old.total_score + new.total_score
             new.longest, new.cause = max((old.longest, old.cause), (size, cause))
         regions.append(new)
-    return float(chances.sum(dtype=float))
+    return float(np.sum(chances / (chances + _UNREADABLE_ODDS * (1.0 - chances)), dtype=float))
 
 
 def _summarise(regions: list[_Region], n: int, fs: float) -> tuple[float, float, float]:

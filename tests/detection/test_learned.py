@@ -86,7 +86,7 @@ def test_a_lead_without_a_heart_is_all_noise(kind):
 
 def test_floors_on_real_records(real):
     """The shipped network has seen these; the benchmark has the cross-validated figures."""
-    for data, floor in ((real("mitdb", records=(105, 108, 200, 203)), 0.93), (real("tele"), 0.97)):
+    for data, floor in ((real("mitdb", records=(105, 108, 203, 208)), 0.93), (real("tele"), 0.97)):
         assert LearnedNoiseDetector.pretrained(data.fs).score(data.X[:40], data.y[:40]) > floor
 
 

@@ -86,13 +86,28 @@ def test_members_are_tuned_by_name_and_checked():
         both.set_params(hum=MainsDetector(250)).predict(np.zeros((1, 900)))
 
 
-@pytest.mark.parametrize("kind", ["flat", "rail", "jump", "spike", "mains", "muscle", "motion"])
+@pytest.mark.parametrize("kind", ["flat", "rail", "jump", "mains", "muscle", "motion", "wander"])
 def test_regions_name_their_cause(kind):
     x, (start, end) = spoiled(kind)
     regions = assess_quality(x, 360).regions
     inside = regions[(regions.start < end) & (regions.end > start)]
     assert inside.sort_values("duration").cause.iloc[-1] == kind
     assert inside.score.between(0.5, 1).all()
+
+
+def test_any_detector_gets_causes():
+    regions = assess_quality(
+        spoiled("spike")[0], 360, detector=detection.SpikeDetector(360)
+    ).regions
+    assert regions.cause.tolist() == ["spike"]
+
+
+def test_a_region_across_pieces_stays_one():
+    x = np.tile(simulate_ecg(60, 100, random_state=1).signals[0], 21)
+    x[107_000:109_000] = 0
+    regions = assess_quality(x, 100).regions.query("duration > 5")
+    assert regions.cause.tolist() == ["flat"]
+    assert_allclose(regions[["start", "end"]].values, [[1070, 1090]], atol=0.7, rtol=0)
 
 
 def test_summary_and_verdict():
@@ -102,7 +117,8 @@ def test_summary_and_verdict():
     assert_allclose(quality.leads.loc["I"], [1, 40, 0])
     assert_allclose(quality.leads.loc["II"], [0.75, 20, 20], atol=0.5, rtol=0)
     assert quality.leads.usable["II"] == 1 - quality.mask[1].mean()
-    assert quality.acceptable
+    assert quality.score == pytest.approx(0.25 / 2**0.5, abs=0.01)
+    assert assess_quality([good] * 11 + [hole], 360).acceptable
     dead = assess_quality([good, np.zeros(len(good))], 360)
     assert not dead.acceptable
     assert dead.regions[["lead", "start", "end", "cause"]].values.tolist() == [[1, 0, 40, "flat"]]

@@ -1,0 +1,199 @@
+"""Running one job over many files: output names, resuming, workers, and failures."""
+
+import hashlib
+import json
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed, effective_n_jobs
+from tqdm import tqdm
+
+from skecg import __version__, io
+from skecg.io._atomic import write_text
+from skecg.io._folders import files_behind
+from skecg.io._read import SUFFIXES
+
+Result = dict[str, Any]
+Job = Callable[[io.Recording, Path, Path | None], Result]
+_RECEIPTS = ".skecg"
+
+
+@dataclass(frozen=True)
+class Task:
+    """One recording. `label` names it to the user; `out` is None for standard output."""
+
+    path: Path
+    label: str
+    out: Path | None
+    receipt: Path | None = None
+
+    @property
+    def outputs(self) -> list[Path]:
+        if self.out is None:
+            return []
+        return [self.out, self.out.with_suffix(".dat")][: 1 + (self.out.suffix == ".hea")]
+
+
+def reading_options(args: Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in ("fs", "units", "leads", "decimal")}
+
+
+def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Compare by identity on disk, which sees through links and letter case."""
+
+    def identity(path: Path) -> tuple[int, int]:
+        return (status := path.stat()).st_dev, status.st_ino
+
+    taken = {identity(path) for path in inputs if path.is_file()}
+    for path in outputs:
+        if path.is_file() and identity(path) in taken:
+            raise ValueError(f"The output {path} would replace an input. Choose another --out.")
+
+
+def _is_our_output(path: Path) -> bool:
+    return (path.parent / _RECEIPTS / f"{path.name}.json").exists()
+
+
+def find_inputs(paths: list[str]) -> dict[Path, Path]:
+    """Each recording, with its path from the folder that was named."""
+    found: dict[Path, tuple[Path, Path]] = {}
+    for given in map(Path, paths):
+        if given.is_dir():
+            inside = [path for path in io.find_recordings(given) if not _is_our_output(path)]
+            # A folder of outputs is a fair input, as when denoised signals are checked.
+            if (given / _RECEIPTS).exists() and not inside:
+                inside = io.find_recordings(given)
+            top = Path(given.resolve().name if len(paths) > 1 else "")
+            pairs = [(path, top / path.relative_to(given)) for path in inside]
+        else:
+            path = files_behind(given)[0]
+            pairs = [(path, Path(path.name))]
+        for path, relative in pairs:
+            found.setdefault(path.resolve(), (path, relative))
+    if not found:
+        raise ValueError(f"No recording in {', '.join(paths)}; skecg reads {' '.join(SUFFIXES)}.")
+    return dict(found.values())
+
+
+def plan(inputs: dict[Path, Path], folder: Path, ending: str) -> list[Task]:
+    """One task a recording, with outputs that mirror the folders and never share a name."""
+
+    def stem(relative: Path, extra: str) -> Path:
+        name = f"{relative.stem}{extra}"
+        wfdb = ending.endswith((".hea", ".qual"))
+        return relative.parent / (re.sub(r"[^-\w]", "_", name, flags=re.ASCII) if wfdb else name)
+
+    stems = {path: stem(relative, "") for path, relative in inputs.items()}
+    for extra in (_suffix_tag, _path_tag):
+        counts = Counter(str(name).casefold() for name in stems.values())
+        shared = [path for path, name in stems.items() if counts[str(name).casefold()] > 1]
+        stems |= {path: stem(inputs[path], extra(path)) for path in shared}
+    outs = {path: folder / f"{name}{ending}" for path, name in stems.items()}
+    return [
+        Task(path, inputs[path].as_posix(), out, out.parent / _RECEIPTS / f"{out.name}.json")
+        for path, out in outs.items()
+    ]
+
+
+def _suffix_tag(path: Path) -> str:
+    return f"_{path.suffix[1:]}"
+
+
+def _path_tag(path: Path) -> str:
+    return f"_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]}"
+
+
+def claim(path: Path) -> None:
+    """Mark a file as an output, so that later runs do not take it for a recording."""
+    write_text(path.parent / _RECEIPTS / f"{path.name}.json", "{}")
+
+
+def _signature(files: list[Path]) -> list[Any]:
+    return [[(s := path.stat()).st_size, s.st_mtime_ns] for path in files if path.exists()]
+
+
+def _finished(task: Task, settings: str) -> Result | None:
+    """The result of an earlier run, if its input, settings and output are all unchanged."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        saved = json.loads(task.receipt.read_bytes()) if task.receipt else {}
+        now = [settings, _signature(files_behind(task.path)), _signature(task.outputs)]
+        if saved["state"] == now:
+            return saved["result"] | _names(task) | {"status": "resumed"}
+    return None
+
+
+def _names(task: Task) -> Result:
+    return {"file": task.label, "output": task.out and str(task.out)}
+
+
+def _failure(task: Task, error: str) -> Result:
+    return {"file": task.label, "status": "failed", "error": error}
+
+
+def _run_one(task: Task, job: Job, options: dict[str, Any], settings: str) -> tuple[Task, Result]:
+    try:
+        before = _signature(files_behind(task.path))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("ignore", io.ReadWarning)
+            recording = io.read(task.path, **options, preload=False)
+            if task.receipt and task.out:
+                claim(task.out)
+            result = _names(task) | {"status": "done"} | job(recording, task.path, task.out)
+        raised = (str(w.message) for w in caught if issubclass(w.category, UserWarning))
+        result["notes"] = list(dict.fromkeys([*recording.notes, *raised]))
+        if task.receipt:
+            state = [settings, before, _signature(task.outputs)]
+            write_text(task.receipt, json.dumps({"state": state, "result": result}))
+    except (OSError, ValueError) as error:
+        return task, _failure(task, str(error).removeprefix(f"{task.path.name}: "))
+    except Exception as error:  # Whatever one file provokes, the others must finish.
+        return task, _failure(task, f"Unexpected {type(error).__name__}: {error}")
+    return task, result
+
+
+def _run_all(tasks: list[Task], jobs: int, *arguments: Any) -> Iterator[tuple[Task, Result]]:
+    """Results as they come. A file that kills its worker is found by running suspects alone."""
+    left, suspects = dict.fromkeys(tasks), 0
+    while left:
+        batch = list(left)[: 1 if suspects else None]
+        try:
+            parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
+            for task, result in parallel(delayed(_run_one)(task, *arguments) for task in batch):
+                del left[task]
+                yield task, result
+            suspects = max(0, suspects - 1)
+        except BrokenExecutor:
+            if suspects:
+                del left[batch[0]]
+                yield batch[0], _failure(batch[0], "Its worker died, perhaps for lack of memory.")
+            suspects = 0 if suspects else 2 * effective_n_jobs(jobs)
+
+
+def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) -> list[Result]:
+    """Do what is not yet done, and return the results in the order of `tasks`."""
+    model = [Path(args.model)] if args.model else []
+    inputs = [file for task in tasks for file in files_behind(task.path)]
+    refuse_to_overwrite([*more_outputs, *(f for t in tasks for f in t.outputs)], inputs + model)
+    options = reading_options(args)
+    digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in model]
+    settings = json.dumps([__version__, options, args.threshold, digests])
+    results = {} if args.force else {t: r for t in tasks if (r := _finished(t, settings))}
+    todo = [task for task in tasks if task not in results]
+    # A terminal gets a live bar; a log gets a line now and then.
+    pace = 0.2 if sys.stderr.isatty() else 30.0
+    with tqdm(total=len(tasks), initial=len(results), unit="file", mininterval=pace,
+              disable=len(tasks) == 1) as bar:  # fmt: skip
+        for task, result in _run_all(todo, args.jobs, job, options, settings):
+            results[task] = result
+            bar.update()
+    return [results[task] for task in tasks]

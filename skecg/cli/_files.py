@@ -1,0 +1,154 @@
+"""The commands that work on recordings: detect, denoise and report."""
+
+import json
+import sys
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from skecg import io
+from skecg.base import BaseDenoiser
+from skecg.cli import _batch
+from skecg.cli._batch import Job, Result, Task
+from skecg.detection import LearnedNoiseDetector, Quality
+from skecg.io._read import check_options
+from skecg.io._regions import regions_as_text, summarise
+
+_ENDINGS = {
+    "detect": {"csv": "_regions.csv", "json": "_regions.json", "wfdb": ".qual"},
+    "denoise": {"wfdb": "_denoised.hea", "edf": "_denoised.edf", "csv": "_denoised.csv"},
+    "report": {"html": "_report.html"},
+}
+
+
+def _suffix(ending: str) -> str:
+    return ending[ending.rindex(".") :]
+
+
+def _tasks(args: Namespace) -> list[Task]:
+    inputs, endings = _batch.find_inputs(args.paths), _ENDINGS[args.command]
+    ending = endings[args.format or next(iter(endings))]
+    single = len(args.paths) == 1 and not Path(args.paths[0]).is_dir()
+    (path, relative), *_ = inputs.items()
+    if single and args.command == "detect" and args.out is None and args.format != "wfdb":
+        return [Task(path, relative.name, None)]
+    out = Path(args.out or "skecg-out")
+    if out.is_dir() or not out.suffix[1:].isalpha() or args.out.endswith("/"):
+        out.mkdir(parents=True, exist_ok=True)
+        return _batch.plan(inputs, out, ending)
+    allowed = [_suffix(ending)] if args.format else list(map(_suffix, endings.values()))
+    if not single or out.suffix.lower() not in allowed:
+        raise ValueError(
+            f"--out {out} must be a folder (end it with /), or for one recording a file that ends "
+            f"in {' or '.join(allowed)}."
+        )
+    return [Task(path, relative.name, out)]
+
+
+def _load_model(args: Namespace) -> Any:
+    # Read the options once here, so that a wrong one is one error and not a thousand.
+    check_options(args.fs, args.units, args.decimal)
+    if args.threshold is not None and not 0 < args.threshold < 1:
+        raise ValueError(f"--threshold must lie between 0 and 1; got {args.threshold:g}.")
+    if args.model is None:
+        return None
+    model = io.load_model(args.model)
+    last = model[-1] if hasattr(model, "steps") else model
+    if args.command == "denoise" and not isinstance(last, BaseDenoiser):
+        raise ValueError(f"{args.model} holds a {type(last).__name__}; --model needs a denoiser.")
+    if args.command != "denoise" and not hasattr(model, "decision_function"):
+        raise ValueError(f"{args.model} holds a {type(last).__name__}; --model needs a detector.")
+    return model
+
+
+def _assess(recording: io.Recording, model: Any, threshold: float | None) -> Quality:
+    if threshold is not None:
+        model = LearnedNoiseDetector.pretrained(recording.fs, threshold=threshold)
+    return io.assess_recording(recording, model)
+
+
+def _detect(
+    model: Any, threshold: float | None, suffix: str, recording: io.Recording, _: Path, out: Any
+) -> Result:
+    quality = _assess(recording, model, threshold)
+    if out is None:
+        return summarise(quality) | {"text": regions_as_text(quality, suffix)}
+    io.write_regions(out, quality)
+    return summarise(quality)
+
+
+def _denoise(model: Any, recording: io.Recording, _: Path, out: Any) -> Result:
+    io.write(out, io.denoise_recording(recording, model))
+    return {"fs": recording.fs, "duration": recording.duration}
+
+
+def _report(
+    model: Any, threshold: float | None, recording: io.Recording, path: Path, out: Any
+) -> Result:
+    from skecg.report import write_report
+
+    quality = _assess(recording, model, threshold)
+    write_report(out, recording, title=path.name, quality=quality)
+    return summarise(quality)
+
+
+def detect(args: Namespace) -> int:
+    """Write the noisy regions of each recording; those of a single one go to standard output."""
+    suffix = ".json" if args.json or args.format == "json" else ".csv"
+    results = _run(args, partial(_detect, _load_model(args), args.threshold, suffix))
+    if text := results[0].pop("text", None):
+        if args.json:
+            results[0]["regions"] = json.loads(text)["regions"]
+        else:
+            print(text, end="")
+    return _finish(args, results, sys.stderr if text else sys.stdout)
+
+
+def denoise(args: Namespace) -> int:
+    """Write each recording without its noise."""
+    return _finish(args, _run(args, partial(_denoise, _load_model(args))), sys.stdout)
+
+
+def report(args: Namespace) -> int:
+    """Write a page for each recording, and for several an index."""
+    from skecg.report import write_index
+
+    job, tasks = partial(_report, _load_model(args), args.threshold), _tasks(args)
+    several = len(args.paths) > 1 or Path(args.paths[0]).is_dir()
+    index = [Path(args.out or "skecg-out", "index.html")] if several else []
+    results = _batch.run(tasks, job, args, index)
+    for path in index:
+        write_index(path, results)
+    code = _finish(args, results, sys.stdout)
+    if index and not args.json:
+        print(f"Open {index[0]}")
+    return code
+
+
+def _run(args: Namespace, job: Job) -> list[Result]:
+    return _batch.run(_tasks(args), job, args, [])
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _finish(args: Namespace, results: list[Result], stream: Any) -> int:
+    failed = [result for result in results if result["status"] == "failed"]
+    for result in results:
+        for note in result.get("notes", []):
+            print(_printable(f"{result['file']}: note: {note}"), file=sys.stderr)
+        if result["status"] != "failed" and not args.json:
+            shares = [f"{lead['lead']} {lead['usable']:.0%}" for lead in result.get("leads", [])]
+            usable = f" usable {', '.join(shares)}" if shares else ""
+            target = f" -> {result['output']}" if result["output"] else ""
+            print(_printable(f"{result['file']}:{usable}{target}"), file=stream)
+    for result in failed:
+        print(_printable(f"skecg: error: {result['file']}: {result['error']}"), file=sys.stderr)
+    counts = {s: sum(r["status"] == s for r in results) for s in ("done", "resumed", "failed")}
+    if args.json:
+        print(json.dumps(counts | {"files": results}))
+    elif len(results) > 1 or counts["resumed"]:
+        print("{done} done, {resumed} kept from an earlier run, {failed} failed".format(**counts))
+    return 0 if not failed else 2 if len(failed) == len(results) else 1

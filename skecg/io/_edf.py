@@ -1,0 +1,164 @@
+"""EDF, EDF+ and BDF. edfio decodes a few data records at a time, so memory stays small."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.io._lazy import gather
+from skecg.io._recording import Channel, ReadError, Source, check_channel_count, check_extent
+
+# EDF has no missing value and holds whole data records, so `write` marks both by annotations.
+GAP, PADDING = "BAD_gap in signal ", "BAD_padding"
+_MARK = re.compile(
+    rb"\+([\d.]+)\x15([\d.]+)\x14(?:%b(\d+)|%b)\x14" % (GAP.encode(), PADDING.encode())
+)
+_BLOCK = 1 << 23
+
+
+def _number(field: bytes, what: str) -> float:
+    try:
+        if np.isfinite(value := float(field)):
+            return value
+    except ValueError:
+        pass
+    raise ReadError(f"Its header has no number for {what}. Check that it is an EDF or BDF file.")
+
+
+class _File:
+    """The layout of a file whose size agrees with its header."""
+
+    def __init__(self, path: Path):
+        self.path, size = path, path.stat().st_size
+        with path.open("rb") as file:
+            head = file.read(256)
+            count = int(_number(head[252:], "the count of signals"))
+            check_channel_count(count)
+            self.header = header = head + file.read(256 * count)
+        if len(header) != 256 * (count + 1) or _number(head[184:192], "its size") != len(header):
+            raise ReadError("Its header is cut short, or has the wrong size. Copy the file again.")
+        self.bdf = head[0] == 255
+        at = 256 + 216 * count
+        counts = [_number(header[at + 8 * k :][:8], "samples a record") for k in range(count)]
+        self.duration = _number(head[244:252], "the duration of a record")
+        if min(counts) < 1 or self.duration <= 0:
+            raise ReadError(
+                "Its data records are empty. Check that it holds more than annotations."
+            )
+        self.bounds = np.cumsum([0, *counts], dtype=int) * (3 if self.bdf else 2)
+        self.record_size = int(self.bounds[-1])
+        held, rest = divmod(size - len(header), self.record_size)
+        claimed = int(_number(head[236:244], "the count of records"))
+        check_extent(250, 250 * max(claimed, held, 1) * self.duration + 1)
+        if rest or claimed not in (-1, held) or not held:
+            state = "is cut short" if claimed > held or claimed < 1 else "is too long"
+            raise ReadError(
+                f"It {state}: the header gives {claimed} data records, and the file holds "
+                f"{held + rest / self.record_size:.2f}. Copy it again, or repair its header."
+            )
+        self.n_records = held
+        labels = [header[256 + 16 * k :][:16].strip() for k in range(count)]
+        self.notes = [k for k, label in enumerate(labels) if label[1:] == b"DF Annotations"]
+        self.per_record = [int(n) for k, n in enumerate(counts) if k not in self.notes]
+
+    def raw(self, first: int, last: int) -> bytes:
+        with self.path.open("rb") as file:
+            file.seek(len(self.header) + first * self.record_size)
+            return file.read((last - first) * self.record_size)
+
+    def signals(self, first: int, last: int) -> Any:
+        header = self.header[:236] + b"%-8d" % (last - first) + self.header[244:]
+        parse = edfio.read_bdf if self.bdf else edfio.read_edf
+        return parse(header + self.raw(first, last), header_encoding="latin-1").signals
+
+    def blocks(self, first: int, last: int) -> list[tuple[int, int]]:
+        step = max(1, _BLOCK // self.record_size)
+        return [(low, min(low + step, last)) for low in range(first, last, step)]
+
+    def annotations(self) -> list[bytes]:
+        """For each data record, the bytes of the first annotation signal."""
+        low, high = self.bounds[self.notes[0] :][:2]
+        return [
+            data[at + low : at + high].rstrip(b"\0")
+            for block in self.blocks(0, self.n_records)
+            for data in [self.raw(*block)]
+            for at in range(0, len(data), self.record_size)
+        ]
+
+
+def _stretches(file: _File, annotations: list[bytes]) -> tuple[Array, Array]:
+    """The first data record of each unbroken stretch, and its time in seconds."""
+    if file.header[195:197] != b"+D" or not annotations:
+        return np.zeros(1, dtype=int), np.zeros(1)
+    onsets = np.array([_number(a.partition(b"\x14")[0], "a record's time") for a in annotations])
+    late = np.diff(onsets) - file.duration
+    slack = 0.5 * file.duration / max(file.per_record)
+    if (late < -slack).any():
+        raise ReadError(f"Data record {np.argmax(late < -slack) + 2} starts too early. Repair it.")
+    firsts = np.r_[0, np.flatnonzero(late > slack) + 1]
+    return firsts, onsets[firsts] - onsets[0]
+
+
+def _calibrated(signal: Any) -> Array:
+    try:
+        with warnings.catch_warnings():
+            # Where the ranges are unusable, edfio warns and returns counts.
+            warnings.simplefilter("error")
+            if signal.digital_min < signal.digital_max and np.isfinite(signal.physical_range).all():
+                return signal.data
+    except (UserWarning, ValueError):
+        pass
+    raise ReadError(
+        f"The signal {signal.label!r} has no valid physical and digital range, so its millivolts "
+        "are unknown. Repair the header, or choose other signals with leads= (--leads)."
+    )
+
+
+def _text(field: str) -> str:
+    try:
+        return field.encode("latin-1").decode()
+    except UnicodeDecodeError:
+        return field
+
+
+def open_edf(path: Path) -> Source:
+    """Open an EDF or BDF file; the pauses of a discontinuous one become gaps."""
+    file = _File(path)
+    if not file.per_record:
+        raise ReadError("It holds annotations only. Pass the file with the signals.")
+    annotations = file.annotations() if file.notes else []
+    firsts, times = _stretches(file, annotations)
+    sizes = np.diff(firsts, append=file.n_records)
+    marks = [(float(a), float(b), k) for a, b, k in _MARK.findall(b"".join(annotations))]
+    end = times[-1] + sizes[-1] * file.duration
+    end = min([end, *(onset for onset, _, k in marks if not k)])
+    rates = [round(n / file.duration, 9) for n in file.per_record]
+
+    def load(indices: Sequence[int], start: int, stop: int) -> Array:
+        count, fs = file.per_record[indices[0]], rates[indices[0]]
+
+        def of_stretch(k: int, low: int, high: int) -> Array:
+            blocks = file.blocks(firsts[k] + low // count, firsts[k] - (-high // count))
+            decoded = (file.signals(*block) for block in blocks)
+            parts = [[_calibrated(signals[i]) for i in indices] for signals in decoded]
+            return np.hstack(parts)[:, low % count :][:, : high - low]
+
+        starts = np.rint(times * fs).astype(int)
+        out = gather(starts, sizes * count, of_stretch, len(indices), start, stop)
+        for onset, length, k in marks:
+            if k and int(k) - 1 in indices:
+                low, high = (max(0, round(t * fs) - start) for t in (onset, onset + length))
+                out[list(indices).index(int(k) - 1), low:high] = np.nan
+        return out
+
+    channels = [
+        Channel(_text(s.label), _text(s.physical_dimension).strip() or None, fs, round(end * fs))
+        for s, fs in zip(file.signals(0, 1), rates, strict=True)
+    ]
+    pauses = [f"{len(firsts) - 1} pause(s) between data records became gaps."]
+    return Source(channels, load, pauses if len(firsts) > 1 else [])

@@ -1,0 +1,176 @@
+"""Finding the table in a text file: its separator, its first line and its column titles."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from skecg.io._cells import WHITESPACE, bare, is_blank, kind_of, split_lines
+from skecg.io._channels import is_plain_name, millivolts_per, names_ecg
+from skecg.io._preamble import is_setting
+from skecg.io._recording import ReadError, check_channel_count
+from skecg.io._table import Column, is_unit
+from skecg.io._timing import is_time_name
+
+_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+_NOT_A_TABLE = "Check that it is an ECG, with one line a sample and one column a lead."
+
+
+@dataclass
+class Layout:
+    """`first` counts lines from 0; `kinds` is "number", "clock" or "text" for each column."""
+
+    separator: str | None
+    first: int
+    columns: list[Column]
+    kinds: list[str]
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith(("#", "%", "//")) and not line.upper().startswith("#N")
+
+
+def find_layout(lines: list[str], decimal: str | None) -> Layout:
+    """From the first lines of a file."""
+    filled = [k for k, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
+    if not filled:
+        raise ReadError(f"It is empty. {_NOT_A_TABLE}")
+    # The later half of the lines with digits stands for the data, as titles come first.
+    digits = [k for k in filled if re.match(r"\W*(\d|nan)", lines[k], re.IGNORECASE)] or filled
+    body = [lines[k] for k in digits[len(digits) // 2 :]]
+    separator = _separator(lines, filled, body, decimal)
+    rows = [[bare(cell) for cell in row] for row in split_lines(lines, separator)]
+    kinds = _column_kinds(split_lines(body, separator))
+    if not {"number", "clock"} & set(kinds):
+        raise ReadError(f"Line {digits[-1] + 1} and those above it hold no numbers. {_NOT_A_TABLE}")
+    first = _first_data_line(lines, rows, filled, kinds)
+    above = [k for k in range(first) if not is_blank(lines[k])]
+    titles = [_title_row(lines[k], separator) for k in above[-2:]]
+    columns, used = _columns(titles, kinds, above[-1] + 1 if above else 0)
+    if len(columns) > 1 and used:
+        # A line of separators right under the titles is a sample with empty cells.
+        first = above[-1] + 1
+    check_channel_count(len(columns))
+    kinds += ["number"] * (len(columns) - len(kinds))
+    return Layout(separator, first, columns, kinds)
+
+
+def _separator(
+    lines: list[str], filled: list[int], body: list[str], decimal: str | None
+) -> str | None:
+    def most(pattern: str) -> bool:
+        return sum(bool(re.search(pattern, line)) for line in unquoted) > len(body) / 2
+
+    unquoted = [re.sub(r'"[^"]*"', "0", line.rstrip("\n")) for line in body]
+    for separator in ";\t|":
+        if most(re.escape(separator)) and not most(rf",{re.escape(separator)}\S"):
+            return separator
+    words = [line.split() for line in unquoted]
+    commas = sum(all(map(_DECIMAL_COMMA.fullmatch, row)) for row in words) > 0.9 * len(body)
+    if not any("," in line for line in unquoted) or (commas and decimal != "."):
+        if most(r"\S\s+\S") and not all(kind_of(line) == "clock" for line in body):
+            return WHITESPACE
+        if decimal == "," or not any("," in line for line in unquoted):
+            return None
+        return _one_column_or_two(lines, filled, unquoted)
+    return ","
+
+
+def _one_column_or_two(lines: list[str], filled: list[int], body: list[str]) -> str | None:
+    """Lines such as "145,098" are one number with a decimal comma, or two whole numbers."""
+    first = next(k for k in filled if _DECIMAL_COMMA.fullmatch(lines[k].strip()))
+    title = next((line for line in lines[:first][::-1] if not is_blank(line)), None)
+    if title and not is_setting(title) and len(_title_row(title, ",")) == 2:
+        return ","
+    if title or any(re.search(r",0\d|-0,", line) or "," not in line for line in body[:-1]):
+        heads = [int(line.partition(",")[0]) for line in body[:50] if re.match(r"\d+,", line)]
+        counting = len(heads) > 3 and heads == sorted(set(heads))
+        if not counting:
+            return None
+    raise ReadError(
+        f"Line {first + 1}, {lines[first].strip()!r}, is one number with a decimal comma, or two "
+        "whole numbers. Pass decimal=',' for the first or '.' for the second (--decimal)."
+    )
+
+
+def _column_kinds(rows: list[list[str]]) -> list[str]:
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    check_channel_count(width)
+    kinds = []
+    for column in zip(*(row for row in rows if len(row) == width), strict=True):
+        counts = Counter(kind_of(cell) for cell in column if bare(cell))
+        named = [kind for kind, _ in counts.most_common() if kind != "missing"]
+        kinds.append(named[0] if named else "number" if counts else "")
+    while kinds and not kinds[-1]:
+        kinds.pop()
+    return [kind or "number" for kind in kinds]
+
+
+def _first_data_line(
+    lines: list[str], rows: list[list[str]], filled: list[int], kinds: list[str]
+) -> int:
+    """The first line with a value where values belong, so that a damaged one is not a title."""
+    measured = [k for k, kind in enumerate(kinds) if kind != "text"]
+    for line in filled:
+        row = rows[line]
+        found = [kind_of(row[k]) if k < len(row) else "absent" for k in measured]
+        values = sum(kind in ("number", "clock") for kind in found)
+        if len(kinds) == 1 and any(row[1:]) and not values:
+            continue
+        if set(found) == {"missing"} and any(row[k].lower() == "nan" for k in measured):
+            return line
+        if not values or is_setting(lines[line]) or is_time_name(Column.parse(row[0]).name):
+            continue
+        # pandas numbers its columns when they have no names.
+        numbered = [cell for cell in row if cell] == list(map(str, range(values)))
+        later = rows[filled[-1]][1:]
+        if numbered and len(kinds) > 1 and (not row[0] or not all(map(str.isdigit, later))):
+            continue
+        titled = any(len(_trimmed(rows[k])) >= len(kinds) and "number" not in map(kind_of, rows[k])
+                     for k in filled if line < k <= line + 4)  # fmt: skip
+        if "text" not in found and "absent" not in found and (values > 1 or not titled):
+            return line
+        if len(kinds) == 1 or not (titled or (values == 1 and found.count("absent") > 1)):
+            return line
+    raise ReadError(f"No line up to {filled[-1] + 1} is a row of numbers. {_NOT_A_TABLE}")
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((k + 1 for k, cell in enumerate(row) if cell), default=0)]
+
+
+def _title_row(line: str, separator: str | None) -> list[str]:
+    if is_setting(line):
+        return []
+    text = line.lstrip("#%/ ") if is_comment(line) and line[1:2] != separator else line
+    return _trimmed([bare(cell) for cell in split_lines([text], separator)[0]])
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    plain = [cell.strip("[]()") for cell in cells]
+    named = any((names_ecg(cell) and not is_unit(cell)) or is_time_name(cell) for cell in plain)
+    return not named and any(millivolts_per(cell) for cell in plain)
+
+
+def _columns(titles: list[list[str]], kinds: list[str], line: int) -> tuple[list[Column], bool]:
+    """The columns, from the last two lines above the data, and whether those gave their names."""
+    width, names, units = len(kinds), titles[-1] if titles else [], []
+    if len(titles) == 2 and len(titles[0]) >= width and _is_row_of_units(names):
+        names, units = titles[0], [cell.strip("[]()") for cell in names]
+    # One cell over several columns is a title, unless it is a lead's name.
+    one_lead = len(names) == 1 and len(names[0]) < 12 and names_ecg(Column.parse(names[0]).name)
+    if len(names) < width and (len(names) > 1 or one_lead):
+        raise ReadError(
+            f"Line {line} names {len(names)} column(s), but the lines under it have {width}. Name "
+            "each column, and do not use the comma both as separator and as decimal mark."
+        )
+    if len(names) < width:
+        names = []
+    columns = [Column.parse(name) for name in names or [""] * width]
+    for k, unit in enumerate(units[: len(columns)]):
+        columns[k] = columns[k]._replace(unit=unit or columns[k].unit)
+    if len(columns) == 1 and not is_plain_name(columns[0].name):
+        # The line above a single column may be a title with the patient's name in it.
+        columns = [columns[0]._replace(name="")]
+    for k, kind in enumerate(kinds):
+        columns[k] = columns[k]._replace(clock=kind == "clock")
+    return columns, bool(names)

@@ -1,0 +1,127 @@
+"""What the lines above a table say about it. Only the rate, the unit and the lead are taken."""
+
+import json
+import re
+from dataclasses import dataclass, field
+
+from skecg.io._channels import millivolts_per, names_ecg
+from skecg.io._recording import ReadError
+from skecg.io._table import Column
+
+_RATE_KEY = (
+    r"sampl\w*[ _]?(?:rate|freq\w*)|fs|messrate|abtast\w+|fr[ée]quence d.[ée]chantillonnage"
+    r"|frecuencia de muestreo|frequenza di campionamento"
+)
+_JOIN = r"[\s\"']*[=:,;|\s][\s\"'=:]*"
+_START = r"^[\W_]*"
+_RATE = re.compile(
+    rf"(?:^|\W)(?:{_RATE_KEY})(?: ?[\[(](k?)hz[\])])?{_JOIN}(\d+(?:[.,]\d+)?)[\s\"',;]*(k?)", re.I
+)
+_UNIT = re.compile(
+    rf"{_START}(?:units?|einheit|unit[ée]|unidad|unit[àa]){_JOIN}([^\s\"',;|]+)", re.I
+)
+_LEAD = re.compile(
+    rf"{_START}(?:lead|ableitung|d[ée]rivation|derivaci[oó]n){_JOIN}([^\"',;|\t\n]+)", re.I
+)
+PERSONAL = re.compile(
+    r"\b(?:(?:first|last|sur|vor|nach)?name|nom|nombre|patient\w*|dob)\b|birth|geburt|naissance",
+    re.I,
+)
+_BITALINO_RANGE = 3.3 / 1.1
+
+
+@dataclass
+class Preamble:
+    """`counts` holds, by column, the gain and the offset that turn ADC counts into millivolts."""
+
+    fs: float | None = None
+    unit: str | None = None
+    lead: str | None = None
+    columns: list[Column] | None = None
+    counts: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+
+def is_setting(line: str) -> bool:
+    """Whether a line is a key with its value, and so neither column titles nor a sample."""
+    cells = [cell for cell in re.split(r"[,;\t|]", line) if cell.strip(" \"'\n")]
+    unit = _UNIT.search(line)
+    personal = PERSONAL.search(cells[0]) if cells else None
+    return bool(
+        _RATE.search(line)
+        or (unit and len(cells) <= 2)
+        or (personal and not any(names_ecg(Column.parse(cell.strip()).name) for cell in cells[1:]))
+        or (len(cells) == 2 and re.fullmatch(r"(?i)\W*(lead|ableitung)\W*", cells[0]))
+        or re.search(r"(?i)^\W*(endofheader|sep=)", line)
+    )
+
+
+def read_preamble(lines: list[str]) -> Preamble:
+    """Gather the settings from the lines above the first sample."""
+    found = Preamble()
+    for number, line in enumerate(lines, 1):
+        if re.search(r"(?i)\{.*sampling rate.*column|\{.*column.*sampling rate", line):
+            return _open_signals(line, number)
+        if "openbci" in line.lower():
+            found.unit = "uV"
+        if match := _RATE.search(line):
+            digits, kilo = match[2], bool(match[1] or match[3])
+            # "1,000 Hz" is a thousand, as no ECG is sampled once a second.
+            if re.fullmatch(r"\d{1,2}[.,]\d{3}", digits) and not kilo:
+                digits = re.sub("[.,]", "", digits)
+            rate = float(digits.replace(",", ".")) * (1000 if kilo else 1)
+            if found.fs not in (None, rate):
+                raise ReadError(f"Line {number} gives a second sampling rate. Keep the ECG's only.")
+            found.fs = rate
+        elif (match := _UNIT.search(line)) and is_setting(line):
+            found.unit = match[1]
+        elif (match := _LEAD.search(line)) and is_setting(line) and names_ecg(match[1]):
+            found.lead = match[1].strip()
+    return found
+
+
+def _open_signals(line: str, number: int) -> Preamble:
+    """The JSON header of BITalino's OpenSignals."""
+    try:
+        text = line[line.index("{") : line.rindex("}") + 1]
+        (device,) = json.loads(text.replace('""', '"') if '{""' in text else text).values()
+        device = {key.lower(): value for key, value in device.items()}
+        names = [str(name) for name in device["column"]]
+        found = Preamble(float(device["sampling rate"]), columns=[])
+        sensors = dict(zip(device["label"], device["sensor"], strict=True))
+        bits = dict(zip(names[::-1], device["resolution"][::-1], strict=False))
+        columns = []
+        for k, name in enumerate(names):
+            sensor, unit = str(sensors.get(name, "digital")), "counts"
+            if names_ecg(sensor) and device.get("convertedvalues"):
+                unit = "mV"
+            elif names_ecg(sensor) and str(device["device"]).lower().startswith("bitalino"):
+                found.counts[k], unit = (
+                    (_BITALINO_RANGE / 2 ** bits[name], -_BITALINO_RANGE / 2),
+                    "mV",
+                )
+            columns.append(Column("nSeq") if k == 0 else Column(f"{sensor} {name}", unit))
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
+        raise ReadError(
+            f"Line {number} is not the OpenSignals header of one device. Export the file again, "
+            "one device a file."
+        ) from None
+    found.columns = columns
+    return found
+
+
+def with_settings(columns: list[Column], preamble: Preamble, line: int) -> list[Column]:
+    """The columns with the names and the unit that the preamble gives."""
+    listed = preamble.columns or ([Column(preamble.lead)] if preamble.lead else [])
+    if (listed and not any(column.name for column in columns)) or preamble.columns:
+        if len(listed) != len(columns):
+            raise ReadError(
+                f"Its header describes {len(listed)} column(s), but line {line} has "
+                f"{len(columns)}. Export the file again."
+            )
+        columns = listed
+    return [
+        column
+        if millivolts_per(column.unit) or column.unit
+        else column._replace(unit=preamble.unit)
+        for column in columns
+    ]

@@ -1,0 +1,89 @@
+"""What a reader returns, what it raises, and its limits."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from skecg._dsp.arrays import Array
+
+MAX_CHANNELS = 512
+MAX_DAYS = 45
+MIN_RATE, MAX_RATE = 50, 32_000
+MAX_PRELOAD = 10**9
+
+
+class ReadError(ValueError):
+    """A file is ambiguous, damaged, beyond the limits, or not an ECG."""
+
+
+class ReadWarning(UserWarning):
+    """A reader left something out, or had to assume something."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The ECG of one file. Nothing that names the patient is kept.
+
+    Attributes
+    ----------
+    signals : ndarray of shape (n_leads, n_times), or LazySignals
+        In millivolts, with NaN in gaps.
+    fs : float
+        Sampling rate in Hz.
+    leads : list of str
+        The name of each lead.
+    notes : list of str
+        What the reader left out or assumed.
+    """
+
+    signals: Any = field(repr=False)
+    fs: float
+    leads: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds."""
+        return self.signals.shape[1] / self.fs
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel as its file describes it; `unit` and `fs` are None where it does not."""
+
+    name: str
+    unit: str | None
+    fs: float | None
+    n_times: int
+
+
+@dataclass
+class Source:
+    """An opened file. `load(indices, start, stop)` reads channels that share a rate."""
+
+    channels: list[Channel]
+    load: Callable[[Sequence[int], int, int], Array]
+    notes: list[str] = field(default_factory=list)
+
+
+def check_channel_count(count: int) -> None:
+    if not 1 <= count <= MAX_CHANNELS:
+        raise ReadError(
+            f"It has {count} channels; skecg reads 1 to {MAX_CHANNELS}. Check the header, or "
+            "export only the ECG, with one column a lead."
+        )
+
+
+def check_extent(fs: float, n_times: float) -> None:
+    if not MIN_RATE <= fs <= MAX_RATE:
+        raise ReadError(
+            f"Its sampling rate comes to {fs:g} Hz; skecg reads ECG from {MIN_RATE} to "
+            f"{MAX_RATE} Hz. Check that it holds the waveform, and that its rate is right."
+        )
+    if n_times < 1:
+        raise ReadError("It holds no samples. Export it again.")
+    if n_times / fs > MAX_DAYS * 86_400:
+        raise ReadError(
+            f"It claims {n_times / fs / 86_400:.0f} days; the limit is {MAX_DAYS}. Check its "
+            "length and times, or split it."
+        )

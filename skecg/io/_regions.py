@@ -1,0 +1,106 @@
+"""Regions for other tools: CSV, JSON, WFDB quality annotations and MNE."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import wfdb
+
+from skecg.detection import Quality
+from skecg.io._atomic import staged, write_text
+from skecg.io._write import as_spreadsheet_text, check_record_name
+
+_UNREADABLE = ("gap", "flat", "rail")
+
+
+def summarise(quality: Quality) -> dict[str, Any]:
+    """The verdict and the usable share of each lead, as plain values."""
+    return {
+        "fs": quality.fs,
+        "duration": quality.n_times / quality.fs,
+        "acceptable": bool(quality.acceptable),
+        "score": round(quality.score, 4),
+        "leads": _records(quality.leads.reset_index()),
+    }
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return json.loads(table.to_json(orient="records", double_precision=6))
+
+
+def regions_as_text(quality: Quality, suffix: str) -> str:
+    """The contents of a .csv or .json file of regions."""
+    if suffix == ".json":
+        return (
+            json.dumps(summarise(quality) | {"regions": _records(quality.regions)}, indent=1) + "\n"
+        )
+    leads = [as_spreadsheet_text(str(lead)) for lead in quality.regions["lead"]]
+    return quality.regions.round(6).assign(lead=leads).to_csv(index=False, lineterminator="\n")
+
+
+def write_regions(path: str | os.PathLike[str], quality: Quality) -> None:
+    """Write what `assess_quality` found, in the format of the suffix: .csv, .json or .qual.
+
+    A .qual file holds WFDB signal quality annotations, for `wfdb.rdann(name, "qual")`. Each `~`
+    sets the state until the next. In its `subtype`, bit k means that lead k is noisy and bit k + 4
+    that it is unreadable (a gap, flat, or at a rail). That covers four leads, so its `aux_note`
+    also lists every noisy lead's number and cause, as in "0:muscle 5:flat".
+    """
+    path = Path(path)
+    if path.suffix.lower() in (".csv", ".json"):
+        return write_text(path, regions_as_text(quality, path.suffix.lower()))
+    if path.suffix != ".qual":
+        raise ValueError(f"Cannot write {path.name}: use the suffix .csv, .json or .qual.")
+    check_record_name(path.stem)
+    changes: dict[int, dict[int, str]] = {0: {}}
+    index = {lead: k for k, lead in enumerate(quality.leads.index)}
+    for lead, start, end, cause in quality.regions[["lead", "start", "end", "cause"]].to_numpy():
+        changes.setdefault(round(start * quality.fs), {})[index[lead]] = cause
+        changes.setdefault(round(end * quality.fs), {}).setdefault(index[lead], "")
+    samples = sorted(sample for sample in changes if sample < quality.n_times)
+    state: dict[int, str] = {}
+    subtypes, texts = [], []
+    for sample in samples:
+        state = {k: cause for k, cause in sorted((state | changes[sample]).items()) if cause}
+        subtypes.append(
+            sum((17 if c in _UNREADABLE else 1) << k for k, c in state.items() if k < 4)
+        )
+        texts.append(" ".join(f"{k}:{cause}" for k, cause in state.items())[:255])
+    with staged(path) as draft:
+        wfdb.wrann(
+            path.stem,
+            "qual",
+            np.array(samples),
+            ["~"] * len(samples),
+            subtype=np.array(subtypes, dtype=np.uint8).view(np.int8).astype(int),
+            aux_note=texts,
+            fs=quality.fs,
+            write_dir=str(draft.parent),
+        )
+
+
+def to_mne_annotations(regions: pd.DataFrame, by_lead: bool = True) -> Any:
+    """Regions as `mne.Annotations` named "BAD_" and the cause, which MNE's epoching skips.
+
+    Parameters
+    ----------
+    regions : DataFrame
+        `start` and `end` in seconds, and optionally `cause` and `lead`.
+    by_lead : bool
+        Tie each annotation to the channel named as its lead, where leads have names.
+    """
+    try:
+        import mne
+    except ImportError as error:
+        raise ImportError("to_mne_annotations needs MNE: pip install mne") from error
+    causes = regions["cause"] if "cause" in regions else ["noise"] * len(regions)
+    leads = regions["lead"] if "lead" in regions else [None] * len(regions)
+    return mne.Annotations(
+        regions["start"].to_numpy(),
+        (regions["end"] - regions["start"]).to_numpy(),
+        [f"BAD_{cause}" for cause in causes],
+        ch_names=[(lead,) if by_lead and isinstance(lead, str) else () for lead in leads],
+    )

@@ -1,0 +1,131 @@
+"""A table of numbers as a source: which columns keep time, and which are channels."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.base import LazySignals
+from skecg.io import _timing
+from skecg.io._channels import is_other_unit, millivolts_per, names_ecg
+from skecg.io._lazy import gather, iter_blocks
+from skecg.io._recording import Channel, ReadError, Source, check_extent
+
+_COUNTER = re.compile(
+    r"|n|no\.?|nr\.?|#|i|idx|n?seq\w*|counter|index|unnamed.*|samples?\b.*|sample_.*"
+)
+
+
+class Column(NamedTuple):
+    """`clock` marks times of day, which have been turned into seconds."""
+
+    name: str
+    unit: str | None = None
+    clock: bool = False
+
+    @classmethod
+    def parse(cls, title: str) -> "Column":
+        """Split a title such as "ecg [uV]", "II (mV)" or "time_s" into name and unit."""
+        if match := re.fullmatch(r"(.*?)\s*[\[(]\s*(?:in )?(.*?)\s*[\])]", title):
+            name, unit = match.groups()
+            if is_unit(unit) or re.fullmatch(r"(?i)\W+v|counts?|ad[uc]|lsb|a\.?u\.?", unit):
+                return cls(name, unit)
+        elif match := re.fullmatch(r"(?i)(?:(.*?)(?:\s+in\s+|\s*[_/ ]\s*))?([^\s_/]+)", title):
+            name, unit = match[1] or "", match[2]
+            if _timing.seconds_per(unit) and (not name or _timing.is_time_name(name)):
+                return cls(name or "time", unit)
+            # A bare V is a chest lead, and so is "lead V".
+            if millivolts_per(unit) and (
+                unit.lower() != "v" or not names_ecg(title) or "_" in title
+            ):
+                return cls(name, unit) if name.lower() != "lead" else cls(title)
+        return cls(title)
+
+
+def is_unit(text: str) -> bool:
+    return bool(millivolts_per(text) or _timing.seconds_per(text) or is_other_unit(text))
+
+
+def _steps(table: LazySignals, k: int) -> Array:
+    """From each row to the next. Single precision suits steps, and halves a day's memory."""
+    parts, last = [], np.empty(0)
+    for start, block in iter_blocks(table):
+        values, known = block[k], np.isfinite(block[k])
+        rows = np.arange(start, start + len(values))
+        if known.any() and not known.all():
+            values = np.interp(rows, rows[known], values[known], np.nan, np.nan)
+        parts.append(np.diff(np.r_[last, values]).astype(np.float32))
+        last = values[-1:]
+    return np.concatenate(parts)
+
+
+def _roles(head: Array, columns: list[Column]) -> tuple[list[int], list[int]]:
+    """The time columns, best first, and the columns that count rows."""
+    times, counters = {}, []
+    for k, (column, values) in enumerate(zip(columns, head, strict=True)):
+        steps = np.diff(values[np.isfinite(values)])
+        rising = np.mean(steps > 0) if len(steps) else 0.0
+        named = column.clock or _timing.is_time_name(column.name)
+        unclaimed = len(columns) > 1 and len(steps) > 0 and not names_ecg(column.name)
+        counts = len(steps) > 0 and np.mean(steps == 1) > 0.8
+        # No signal keeps rising, so a column that does is time, though it is not called so.
+        climbs = rising > 0.4 and np.mean(steps >= 0) > 0.99 and (k == 0 or len(steps) > 200)
+        if named:
+            times[k] = (round(rising, 1), bool(_timing.seconds_per(column.unit)), not column.clock)
+        elif counts and (unclaimed or column.name == "i"):
+            if _COUNTER.fullmatch(column.name.lower()) or len(steps) > 15:
+                counters.append(k)
+        elif unclaimed and climbs and not millivolts_per(column.unit):
+            times[k] = (0.0, False, False)
+    return sorted(times, key=times.__getitem__, reverse=True), counters
+
+
+def open_table(
+    table: LazySignals,
+    columns: list[Column],
+    stated_fs: float | None,
+    given_fs: float | None,
+    where: Callable[[int], str],
+) -> Source:
+    """`table` has one row a column; `where` names a sample's place in the file, for errors."""
+    times, counters = _roles(table[:, :2000], columns)
+    kept = [k for k in range(len(columns)) if k not in times + counters]
+    if not kept:
+        raise ReadError("It holds times, but no signal. Check that it is an ECG.")
+    n_rows, notes = table.shape[1], []
+    timing = _timing.Timing(stated_fs, np.empty(0, int), np.empty(0, int))
+    if n_rows > 1 and times + counters:
+        clock = None
+        if times:
+            unit = 1.0 if columns[times[0]].clock else _timing.seconds_per(columns[times[0]].unit)
+            clock = (_steps(table, times[0]), unit)
+        counter = (lambda: _steps(table, counters[0])) if counters else None
+        timing = _timing.find_timing(clock, counter, stated_fs, given_fs, where, notes)
+    firsts = np.r_[0, timing.rows]
+    starts, sizes = firsts + np.cumsum(np.r_[0, timing.missing]), np.diff(firsts, append=n_rows)
+    n_times = int(starts[-1] + sizes[-1])
+    if len(timing.rows):
+        if fs := timing.fs or given_fs:
+            if n_times > 100 * n_rows and n_times > 86_400 * fs:
+                raise ReadError(
+                    f"At {where(timing.rows[timing.missing.argmax()])} the time jumps by "
+                    f"{timing.missing.max() / fs:.0f} s. Correct it, or split the file there."
+                )
+            check_extent(fs, n_times)
+        notes.append(
+            f"{len(timing.rows)} jump(s) in time, the first at {where(timing.rows[0])}, became "
+            f"gaps of {n_times - n_rows} samples in all."
+        )
+
+    def load(indices: Sequence[int], start: int, stop: int) -> Array:
+        rows = [kept[index] for index in indices]
+
+        def of_stretch(k: int, low: int, high: int) -> Array:
+            return table[rows, firsts[k] + low : firsts[k] + high]
+
+        return gather(starts, sizes, of_stretch, len(rows), start, stop)
+
+    channels = [Channel(columns[k].name, columns[k].unit, timing.fs, n_times) for k in kept]
+    return Source(channels, load, notes)

@@ -1,0 +1,151 @@
+"""Delimited text with one line a sample, read in blocks."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.io import _cells
+from skecg.io._cells import CellError, bare, is_blank
+from skecg.io._channels import names_ecg
+from skecg.io._layout import Layout, find_layout, is_comment
+from skecg.io._lazy import spool
+from skecg.io._preamble import PERSONAL, Preamble, read_preamble, with_settings
+from skecg.io._recording import ReadError, Source
+from skecg.io._table import open_table
+from skecg.io._timing import is_time_name
+
+_HEAD_LINES, _BLOCK_LINES = 600, 20_000
+
+
+def open_text(path: Path, fs: float | None, decimal: str | None) -> Source:
+    """Parse a whole file, so that any fault in it is found now."""
+    with _cells.open_decoded(path) as file:
+        head = list(islice(file, _HEAD_LINES))
+    layout = find_layout(head, decimal)
+    preamble = read_preamble(head[: layout.first])
+    layout.columns = with_settings(layout.columns, preamble, layout.first + 1)
+    parser = _Parser(path, layout, preamble, decimal, head)
+    table = spool(parser.blocks())
+    columns = [layout.columns[k] for k in parser.measured]
+    source = open_table(table, columns, preamble.fs, fs, parser.where)
+    if texts := [
+        c.name or f"column {k + 1}"
+        for k, c in enumerate(layout.columns)
+        if k not in parser.measured
+    ]:
+        source.notes.append(f"Left out as text: {', '.join(texts)}.")
+    if parser.first_empty:
+        source.notes.append(
+            f"Empty lines among the samples, the first being line {parser.first_empty}, became "
+            "gaps. Delete them if no sample is missing there."
+        )
+    return source
+
+
+class _Parser:
+    """The rows of a table, with the line that each came from."""
+
+    def __init__(
+        self, path: Path, layout: Layout, preamble: Preamble, decimal: str | None, head: list[str]
+    ):
+        self.path, self.layout, self.preamble, self.decimal = path, layout, preamble, decimal
+        self.width = len(layout.columns)
+        # A lead's column must parse, even if most of its cells are damaged.
+        self.measured = [
+            k
+            for k, c in enumerate(layout.columns)
+            if layout.kinds[k] != "text" or names_ecg(c.name)
+        ]
+        self.clocks = {k: _cells.Clock() for k in self.measured if layout.kinds[k] == "clock"}
+        self.timed = bool(self.clocks) or any(is_time_name(c.name) for c in layout.columns)
+        body = [is_blank(line) for line in head[layout.first :]]
+        self.double_spaced = len(body) > 3 and all(body[1::2])
+        self.first_empty = 0
+
+    def _lines(self) -> Iterator[tuple[list[int], list[str]]]:
+        """Blocks of the lines that stand for samples, with their numbers from 1."""
+        with _cells.open_decoded(self.path) as file:
+            numbered = enumerate(islice(file, self.layout.first, None), self.layout.first + 1)
+            numbers: list[int] = []
+            lines: list[str] = []
+            waiting: list[int] = []
+            for number, line in numbered:
+                if line[0] not in "-0123456789":
+                    if is_comment(line):
+                        continue
+                    if is_blank(line):
+                        waiting += [number] * self._is_gap(number, line)
+                        continue
+                if waiting:
+                    self.first_empty = self.first_empty or waiting[0]
+                    empty = (self.layout.separator or " ").join(["nan"] * self.width) + "\n"
+                    numbers, lines, waiting = numbers + waiting, lines + [empty] * len(waiting), []
+                numbers.append(number)
+                lines.append(line)
+                if len(lines) >= _BLOCK_LINES:
+                    yield numbers, lines
+                    numbers, lines = [], []
+            if lines:
+                yield numbers, lines
+
+    def _is_gap(self, number: int, line: str) -> bool:
+        """Whether a line without values is a sample with empty cells, or only spacing."""
+        if self.timed or (self.double_spaced and (number - self.layout.first) % 2 == 0):
+            return False
+        return self.width == 1 or (self.layout.separator or " ") in line.replace(" ", "")
+
+    def where(self, row: int) -> str:
+        for numbers, _ in self._lines():
+            if row < len(numbers):
+                break
+            row -= len(numbers)
+        return f"line {numbers[min(row, len(numbers) - 1)]}"
+
+    def blocks(self) -> Iterator[Array]:
+        for numbers, lines in self._lines():
+            rows = _cells.split_lines(lines, self.layout.separator)
+            if set(map(len, rows)) != {self.width}:
+                self._check_widths(rows, numbers)
+            cells, block = list(zip(*rows, strict=False)), []
+            for k in self.measured:
+                try:
+                    block.append(self._parse(k, cells[k]))
+                except CellError as error:
+                    hidden = PERSONAL.search(lines[error.row])
+                    shown = "a cell" if hidden else repr(bare(cells[k][error.row])[:30])
+                    raise ReadError(
+                        f"In line {numbers[error.row]}, column {k + 1}, {shown} {error.problem}"
+                    ) from None
+            if not lines[-1].endswith("\n") and len(rows[-1]) == self.width:
+                _check_last_cell(cells[self.width - 1][-50:], numbers[-1])
+            yield np.array(block)
+
+    def _parse(self, k: int, cells: tuple[str, ...]) -> Array:
+        if k in self.clocks:
+            return self.clocks[k].to_seconds(cells)
+        gain, offset = self.preamble.counts.get(k, (1.0, 0.0))
+        return _cells.to_numbers(cells, self.decimal) * gain + offset
+
+    def _check_widths(self, rows: list[list[str]], numbers: list[int]) -> None:
+        for row, number in zip(rows, numbers, strict=True):
+            if len(row) < self.width or any(map(bare, row[self.width :])):
+                fault = "is cut short" if len(row) < self.width else "is too long"
+                raise ReadError(
+                    f"Line {number} {fault}: it has {len(row)} cell(s), where {self.width} are "
+                    "expected. Correct or delete it, or export the file again."
+                )
+
+
+def _check_last_cell(cells: tuple[str, ...], number: int) -> None:
+    """A last line without a line end is cut if its last cell lacks digits that all others have."""
+    shapes = [re.sub(r"\d", "0", re.sub(r"^[-+]?\d*", "", bare(cell))) for cell in cells]
+    usual = set(shapes[:-1])
+    cut = len(cells) > 20 and len(usual) == 1 and len(shapes[-1]) < len(shapes[0])
+    # Without trailing zeros a short cell is only a round number; some must end in one.
+    padded = any(bare(cell).endswith("0") for cell in cells[:-1])
+    if (cut and padded and bare(cells[-1]).lower() != "nan") or bare(cells[-1]) == "-":
+        raise ReadError(f"Line {number} is cut short. Delete it, or export the file again.")
