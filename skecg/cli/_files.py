@@ -34,7 +34,7 @@ def _tasks(args: Namespace) -> list[Task]:
     if single and args.command == "detect" and args.out is None and args.format != "wfdb":
         return [Task(path, relative.name, None)]
     out = Path(args.out or "skecg-out")
-    if out.is_dir() or not out.suffix[1:].isalpha() or args.out.endswith("/"):
+    if out.is_dir() or not out.suffix[1:2].isalpha() or args.out.endswith("/"):
         out.mkdir(parents=True, exist_ok=True)
         return _batch.plan(inputs, out, ending)
     allowed = [_suffix(ending)] if args.format else list(map(_suffix, endings.values()))

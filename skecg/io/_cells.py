@@ -108,6 +108,8 @@ def kind_of(cell: str) -> str:
 def to_numbers(cells: Sequence[str], decimal: str | None) -> Array:
     """One column as numbers, with NaN for missing cells."""
     joined = "\n".join(cells)
+    if decimal is None and (grouped := re.search(r"\d([.,])\d{3}\1\d{3}", cells[0])):
+        decimal = "," if grouped[1] == "." else "."
     marks = [mark for mark in ".," if mark in joined]
     mark = decimal or (marks[0] if len(marks) == 1 else ".")
     if decimal is None and len(marks) == 1 and joined.count(mark) < 0.98 * len(cells):

@@ -25,7 +25,7 @@ _SCALP = re.compile(r"(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:z|\d{1,2})(?:[-:]\w+)?"
 
 def millivolts_per(unit: str | None) -> float | None:
     """The size of a unit of voltage, however it is spelled; None for anything else."""
-    text = (unit or "").strip(" '\"[]()").casefold()
+    text = (unit or "").strip("'\"[]()").casefold().replace(" ", "")
     # The micro sign, also as other code pages leave it.
     text = re.sub("^(?:[âî]?[μ¼æ]|mi[ck]ro|mc)", "u", text)
     text = text.replace("milli", "m").replace("nano", "n")
@@ -62,7 +62,7 @@ def distinct_names(names: Sequence[str]) -> list[str]:
     """Printable names of limited length, with empty ones filled in and repeated ones numbered."""
     found: list[str] = []
     for k, name in enumerate(names):
-        printable = "".join(c if unicodedata.category(c)[0] != "C" else " " for c in name)
+        printable = "".join(c if unicodedata.category(c)[0] not in "CZ" else " " for c in name)
         name = stem = printable.strip()[:80] or f"lead {k + 1}"
         count = 1
         while name in found:

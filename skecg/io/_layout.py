@@ -12,6 +12,7 @@ from skecg.io._table import Column, is_unit
 from skecg.io._timing import is_time_name
 
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
+_SPREADSHEET_ERROR = re.compile(r"(?i)#(n/a|nv\b|[a-z/0]+[!?]|#+([,;\t|]|$))")
 _NOT_A_TABLE = "Check that it is an ECG, with one line a sample and one column a lead."
 
 
@@ -26,7 +27,7 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%", "//")) and not line.upper().startswith("#N")
+    return line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def find_layout(lines: list[str], decimal: str | None) -> Layout:
@@ -45,6 +46,8 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
     first = _first_data_line(lines, rows, filled, kinds)
     above = [k for k in range(first) if not is_blank(lines[k])]
     titles = [_title_row(lines[k], separator) for k in above[-2:]]
+    if separator == WHITESPACE and titles and not _reads_as_titles(titles[-1], len(kinds)):
+        titles = []
     columns, used = _columns(titles, kinds, above[-1] + 1 if above else 0)
     if len(columns) > 1 and used:
         # A line of separators right under the titles is a sample with empty cells.
@@ -60,11 +63,11 @@ def _separator(
     def most(pattern: str) -> bool:
         return sum(bool(re.search(pattern, line)) for line in unquoted) > len(body) / 2
 
-    unquoted = [re.sub(r'"[^"]*"', "0", line.rstrip("\n")) for line in body]
+    unquoted = [re.sub(r'"[^"]*"', "quoted", line.rstrip("\n")) for line in body]
     for separator in ";\t|":
         if most(re.escape(separator)) and not most(rf",{re.escape(separator)}\S"):
             return separator
-    words = [line.split() for line in unquoted]
+    words = [re.sub(r"(,\d+),+$", r"\1", line).split() for line in unquoted]
     commas = sum(all(map(_DECIMAL_COMMA.fullmatch, row)) for row in words) > 0.9 * len(body)
     if not any("," in line for line in unquoted) or (commas and decimal != "."):
         if most(r"\S\s+\S") and not all(kind_of(line) == "clock" for line in body):
@@ -77,7 +80,7 @@ def _separator(
 
 def _one_column_or_two(lines: list[str], filled: list[int], body: list[str]) -> str | None:
     """Lines such as "145,098" are one number with a decimal comma, or two whole numbers."""
-    first = next(k for k in filled if _DECIMAL_COMMA.fullmatch(lines[k].strip()))
+    first = next(k for k in filled if _DECIMAL_COMMA.fullmatch(lines[k].strip(" ,\n")))
     title = next((line for line in lines[:first][::-1] if not is_blank(line)), None)
     if title and not is_setting(title) and len(_title_row(title, ",")) == 2:
         return ","
@@ -125,13 +128,17 @@ def _first_data_line(
         later = rows[filled[-1]][1:]
         if numbered and len(kinds) > 1 and (not row[0] or not all(map(str.isdigit, later))):
             continue
-        titled = any(len(_trimmed(rows[k])) >= len(kinds) and "number" not in map(kind_of, rows[k])
-                     for k in filled if line < k <= line + 4)  # fmt: skip
-        if "text" not in found and "absent" not in found and (values > 1 or not titled):
-            return line
-        if len(kinds) == 1 or not (titled or (values == 1 and found.count("absent") > 1)):
+        whole = values > 1 and not {"text", "absent"} & set(found)
+        below = (rows[k] for k in filled if line < k <= line + 4)
+        titled = any(len(_trimmed(r)) >= len(kinds) and not _has_values(r) for r in below)
+        setting = found[0] == "text" and "absent" in found
+        if whole or len(kinds) == 1 or not (titled or setting):
             return line
     raise ReadError(f"No line up to {filled[-1] + 1} is a row of numbers. {_NOT_A_TABLE}")
+
+
+def _has_values(row: list[str]) -> bool:
+    return any(kind_of(cell) in ("number", "clock") or cell.lower() == "nan" for cell in row)
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -145,16 +152,24 @@ def _title_row(line: str, separator: str | None) -> list[str]:
     return _trimmed([bare(cell) for cell in split_lines([text], separator)[0]])
 
 
+def _reads_as_titles(words: list[str], width: int) -> bool:
+    """Whether words between spaces name the columns, and are not a sentence or a person."""
+    columns = [Column.parse(word) for word in words]
+    known = (c.unit or is_plain_name(c.name) or is_time_name(c.name) for c in columns)
+    return len(words) == width and any(known)
+
+
 def _is_row_of_units(cells: list[str]) -> bool:
     plain = [cell.strip("[]()") for cell in cells]
     named = any((names_ecg(cell) and not is_unit(cell)) or is_time_name(cell) for cell in plain)
-    return not named and any(millivolts_per(cell) for cell in plain)
+    placeholders = all(is_unit(cell) or kind_of(cell) == "missing" for cell in plain)
+    return placeholders or (not named and any(millivolts_per(cell) for cell in plain))
 
 
 def _columns(titles: list[list[str]], kinds: list[str], line: int) -> tuple[list[Column], bool]:
     """The columns, from the last two lines above the data, and whether those gave their names."""
     width, names, units = len(kinds), titles[-1] if titles else [], []
-    if len(titles) == 2 and len(titles[0]) >= width and _is_row_of_units(names):
+    if len(titles) == 2 and len(titles[0]) >= width and names and _is_row_of_units(names):
         names, units = titles[0], [cell.strip("[]()") for cell in names]
     # One cell over several columns is a title, unless it is a lead's name.
     one_lead = len(names) == 1 and len(names[0]) < 12 and names_ecg(Column.parse(names[0]).name)
@@ -167,7 +182,8 @@ def _columns(titles: list[list[str]], kinds: list[str], line: int) -> tuple[list
         names = []
     columns = [Column.parse(name) for name in names or [""] * width]
     for k, unit in enumerate(units[: len(columns)]):
-        columns[k] = columns[k]._replace(unit=unit or columns[k].unit)
+        if kind_of(unit) != "missing":
+            columns[k] = columns[k]._replace(unit=unit)
     if len(columns) == 1 and not is_plain_name(columns[0].name):
         # The line above a single column may be a title with the patient's name in it.
         columns = [columns[0]._replace(name="")]

@@ -36,7 +36,7 @@ def assess_recording(recording: Recording, detector: Any = None) -> Quality:
     signals, fs = _for_model(recording, detector)
     quality = assess_quality(signals, fs, leads=recording.leads, detector=detector)
     # The ratio of resampling is a fraction, which can differ slightly from that of the rates.
-    stretch = fs / (recording.fs * rate_ratio(recording.fs, fs))
+    stretch = fs / (recording.fs * float(rate_ratio(recording.fs, fs)))
     regions, leads = quality.regions.copy(), quality.leads.copy()
     regions[["start", "end"]] = np.minimum(regions[["start", "end"]] * stretch, recording.duration)
     regions["duration"] = regions["end"] - regions["start"]
@@ -57,6 +57,6 @@ def denoise_recording(recording: Recording, denoiser: Any = None) -> Recording:
     pieces = iter_pieces(lambda x: denoiser.transform(x[None])[0], signals, size, margin)
     clean = spool(part for _, part in pieces)
     if fs != recording.fs:
-        back = resampled(clean, fs, fs / rate_ratio(recording.fs, fs))
+        back = resampled(clean, fs, fs / float(rate_ratio(recording.fs, fs)))
         clean = LazySignals(recording.signals.shape, lambda start, stop: back[:, start:stop])
     return replace(recording, signals=clean)

@@ -61,7 +61,7 @@ def _steps(table: LazySignals, k: int) -> Array:
     return np.concatenate(parts)
 
 
-def _roles(head: Array, columns: list[Column]) -> tuple[list[int], list[int]]:
+def find_timekeepers(head: Array, columns: list[Column]) -> tuple[list[int], list[int]]:
     """The time columns, best first, and the columns that count rows."""
     times, counters = {}, []
     for k, (column, values) in enumerate(zip(columns, head, strict=True)):
@@ -90,7 +90,7 @@ def open_table(
     where: Callable[[int], str],
 ) -> Source:
     """`table` has one row a column; `where` names a sample's place in the file, for errors."""
-    times, counters = _roles(table[:, :2000], columns)
+    times, counters = find_timekeepers(table[:, :2000], columns)
     kept = [k for k in range(len(columns)) if k not in times + counters]
     if not kept:
         raise ReadError("It holds times, but no signal. Check that it is an ECG.")

@@ -1,7 +1,8 @@
 """Delimited text with one line a sample, read in blocks."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -15,8 +16,7 @@ from skecg.io._layout import Layout, find_layout, is_comment
 from skecg.io._lazy import spool
 from skecg.io._preamble import PERSONAL, Preamble, read_preamble, with_settings
 from skecg.io._recording import ReadError, Source
-from skecg.io._table import open_table
-from skecg.io._timing import is_time_name
+from skecg.io._table import find_timekeepers, open_table
 
 _HEAD_LINES, _BLOCK_LINES = 600, 20_000
 
@@ -30,8 +30,7 @@ def open_text(path: Path, fs: float | None, decimal: str | None) -> Source:
     layout.columns = with_settings(layout.columns, preamble, layout.first + 1)
     parser = _Parser(path, layout, preamble, decimal, head)
     table = spool(parser.blocks())
-    columns = [layout.columns[k] for k in parser.measured]
-    source = open_table(table, columns, preamble.fs, fs, parser.where)
+    source = open_table(table, parser.columns, preamble.fs, fs, parser.where)
     if texts := [
         c.name or f"column {k + 1}"
         for k, c in enumerate(layout.columns)
@@ -60,13 +59,15 @@ class _Parser:
             for k, c in enumerate(layout.columns)
             if layout.kinds[k] != "text" or names_ecg(c.name)
         ]
-        self.clocks = {k: _cells.Clock() for k in self.measured if layout.kinds[k] == "clock"}
-        self.timed = bool(self.clocks) or any(is_time_name(c.name) for c in layout.columns)
         body = [is_blank(line) for line in head[layout.first :]]
         self.double_spaced = len(body) > 3 and all(body[1::2])
         self.first_empty = 0
+        self.columns = [layout.columns[k] for k in self.measured]
+        # Where a column keeps time, an empty line is only spacing. The first rows tell.
+        self.timed = True
+        self.timed = any(find_timekeepers(next(self.blocks(2000)), self.columns))
 
-    def _lines(self) -> Iterator[tuple[list[int], list[str]]]:
+    def _lines(self, size: int = _BLOCK_LINES) -> Iterator[tuple[list[int], list[str]]]:
         """Blocks of the lines that stand for samples, with their numbers from 1."""
         with _cells.open_decoded(self.path) as file:
             numbered = enumerate(islice(file, self.layout.first, None), self.layout.first + 1)
@@ -86,7 +87,7 @@ class _Parser:
                     numbers, lines, waiting = numbers + waiting, lines + [empty] * len(waiting), []
                 numbers.append(number)
                 lines.append(line)
-                if len(lines) >= _BLOCK_LINES:
+                if len(lines) >= size:
                     yield numbers, lines
                     numbers, lines = [], []
             if lines:
@@ -105,15 +106,17 @@ class _Parser:
             row -= len(numbers)
         return f"line {numbers[min(row, len(numbers) - 1)]}"
 
-    def blocks(self) -> Iterator[Array]:
-        for numbers, lines in self._lines():
+    def blocks(self, size: int = _BLOCK_LINES) -> Iterator[Array]:
+        clocks = {k: _cells.Clock() for k in self.measured if self.layout.kinds[k] == "clock"}
+        for numbers, lines in self._lines(size):
             rows = _cells.split_lines(lines, self.layout.separator)
             if set(map(len, rows)) != {self.width}:
                 self._check_widths(rows, numbers)
             cells, block = list(zip(*rows, strict=False)), []
             for k in self.measured:
                 try:
-                    block.append(self._parse(k, cells[k]))
+                    parse = clocks[k].to_seconds if k in clocks else partial(self._numbers, k)
+                    block.append(parse(cells[k]))
                 except CellError as error:
                     hidden = PERSONAL.search(lines[error.row])
                     shown = "a cell" if hidden else repr(bare(cells[k][error.row])[:30])
@@ -124,9 +127,7 @@ class _Parser:
                 _check_last_cell(cells[self.width - 1][-50:], numbers[-1])
             yield np.array(block)
 
-    def _parse(self, k: int, cells: tuple[str, ...]) -> Array:
-        if k in self.clocks:
-            return self.clocks[k].to_seconds(cells)
+    def _numbers(self, k: int, cells: Sequence[str]) -> Array:
         gain, offset = self.preamble.counts.get(k, (1.0, 0.0))
         return _cells.to_numbers(cells, self.decimal) * gain + offset
 

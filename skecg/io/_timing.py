@@ -66,7 +66,8 @@ def find_timing(
         if name != "s" and known_fs is None:
             notes.append(f"The times have no unit. Only {name} gives an ECG's rate, and is used.")
 
-    if np.mean(steps > limit) > 0.05 or (limit > 1.6 * tick and np.mean(steps < 0.4 * step) > 0.05):
+    bunched = limit > 1.6 * tick and np.mean(steps < 0.4 * step) > 0.05
+    if bunched or np.mean(steps > limit) > 0.05 or (counter and known_fs and tick > 2 * step):
         return _from_uneven_times(steps * unit, counter, stated_fs, given_fs, where, notes)
     rows, regular = _jumps(steps, step, limit, tick, where)
     _check_steady(steps[regular], step, tick, np.flatnonzero(~regular), where)
@@ -118,9 +119,9 @@ def _jumps(
         return float(near.sum(dtype=float) - step * len(near))
 
     # One early or late time among right ones is jitter: its neighbours make up for it.
-    for k in np.flatnonzero(steps < (0 if tick > 1.02 * step else 1e-9 * step)):
+    for k in np.flatnonzero(steps < (0 if tick > 1.02 * step else max(0.6 * step - tick, 1e-9))):
         if surplus(k) < -0.6 * step or steps[k] < -step:
-            what = "goes back" if steps[k] < 0 else "repeats"
+            what = "goes back" if steps[k] < 0 else "comes too soon" if steps[k] else "repeats"
             raise ReadError(f"The time {what} at {where(k + 1)}. Correct it, or split the file.")
     long = np.flatnonzero(steps > limit)
     early = [(steps[max(0, k - 3) : k + 4] < min(0.6 * step, step - tick)).any() for k in long]

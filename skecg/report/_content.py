@@ -30,7 +30,7 @@ def snr_by_bin(recording: Recording) -> Array:
 
 
 def _excerpt_spans(recording: Recording, quality: Quality) -> list[tuple[int, int]]:
-    """All of a short recording; of a long one, the onsets of the worst regions and an even spread."""
+    """All of a short recording; of a long one, where its worst regions begin, and a spread."""
     n_leads, n = recording.signals.shape
     size = to_samples(_EXCERPT_SECONDS, recording.fs)
     count = int(np.clip(_WHOLE_UP_TO // (n_leads * size), 6, _N_EXCERPTS))

@@ -66,7 +66,7 @@ def _clock(seconds: float) -> str:
 
 def _share(value: float) -> str:
     bar = f'<span class="bar"><span style="width:{value:.1%}"></span></span>'
-    return f"{bar} {value:.1%}"
+    return f'<span class="share">{bar} {value:.1%}</span>'
 
 
 def _verdict(acceptable: bool) -> str:

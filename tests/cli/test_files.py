@@ -1,0 +1,157 @@
+import io as text_io
+import json
+import os
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skecg import io
+from skecg.cli import _batch, main
+from skecg.datasets import simulate_cohort
+from skecg.detection import mask_to_regions
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    return simulate_cohort(4, 20, fs=250, kinds=("muscle",))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, cohort):
+    monkeypatch.chdir(tmp_path)
+    for name, x in zip(["a.edf", "a.csv", "b.hea", "sub/c d.edf"], cohort.X, strict=True):
+        io.write(tmp_path / "in" / name, io.Recording(x[None], 250, ["II"]))
+    return tmp_path / "in"
+
+
+def run(capsys, *words):
+    code = main([*words, "--json"])
+    return code, json.loads(capsys.readouterr().out)
+
+
+def test_one_file_prints_its_regions(folder, capsys, cohort):
+    assert main(["detect", "in/a.edf"]) == 0
+    table = pd.read_csv(text_io.StringIO(capsys.readouterr().out))
+    assert list(table) == ["lead", "start", "end", "duration", "cause", "score"]
+    assert cohort.y[0][round(250 * (table.start[0] + table.end[0]) / 2)]
+    assert len(run(capsys, "detect", "in/a.edf")[1]["files"][0]["regions"]) == len(table)
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_a_bad_file_is_listed_and_a_rerun_resumes(folder, capsys):
+    (folder / "bad.txt").write_text("no ECG here")
+    code, result = run(capsys, "detect", "in", "-o", "out")
+    assert (code, result["done"], result["failed"]) == (1, 4, 1)
+    assert "no numbers" in next(f["error"] for f in result["files"] if f["file"] == "bad.txt")
+    outputs = sorted(
+        p.relative_to(folder.parent).as_posix() for p in folder.parent.glob("out/**/*.csv")
+    )
+    names = ["a_csv", "a_edf", "b", "sub/c d"]
+    assert outputs == [f"out/{name}_regions.csv" for name in names]
+
+    (folder / "bad.txt").unlink()
+    (folder.parent / outputs[0]).unlink()
+    io.write(folder / "b.hea", io.Recording(np.zeros((1, 900)), 250, ["II"]))
+    code, result = run(capsys, "detect", "in", "-o", "out")
+    assert (code, [f["status"] for f in result["files"]]) == (0, ["done", "resumed"] * 2)
+    assert run(capsys, "detect", "in", "-o", "out", "--threshold", "0.2")[1]["done"] == 4
+    assert run(capsys, "detect", "in", "-o", "out", "--threshold", "0.2", "--force")[1]["done"] == 4
+
+
+@pytest.mark.parametrize("form", ["wfdb", "edf", "csv"])
+def test_denoising_into_the_input_folder_never_feeds_on_itself(folder, capsys, cohort, form):
+    code, result = run(capsys, "denoise", "in", "-o", "in", "--format", form)
+    assert (code, result["done"]) == (0, 4)
+    clean = io.read(result["files"][3]["output"]).signals[0]
+    assert np.std(clean - cohort.clean[3]) < 0.6 * np.std(cohort.X[3] - cohort.clean[3])
+    again = run(capsys, "denoise", "in", "-o", "in", "--format", form)[1]
+    assert (again["done"], again["resumed"]) == (0, 4)
+
+
+def test_an_input_is_never_replaced(folder, capsys):
+    (folder / "link.edf").symlink_to("a.edf")
+    (folder / "other.hea").write_text((folder / "b.hea").read_text().replace("b 1", "other 1"))
+    before = {path: path.read_bytes() for path in folder.glob("*.*")}
+    for source, out in [("a.edf", "a.edf"), ("link.edf", "a.edf"), ("other", "b.hea")]:
+        assert main(["denoise", f"in/{source}", "-o", f"in/{out}"]) == 2
+        assert "would replace an input" in capsys.readouterr().err
+    assert before == {path: path.read_bytes() for path in folder.glob("*.*")}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("detect nowhere.edf", "No such file"),
+        ("detect in -o all.csv", "must be a folder"),
+        ("denoise in/a.edf -o a.mp3", ".hea or .edf or .csv"),
+        ("detect in --units volt-amperes", "units must be"),
+        ("detect in --model in/a.csv", "not a model"),
+        ("tune in", "--labels"),
+    ],
+)
+def test_mistakes_exit_with_2(folder, capsys, words, message):
+    assert main(words.split()) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_file_that_kills_its_worker_costs_no_other(folder):
+    def job(recording, path, out):
+        if path.name == "b.hea":
+            os._exit(1)
+        return {}
+
+    tasks = [_batch.Task(path, path.name, None) for path in io.find_recordings(folder)[1:]]
+    unset = dict.fromkeys(["model", "fs", "units", "leads", "decimal", "threshold", "force"])
+    results = _batch.run(tasks, job, Namespace(jobs=2, **unset), [])
+    assert [result["status"] for result in results] == ["done", "failed", "done"]
+
+
+def write_labels(folder, cohort):
+    names = ["a.edf", "a.csv", "b", "sub\\c d"]
+    lines = [
+        f"{names[r.row]};P{r.row};{r.start};{r.end}".replace(".", ",").replace("a,", "a.")
+        for r in mask_to_regions(cohort.y, 250).itertuples()
+    ]
+    text = "\r\n".join(["Noise labels", "File;Subject;Start (s);End (s)", *lines])
+    (folder / "labels.csv").write_text(text, "utf-16", newline="")
+
+
+def test_tune_on_own_labels_then_detect_with_the_model(folder, capsys, cohort):
+    write_labels(folder, cohort)
+    data = io.read_labelled(folder, folder / "labels.csv")
+    assert_allclose(np.stack(data.X), cohort.X, atol=1e-3)
+    assert (np.stack(data.y) == cohort.y).all()
+    own = ["in", "--labels", "in/labels.csv"]
+    models = run(capsys, "compare", *own, "--bases", "db2", "pretrained")[1]["models"]
+    assert list(models) == ["db2, fixed", "db2, universal", "pretrained"]
+    tuned = run(capsys, "tune", *own, "--trials", "4", "--out", "m.skecg")[1]
+    assert tuned["best_score"] > 0.9
+    model = io.load_model("m.skecg")
+    assert tuned["best_params"].items() <= model.get_params().items()
+    found = run(capsys, "detect", "in/b", "--model", "m.skecg")[1]["files"][0]["regions"]
+    expected = mask_to_regions(model.predict(io.read("in/b").signals), 250)
+    assert [region["start"] for region in found] == expected.start.tolist() != []
+    assert main(["denoise", "in/b", "--model", "m.skecg"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("a,P1,1,2,", "'a' fits 2 recordings"),
+        ("b,P1,3,2,", "a later end"),
+        ("b,P1,3,,", "a later end"),
+        ("b,P1,500,900,", "ends at 900 s"),
+        ("b,P1,1,2,V9", "names the lead 'V9'"),
+        ("b,,1,2,", "needs a subject"),
+        ("b,P1,1,5,2,5", "more cells"),
+        ("b,P1,0:01,0:02,", "not a number"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::skecg.io.ReadWarning")
+def test_faulty_labels_name_the_line(folder, line, message):
+    (folder / "labels.csv").write_text(f"file,subject,start,end,lead\na.csv,P0,,,\n{line}\n")
+    with pytest.raises(io.ReadError, match=f"labels.csv: (In l|L)ine 3.*{message}"):
+        io.read_labelled(folder, folder / "labels.csv")

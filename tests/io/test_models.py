@@ -1,0 +1,79 @@
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skecg.datasets import simulate_cohort
+from skecg.detection import LearnedNoiseDetector, RegionStrategy
+from skecg.io import ReadError, load_model, save_model
+
+KEPT = Path(__file__).parent / "models"
+
+
+@pytest.mark.parametrize(
+    "classifier",
+    [
+        None,
+        make_pipeline(StandardScaler(), LogisticRegression(C=0.01)),
+        RandomForestClassifier(5, max_depth=6, random_state=0),
+        HistGradientBoostingClassifier(max_iter=8),
+    ],
+)
+def test_a_fitted_detector_scores_the_same_when_loaded(tmp_path, classifier):
+    data = simulate_cohort(4, 20)
+    model = LearnedNoiseDetector(data.fs, classifier).fit(data.X[:3], data.y[:3])
+    save_model(tmp_path / "m.skecg", model)
+    loaded = load_model(tmp_path / "m.skecg")
+    assert_allclose(loaded.decision_function(data.X[3:]), model.decision_function(data.X[3:]))
+    assert repr(clone(loaded)) == repr(model)
+
+
+def test_files_of_format_1_still_open():
+    """Never regenerate these files: they stand for what users have stored."""
+    time = np.arange(5000) / 250
+    x = (np.sin(np.pi * 1.1 * time) ** 80 + 0.3 * np.sin(700 * time**1.3) * (time > 12))[None]
+    for name, expected in json.loads((KEPT / "v1-expected.json").read_text()).items():
+        model = load_model(KEPT / f"v1-{name}.skecg")
+        method = getattr(model, "decision_function", None) or model.transform
+        assert_allclose(method(x)[0, 250::500], expected, atol=2e-3, err_msg=name)
+
+
+def test_what_cannot_be_saved_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="KNeighborsClassifier cannot be saved"):
+        save_model(tmp_path / "m.skecg", LearnedNoiseDetector(250, KNeighborsClassifier()))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d | {"version": 2}, "version 2 .*Upgrade"),
+        (lambda d: d | {"model": d["model"] | {"class": "pathlib.Path"}}, "names the class"),
+        (lambda d: d | {"model": d["model"] | {"fitted": {"__class__": 1}}}, "sets the attribute"),
+        (lambda d: [d], "damaged"),
+    ],
+)
+def test_a_changed_file_is_refused(tmp_path, change, message):
+    save_model(path := tmp_path / "m.skecg", RegionStrategy(250))
+    with zipfile.ZipFile(path) as archive:
+        document = json.loads(archive.read("model.json"))
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("model.json", json.dumps(change(document)))
+    with pytest.raises(ReadError, match=message):
+        load_model(path)
+
+
+def test_a_pickle_is_not_loaded(tmp_path):
+    (tmp_path / "m.skecg").write_bytes(pickle.dumps(RegionStrategy(250)))
+    with pytest.raises(ReadError, match="not a model that skecg saved"):
+        load_model(tmp_path / "m.skecg")
