@@ -28,7 +28,11 @@ def run() -> Iterator[str]:
         paper = {"level": 8, "noise": "level", "approximations": (7, 8), "b": b}
         grid = d.select_wavelet_denoiser(X, clean, 360, wavelets=["sym8"], **paper)[1]
         cells = grid.pivot(index="function", columns="rule", values="snr")
-        yield f"**{kind.capitalize()} noise**; the paper's best is {BEST[kind]}."
+        ours = d.select_wavelet_denoiser(X, clean, 360, wavelets=["sym8"], b=b)[1]
+        top = ours.loc[ours.snr.idxmax()]
+        yield prose(f"""**{kind.capitalize()} noise**; the paper's best is {BEST[kind]}. With
+            `DWTDenoiser`'s own depth and noise estimate the best is {top.rule}, {top.function}, at
+            {top.snr:.1f} dB.""")
         yield table(["", *RULES], cells.loc[list(FUNCTIONS), list(RULES)].itertuples(), 1)
     yield "The gain in dB from the paper's removal of mains and of wander, both added at 10 dB:"
     mains = add_noise(clean, simulate_noise("mains", clean.shape[1], 360, mains=60), 10)

@@ -95,32 +95,56 @@ def _add_spline(t: Array, y: Array, work: Array, out: Array) -> None:
         h0, h1 = t[m - 1] - t[m - 2], t[m - 2] - t[m - 3]
         lower, diagonal = h0 + h1, h1
         right = (h0 * h0 * secant[m - 3] + (3 * h0 + 2 * h1) * h1 * secant[m - 2]) / (h0 + h1)
-    for i in range(1, m - 1):
-        h0, h1 = t[i] - t[i - 1], t[i + 1] - t[i]
-        pivot = 1 / (2 * (h0 + h1) - h1 * upper[i - 1])
-        upper[i] = h0 * pivot
-        slope[i] = (3 * (h1 * secant[i - 1] + h0 * secant[i]) - h1 * slope[i - 1]) * pivot
-    slope[m - 1] = (right - lower * slope[m - 2]) / (diagonal - lower * upper[m - 2])
+    # Thomas's algorithm, with each pivot as a ratio of minors, so that no step waits on a division.
+    minor, coupled, carried = 1.0, upper[0], slope[0]
+    before, here, after, uppers, slopes = t[: m - 2], t[1:], t[2:], upper[1:], slope[1:]
+    ahead = secant[1:]
+    for i in range(m - 2):
+        h0, h1 = here[i] - before[i], after[i] - here[i]
+        following = 2 * (h0 + h1) * minor - h1 * coupled
+        pivot, coupled, minor = minor / following, h0 * minor, following
+        carried = 3 * (h1 * secant[i] + h0 * ahead[i]) * pivot - h1 * pivot * carried
+        uppers[i], slopes[i] = h0 * pivot, carried
+        if minor > 1e150:
+            minor, coupled = minor * 1e-150, coupled * 1e-150
+    carried = slope[m - 1] = (right - lower * slope[m - 2]) / (diagonal - lower * upper[m - 2])
     for i in range(m - 2, -1, -1):
-        slope[i] -= upper[i] * slope[i + 1]
-        bend = (slope[i] + slope[i + 1] - 2 * secant[i]) * inverse[i]
+        carried = slope[np.uint64(i)] = slope[np.uint64(i)] - upper[np.uint64(i)] * carried
+    for i in range(m - 1):
+        bend = (slope[i] + slopes[i] - 2 * secant[i]) * inverse[i]
         upper[i] = bend * inverse[i]
         secant[i] = (secant[i] - slope[i]) * inverse[i] - bend
-    piece = np.uint64(0)
-    while piece + np.uint64(2) < m and t[piece + np.uint64(1)] <= 0:
-        piece += np.uint64(1)
-    last = np.uint64(m - 2)
-    for j in range(len(out)):
-        piece += np.uint64((t[piece + np.uint64(1)] <= j) & (piece < last))
+    _add_cubics(t, y, slope, secant, upper, out)
+
+
+@fast_kernel
+def _add_cubics(t: Array, a: Array, b: Array, c: Array, d: Array, out: Array) -> None:
+    """Add half of `a + b u + c u^2 + d u^3` to `out`, where `u` counts from each whole knot `t`."""
+    n, last = len(out), len(t) - 2
+    if n > 16 * last:
+        for k in range(last + 1):
+            low = max(int(t[k]), 0) if k else 0
+            part, first = out[low : max(int(t[k + 1]), 0) if k < last else n], low - t[k]
+            ak, bk, ck, dk = a[k] / 2, b[k] / 2, c[k] / 2, d[k] / 2
+            for j in range(len(part)):
+                u = first + j
+                part[j] += ak + u * (bk + u * (ck + u * dk))
+        return
+    # Short pieces: count marks, since a loop for each piece would be mispredicted at every knot.
+    marks, piece = np.zeros(n + 1, np.uint8), np.uint64(0)
+    for knot in t[1 : last + 1]:
+        marks[np.uint64(min(max(knot, 0.0), n))] += 1
+    for j in range(n):
+        piece += marks[j]
         u = j - t[piece]
-        out[j] += 0.5 * (y[piece] + u * (slope[piece] + u * (secant[piece] + u * upper[piece])))
+        out[j] += 0.5 * (a[piece] + u * (b[piece] + u * (c[piece] + u * d[piece])))
 
 
 @kernel
 def _add_envelope(
     x: Array, inner: Array, head: Array, head_axis: int, tail: Array, tail_axis: int, work: Array
-) -> tuple[float, float]:
-    """Add half an envelope to `work[6]`; return the lowest and the highest of its knots."""
+) -> tuple[int, int]:
+    """Add half an envelope to `work[6]`; count its knots above and below zero."""
     t, y = work[4], work[5]
     end = len(x) - 1
     m = 0
@@ -128,18 +152,20 @@ def _add_envelope(
         if 2 * head_axis - position < inner[0]:
             t[m], y[m] = 2 * head_axis - position, x[position]
             m += 1
-    for position in inner:
-        t[m], y[m] = position, x[position]
-        m += 1
+    times, values = t[m:], y[m:]
+    for i in range(len(inner)):
+        times[i], values[i] = inner[i], x[np.uint64(inner[i])]
+    m += len(inner)
     for position in tail:
         if end - 2 * tail_axis + position > inner[-1]:
             t[m], y[m] = end - 2 * tail_axis + position, x[end - position]
             m += 1
     _add_spline(t[:m], y[:m], work, work[6, : len(x)])
-    low = high = y[0]
+    above = below = 0
     for i in range(m):
-        low, high = min(low, y[i]), max(high, y[i])
-    return low, high
+        above += y[i] > 0
+        below += y[i] < 0
+    return above, below
 
 
 @fast_kernel
@@ -175,12 +201,12 @@ def _sift(x: Array, max_sifts: int, sd_limit: float) -> tuple[Array, bool]:
             imf[::-1], n - 1 - tops[::-1][:3], n - 1 - bottoms[::-1][:3]
         )
         mean[:] = 0
-        lowest_top, _ = _add_envelope(imf, tops, head_top, head, tail_top, tail, work)
-        _, highest_bottom = _add_envelope(imf, bottoms, head_bottom, head, tail_bottom, tail, work)
+        _, low_tops = _add_envelope(imf, tops, head_top, head, tail_top, tail, work)
+        high_bottoms, _ = _add_envelope(imf, bottoms, head_bottom, head, tail_bottom, tail, work)
         for i in range(n):
             imf[i] -= mean[i]
         n_max, n_min, crossings = _find_extrema(imf, maxima, minima)
-        oscillates = lowest_top >= 0 >= highest_bottom and abs(n_max + n_min - crossings) < 2
+        oscillates = low_tops + high_bottoms == 0 and abs(n_max + n_min - crossings) < 2
         if oscillates and _settled(imf, mean, sd_limit):
             break
     return imf, n_max + n_min > 2 and n_max > 0 and n_min > 0

@@ -52,7 +52,7 @@ def unet(weights: Weights, x: Any, conv: Callable[[Any, Any, Any], Any] = relu_c
         inner = conv(h, weights[f"{name}.0.w"], weights[f"{name}.0.b"])
         return h + conv(inner, weights[f"{name}.1.w"], weights[f"{name}.1.b"])
 
-    skips = []
+    skips: list[Any] = []
     while f"down{len(skips)}.w" in weights:
         level = len(skips)
         x = block(

@@ -55,9 +55,9 @@ def box_resample(x: Array, step: float, width: float, pad: int) -> Array:
         for k in range(size):
             a = start + k * step
             b = a + width
-            i, j = np.uint32(a), np.uint32(b)
-            left = sums[i] + (a - i) * (sums[i + np.uint32(1)] - sums[i])
-            right = sums[j] + (b - j) * (sums[j + np.uint32(1)] - sums[j])
+            p, q = np.uint32(a), np.uint32(b)
+            left = sums[p] + (a - p) * (sums[p + np.uint32(1)] - sums[p])
+            right = sums[q] + (b - q) * (sums[q + np.uint32(1)] - sums[q])
             target[k] = (right - left) / width
     out[:pad] = out[pad]
     out[pad + count :] = out[pad + count - 1]

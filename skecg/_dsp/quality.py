@@ -94,9 +94,9 @@ def _subtract_twins(trace: Array, at: Array, rows: Array) -> tuple[Array, Array]
             for i in range(len(own)):
                 error += (own[i] - other[i]) ** 2
             if j != k and error < errors[0]:
-                twins[1], errors[1], twins[0], errors[0] = twins[0], errors[0], j, error
+                twins[1], errors[1], twins[0], errors[0] = twins[0], errors[0], j, float(error)
             elif j != k and error < errors[1]:
-                twins[1], errors[1] = j, error
+                twins[1], errors[1] = j, float(error)
         if twins[0] < 0:
             continue
         first, second = rows[twins[0]], rows[twins[int(errors[1] < 2 * errors[0])]]

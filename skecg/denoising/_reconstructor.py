@@ -154,7 +154,7 @@ class LeadReconstructor(BaseDenoiser):
         wanted *= scale
         batch = min(_BATCH, len(given))
         network = MLPRegressor(
-            self.hidden,
+            hidden_layer_sizes=self.hidden,
             activation="tanh",
             batch_size=batch,
             learning_rate_init=self.learning_rate,

@@ -166,7 +166,7 @@ def select_wavelet_denoiser(
     """
     names, rows = ("wavelet", "function", "rule"), []
     for combination in product(wavelets, functions, rules):
-        params = dict(zip(names, combination, strict=True))
+        params: dict[str, Any] = dict(zip(names, combination, strict=True))
         denoised = DWTDenoiser(fs, **params, **fixed).transform(noisy)
         scores = ("snr", "mse", "rmse", "prd", "l2_error")
         rows.append(params | {name: getattr(metrics, name)(clean, denoised) for name in scores})

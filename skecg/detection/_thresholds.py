@@ -54,10 +54,11 @@ class FixedThreshold(SignalTransformer):
     def _check(self, X: Any) -> Signals:
         signals = super()._check(X)
         # Only the base signal arrives here, so judge the unit by how it sits to the threshold.
-        sizes = [(np.abs(x).mean(), np.abs(x).max()) for x in sample_stretches(signals)]
+        # Deep wavelet levels are large in any unit, but smooth, so "too large" goes by the steps.
+        sizes = [(np.abs(np.diff(x)).mean(), np.abs(x).max()) for x in sample_stretches(signals)]
         if sizes:
-            means, peaks = np.transpose(sizes) / self.threshold
-            if peaks.max() < 0.03 or (np.median(means) > 10 and np.median(peaks) > 150):
+            steps, peaks = np.transpose(sizes) / self.threshold
+            if peaks.max() < 0.03 or (np.median(steps) > 12 and np.median(peaks) > 150):
                 warn_about_units("FixedThreshold", too_small=peaks.max() < 0.03)
         return signals
 

@@ -126,7 +126,11 @@ def _first_data_line(
         # pandas numbers its columns when they have no names.
         numbered = [cell for cell in row if cell] == list(map(str, range(values)))
         later = rows[filled[-1]][1:]
-        if numbered and len(kinds) > 1 and (not row[0] or not all(map(str.isdigit, later))):
+        if (
+            numbered
+            and len(row) >= len(kinds) > 1
+            and (not row[0] or not all(map(str.isdigit, later)))
+        ):
             continue
         whole = values > 1 and not {"text", "absent"} & set(found)
         below = (rows[k] for k in filled if line < k <= line + 4)

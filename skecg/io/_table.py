@@ -94,7 +94,8 @@ def open_table(
     kept = [k for k in range(len(columns)) if k not in times + counters]
     if not kept:
         raise ReadError("It holds times, but no signal. Check that it is an ECG.")
-    n_rows, notes = table.shape[1], []
+    n_rows = table.shape[1]
+    notes: list[str] = []
     timing = _timing.Timing(stated_fs, np.empty(0, int), np.empty(0, int))
     if n_rows > 1 and times + counters:
         clock = None

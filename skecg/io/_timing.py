@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,7 @@ def _jumps(
 ) -> tuple[Array, Array]:
     """The steps that skip samples, and a mask of the others."""
 
-    def surplus(k: int) -> float:
+    def surplus(k: Any) -> float:
         near = steps[max(0, k - 3) : k + 4]
         return float(near.sum(dtype=float) - step * len(near))
 
@@ -122,7 +122,9 @@ def _jumps(
     for k in np.flatnonzero(steps < (0 if tick > 1.02 * step else max(0.6 * step - tick, 1e-9))):
         if surplus(k) < -0.6 * step or steps[k] < -step:
             what = "goes back" if steps[k] < 0 else "comes too soon" if steps[k] else "repeats"
-            raise ReadError(f"The time {what} at {where(k + 1)}. Correct it, or split the file.")
+            raise ReadError(
+                f"The time {what} at {where(int(k) + 1)}. Correct it, or split the file."
+            )
     long = np.flatnonzero(steps > limit)
     early = [(steps[max(0, k - 3) : k + 4] < min(0.6 * step, step - tick)).any() for k in long]
     rows = long[[not e or surplus(k) > 0.6 * step for k, e in zip(long, early, strict=True)]]

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import uuid
 import warnings
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
@@ -115,19 +116,24 @@ class Folds:
         vars(self).update(state)
         self._start_cache()
 
+    def __dask_tokenize__(self) -> str:
+        # Never by content: Dask may drop a second copy of equal data while releasing the first.
+        return uuid.uuid4().hex
+
     def __len__(self) -> int:
         return len(self.splits)
 
     @contextmanager
     def parallel(self, n_jobs: int | None) -> Iterator[joblib.Parallel]:
         """A pool: threads, which share the cache, unless the caller chose a joblib back end."""
-        if type(get_active_backend()[0]).__name__ != "DaskDistributedBackend":
+        backend = get_active_backend()[0]
+        if type(backend).__name__ != "DaskDistributedBackend":
             with joblib.Parallel(n_jobs=n_jobs, prefer="threads") as pool:
                 yield pool
             return
         # Every worker gets the data once, and keeps its own cache beside it.
         with (
-            joblib.parallel_config(backend="dask", scatter=[self]),
+            joblib.parallel_config(backend="dask", client=backend.client, scatter=[self]),
             joblib.Parallel(n_jobs=n_jobs or -1, batch_size=1) as pool,
         ):
             yield pool

@@ -93,6 +93,12 @@ def test_other_units_warn(toy_ecg, base, scale):
         make_noise_detector(360, base).predict(toy_ecg[None, :7200] * scale)
 
 
+@pytest.mark.parametrize("level", [2, 3, 4])
+def test_millivolts_do_not_warn_at_deep_levels(toy_ecg, level):
+    detector = make_noise_detector(360, "db2").set_params(base__level=level)
+    assert np.isfinite(detector.decision_function(2 * toy_ecg[None, :7200])).all()
+
+
 @pytest.mark.parametrize("fs", [100, 2000])
 def test_millivolts_pass_at_any_rate(toy_ecg, fs):
     for X in (resample(toy_ecg[None, :7200], 360, fs), simulate_ecg(20, fs).signals):

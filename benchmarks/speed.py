@@ -1,0 +1,155 @@
+"""skecg beside its peers in one run, with one core and with two. It needs an idle machine."""
+
+import subprocess
+import sys
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import optuna
+from PyEMD import CEEMDAN, EMD
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GroupKFold
+from threadpoolctl import threadpool_limits
+from vmdpy import VMD
+
+import skecg
+from benchmarks import stock
+from benchmarks.common import best_time, prose, table
+from benchmarks.learned_detector import neurokit
+from skecg._dsp.arrays import Array
+from skecg._dsp.emd import emd
+from skecg._dsp.nlm import non_local_means
+from skecg._dsp.vmd import vmd
+from skecg.base._estimator import thread_map
+from skecg.detection import EMDBaseSignal, LearnedNoiseDetector, make_noise_detector
+from skecg.metrics import sample_roc_auc_score
+from skecg.model_selection import OptunaSearch
+from training.common import load
+
+FS = 360
+
+
+def race(
+    work: str, peer: str, target: int, theirs: Callable, ours: Callable, repeats: int = 5
+) -> list[Any]:
+    """`ours` takes the number of cores. It runs once before it is timed, if that is cheap."""
+    one, two = (best_time(partial(ours, cores), repeats, repeats > 1) for cores in (1, 2))
+    slow = best_time(theirs, 2 if repeats > 1 else 1, warm_up=False)
+    return [work, peer, f"{slow:.2f}", f"{one:.3f}", slow / one, slow / two, target]
+
+
+def each(function: Callable[[Array], Any], rows: Array) -> Callable[..., Any]:
+    return lambda cores=1: thread_map(function, list(rows), cores)
+
+
+def paper_detector(cores: int) -> Any:
+    detector = make_noise_detector(FS)
+    return detector.set_params(**{f"{step}__n_jobs": cores for step in detector.named_steps})
+
+
+def search_race() -> list[Any]:
+    data = load("mitdb", window=10)
+    X, y, groups = data.X[::24], data.y[::24], data.groups[::24]
+    tests = [test for _, test in GroupKFold(5).split(X, groups=groups)]
+    search = OptunaSearch(make_noise_detector(FS), n_trials=100, refit=False, progress=False)
+    search.set_params(n_trials=2).fit(X, y, groups).set_params(n_trials=100)
+
+    def plain() -> None:
+        optuna.logging.set_verbosity(optuna.logging.WARNING)
+        study = optuna.create_study(direction="maximize")
+        for params in search.cv_results_["params"]:
+            study.enqueue_trial(params)
+        study.optimize(stock.objective(X, y, tests, FS), n_trials=100)
+
+    work = f"100 trials x 5 folds, {X.size / 1e6:.1f} million samples"
+    return race(
+        work, "plain Optuna", 20, plain, lambda k: search.set_params(n_jobs=k).fit(X, y, groups), 1
+    )
+
+
+def races(X: Array, y: Array) -> Iterator[list[Any]]:
+    strips = X[::9, 36_000:39_600]
+    unit = strips / strips.std(axis=1, keepdims=True)
+    score, few = paper_detector(1).decision_function(X[:11]), f"{len(strips)} x 10 s"
+    yield race("the detector of Le et al., all MIT-BIH", "pywt, ndimage", 5,
+               lambda: [stock.detector(x[None], FS) for x in X],
+               lambda k: paper_detector(k).decision_function(X))  # fmt: skip
+    yield race(f"pooled AUC, {score.size / 1e6:.1f} million samples", "scikit-learn", 10,
+               lambda: roc_auc_score(y[:11].ravel(), score.ravel()),
+               lambda _: sample_roc_auc_score(y[:11], score))  # fmt: skip
+    ensemble = CEEMDAN(
+        10, 0.001, parallel=False, seed=0, ext_EMD=EMD(MAX_ITERATION=51, std_thr=0.001)
+    )
+    yield race(f"first mode of ensemble EMD, {few}", "EMD-signal", 50,
+               each(lambda x: ensemble.ceemdan(x, max_imf=1), strips),
+               lambda k: EMDBaseSignal(n_jobs=k).transform(strips))  # fmt: skip
+    yield race(f"full EMD, {few}", "EMD-signal", 30, each(EMD().emd, unit), each(emd, unit))
+    yield race(f"VMD, 6 modes, {few}", "vmdpy", 20,
+               each(lambda x: VMD(x, 2000, 0, 6, 0, 1, 1e-7), unit),
+               each(lambda x: vmd(x, 6, 2000), unit))  # fmt: skip
+    minutes, nlm = X[::9, :21_600], {"half_patch": 10, "reach": 1000, "bandwidth": 0.03}
+    yield race(f"NLM, {len(minutes)} x 1 min", "NumPy", 5,
+               each(partial(stock.non_local_means, **nlm), minutes),
+               each(partial(non_local_means, **nlm), minutes))  # fmt: skip
+    leads, pretrained = X[::18], LearnedNoiseDetector.pretrained
+    yield race("the pretrained detector, 4 x 30 min", "NeuroKit2", 20,
+               each(lambda x: neurokit(x, FS), leads),
+               lambda k: pretrained(FS, n_jobs=k).decision_function(leads))  # fmt: skip
+    yield search_race()
+
+
+def growth(X: Array) -> Iterator[str]:
+    methods: dict[str, Callable[[Array], Any]] = {
+        "the detector of Le et al.": lambda x: paper_detector(1).decision_function(x[None]),
+        **{f"`{name}`": partial(getattr(skecg, name), fs=FS) for name in skecg.__all__},
+    }
+    rows = []
+    for name, method in methods.items():
+        rows.append([name])
+        for x in (X[0], X[:10].ravel()):
+            seconds = best_time(partial(method, x), 3 if len(x) < 1e6 else 1, len(x) < 1e6)
+            tracemalloc.start()
+            method(x)
+            rows[-1].append(f"{seconds:.3f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
+            tracemalloc.stop()
+    yield "Time on one core, and the peak of allocated arrays, at ten times the size:"
+    yield table(["one lead of", "30 minutes", "5 hours"], rows)
+
+
+def cost() -> Iterator[str]:
+    records = load("challenge2011").X[:40]
+    methods: dict[str, Callable[[Array], Any]] = {
+        "`assess_quality`": lambda x: skecg.detection.assess_quality(x, 500),
+        "`find_r_peaks`": lambda x: skecg.find_r_peaks(x[None], 500),
+        "`denoise`": lambda x: skecg.denoise(x, 500),
+        "`estimate_snr`": lambda x: skecg.estimate_snr(x, 500),
+    }
+    times = {name: best_time(each(f, records), 1) / len(records) for name, f in methods.items()}
+    times["all four"] = sum(times.values())
+    yield "### A million records"
+    yield f"From {len(records)} Challenge 2011 records (12 leads, 10 s, 500 Hz) on one core."
+    rows = [[name, t * 1e3, t * 1e6 / 3600] for name, t in times.items()]
+    yield table(["", "ms a record", "core-hours a million"], rows, 1)
+
+
+def run() -> Iterator[str]:
+    warnings.simplefilter("ignore")
+    data = load("mitdb")
+    yield "## Speed"
+    yield prose("""The best of several runs on float64 at 360 Hz, once the code is compiled. The
+        ratio is the peer's time over ours. Peers run on one core; our second core goes to a second
+        signal or fold, so the AUC does not use it. The search's peer replays the same trials, and
+        lacks its pruning and its cache.""")
+    with threadpool_limits(1):
+        titles = ["work", "peer", "peer, s", "ours, s", "ratio, 1 core", "2 cores", "target"]
+        yield table(titles, list(races(data.X, data.y)), 1)
+        ours = best_time(lambda: paper_detector(1).decision_function(data.X))
+        command = [sys.executable, "-m", "skecg", "--help"]
+        answer = best_time(lambda: subprocess.run(command, capture_output=True, check=True))
+        yield prose(f"""The detector of Le et al. takes {ours / best_time(data.X.copy):.1f} times as
+            long as a plain copy of its input. `skecg --help` answers in {answer:.2f} s.""")
+        yield from growth(data.X)
+        yield from cost()

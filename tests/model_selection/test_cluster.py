@@ -1,0 +1,129 @@
+"""On a real Dask cluster of two worker processes, bound to loopback."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+
+import joblib
+import numpy as np
+import optuna
+import pytest
+from numpy.testing import assert_array_equal
+
+from skecg import io
+from skecg.cli import main
+from skecg.datasets import simulate_cohort
+from skecg.detection import make_noise_detector
+from skecg.metrics import sample_roc_auc_scorer
+from skecg.model_selection import OptunaSearch, compare
+from skecg.model_selection._folds import Folds
+
+distributed = pytest.importorskip("distributed")
+DATA = simulate_cohort(6, 20)
+MODELS = {base: make_noise_detector(DATA.fs, base) for base in ("db2", "highpass")}
+FIT = (DATA.X, DATA.y, DATA.groups)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def search(**options):
+    return OptunaSearch(MODELS["db2"], n_trials=8, cv=3, refit=False, **options)
+
+
+def scores(fitted):
+    return [fitted.cv_results_[f"split{k}_test_score"] for k in range(3)]
+
+
+def test_scores_equal_the_serial_ones_and_each_worker_gets_the_data_once(client, tmp_path):
+    def count_arrivals():
+        restore = Folds.__setstate__
+
+        def counted(self, state):
+            with (tmp_path / str(os.getpid())).open("a") as log:
+                log.write(".")
+            restore(self, state)
+
+        Folds.__setstate__ = counted
+
+    client.run(count_arrivals)
+    with joblib.parallel_config("dask"):
+        spread = search().fit(*FIT)
+        assert [log.read_text() for log in tmp_path.iterdir()] == [".", "."]
+        table = compare(MODELS, *FIT, cv=3)
+    assert_array_equal(scores(spread), scores(search().fit(*FIT)))
+    assert table.drop(columns="seconds").equals(compare(MODELS, *FIT, cv=3).drop(columns="seconds"))
+
+
+def test_a_folder_command_runs_on_the_cluster(client, tmp_path, capsys):
+    for k, x in enumerate(DATA.X[:3]):
+        io.write(tmp_path / "in" / f"{k}.edf", io.Recording(x[None], DATA.fs, ["II"]))
+    before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    for out, extra in (("here", []), ("there", ["--scheduler", client.scheduler.address])):
+        words = ["detect", str(tmp_path / "in"), "-o", str(tmp_path / out), "--json", *extra]
+        assert main(words) == 0
+        assert json.loads(capsys.readouterr().out)["done"] == 3
+    after = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(after.values()) - sum(before.values()) == 3
+    for path in (tmp_path / "here").glob("*.csv"):
+        assert path.read_text() == (tmp_path / "there" / path.name).read_text()
+
+
+def test_a_killed_worker_loses_no_result(client, tmp_path):
+    def deadly(model, X, y):
+        try:
+            (tmp_path / "died").touch(exist_ok=False)
+        except FileExistsError:
+            return sample_roc_auc_scorer(model, X, y)
+        os._exit(1)
+
+    with client.as_current(), joblib.parallel_config("dask"):
+        spread = search(scoring=deadly).fit(*FIT)
+    assert (tmp_path / "died").exists()
+    assert_array_equal(scores(spread), scores(search().fit(*FIT)))
+
+
+SCRIPT = """
+import sys
+from skecg.datasets import simulate_cohort
+from skecg.detection import make_noise_detector
+from skecg.model_selection import OptunaSearch
+data = simulate_cohort(6, 20)
+search = OptunaSearch(make_noise_detector(data.fs, "db2"), n_trials=9999, cv=3, storage=sys.argv[1])
+search.fit(data.X, data.y, data.groups)
+"""
+
+
+def test_processes_share_a_study_and_it_resumes_when_they_are_killed(tmp_path):
+    storage = f"sqlite:///{tmp_path}/study.db"
+    name = search(storage=storage).fit(*FIT).study_.study_name
+    runs = [subprocess.Popen([sys.executable, "-c", SCRIPT, storage]) for _ in range(2)]
+
+    def trials():
+        return optuna.load_study(study_name=name, storage=storage).trials
+
+    try:
+        # Two trials run at once only when both processes are at work.
+        while sum(trial.state.name == "RUNNING" for trial in trials()) < 2 or len(trials()) < 14:
+            assert all(run.poll() is None for run in runs)
+            time.sleep(0.1)
+    finally:
+        for run in runs:
+            run.kill()
+            run.wait()
+    done = {t.number: t.params for t in trials() if t.state.is_finished()}
+    resumed = search(storage=storage).set_params(n_trials=len(done) + 2).fit(*FIT)
+    assert len(resumed.cv_results_["params"]) == len(done) + 2
+    assert all(resumed.study_.trials[k].params == params for k, params in done.items())
+    assert len({repr(params) for params in resumed.cv_results_["params"]}) == len(done) + 2
+    assert np.isfinite(resumed.best_score_)
