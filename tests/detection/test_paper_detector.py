@@ -47,6 +47,15 @@ def test_wiener_weight_follows_equations_5_and_6(toy_ecg):
     assert WienerBaseSignal().transform(x)[0, 200] == pytest.approx(least / (least + 0.00375**2))
 
 
+def test_both_engines_give_the_same_auc(toy_ecg):
+    x, y = toy_ecg[None, :1500].copy(), np.arange(1500)[None] // 300 == 2
+    x[y] += 0.012 * simulate_noise("muscle", 300, 360)
+    bases = (EMDBaseSignal(n_trials=2, engine=engine) for engine in ("compiled", "emd-signal"))
+    ours, theirs = (make_noise_detector(360, base).score(x, y) for base in bases)
+    assert 0.5 < theirs < 1
+    assert ours == pytest.approx(theirs, abs=0.001)
+
+
 @pytest.mark.parametrize("engine", ["compiled", "emd-signal"])
 def test_first_mode_is_that_of_emd_signals_ceemdan(toy_ecg, engine):
     from PyEMD import CEEMDAN

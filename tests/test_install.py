@@ -1,0 +1,53 @@
+"""What a user meets before any ECG: imports, and compiled code where nothing can be written."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import joblib
+import pytest
+
+import skecg
+from skecg.base import _estimator
+
+
+def python(code, **options):
+    return subprocess.check_output([sys.executable, "-c", code], text=True, **options).strip()
+
+
+def test_import_and_help_load_nothing_heavy():
+    code = """
+import contextlib, io, sys, skecg.cli
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    skecg.cli.main(["detect", "--help"])
+print(sorted({"numpy", "sklearn", "numba", "pandas"} & set(sys.modules)))"""
+    assert python(code) == "[]"
+
+
+@pytest.mark.parametrize("user_cache", [True, False])
+def test_kernels_run_from_an_install_that_cannot_be_written(tmp_path, user_cache):
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(skecg.__file__).parent, tmp_path / "skecg", ignore=ignore)
+    # A file where a folder is needed stops even root, whom permissions do not.
+    (tmp_path / "skecg" / "_dsp" / "__pycache__").touch()
+    home = tmp_path / "home"
+    home.mkdir() if user_cache else home.touch()
+    env = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
+    code = """
+import numpy as np
+from skecg._dsp.emd import _settled
+print(_settled(np.ones(9), np.zeros(9), 0.2), len(_settled.stats.cache_hits))"""
+    assert python(code, cwd=tmp_path, env=env) == "True 0"
+    assert python(code, cwd=tmp_path, env=env) == f"True {int(user_cache)}"
+
+
+def test_no_threads_are_started_inside_a_joblib_worker():
+    def stays_on_its_thread():
+        threads = _estimator.thread_map(lambda _: threading.get_ident(), range(16), n_jobs=2)
+        return set(threads) == {threading.get_ident()}
+
+    assert not stays_on_its_thread()
+    assert all(joblib.Parallel(2, "threading")([joblib.delayed(stays_on_its_thread)()] * 2))
