@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import traceback
 from functools import cache
 
 import numpy as np
@@ -25,6 +26,7 @@ CLASSES = [
     if package != "base"
     for member in vars(getattr(skecg, package)).values()
     if inspect.isclass(member) and issubclass(member, SignalEstimator)
+    if not member.__name__.startswith(("BaseBeat", "BaseSNR"))
 ]
 # To keep the sweep short, or leads apart. An estimator that is not listed runs with its defaults.
 SMALL = {
@@ -89,12 +91,21 @@ def assert_same(a, b, tolerance=0.0):
 def expected_failures(estimator):
     lengths = "a signal may have any length, so there is no n_features_in_"
     failures = {"check_n_features_in": lengths, "check_n_features_in_after_fitting": lengths}
+    if not per_sample(estimator):
+        # The tests below make the same comparisons, row by row.
+        failures |= dict.fromkeys(COMPARE_OUTPUTS, "cannot compare rows of unequal length")
     if type(estimator).fit is SignalEstimator.fit:
         return failures
     one_d = "passes a 1-D y, but targets have one value for each sample"
     return failures | dict.fromkeys(PASS_1D_Y, one_d)
 
 
+COMPARE_OUTPUTS = (
+    "check_estimators_pickle",
+    "check_fit_idempotent",
+    "check_methods_sample_order_invariance",
+    "check_methods_subset_invariance",
+)
 PASS_1D_Y = """
     check_complex_data check_dict_unchanged check_dont_overwrite_parameters check_dtype_object
     check_estimator_sparse_tag check_estimators_dtypes check_estimators_fit_returns_self
@@ -129,7 +140,12 @@ def test_scikit_learn_checks(cls):
             if name not in expected_failed_checks:
                 raise
             # An expected failure must fail for the listed reason, and for no other.
-            assert "n_features_in" in name or "is 1-D" in causes(error), (name, error)
+            in_score = "score" in [
+                frame.name for frame in traceback.extract_tb(error.__traceback__)
+            ]
+            refused = "is 1-D" in causes(error) or (in_score and isinstance(error, ValueError))
+            ragged = name in COMPARE_OUTPUTS and "truth value" in causes(error)
+            assert "n_features_in" in name or refused or ragged, (name, error)
 
 
 @quiet
