@@ -28,7 +28,7 @@ def run() -> Iterator[str]:
         paper = {"level": 8, "noise": "level", "approximations": (7, 8), "b": b}
         grid = d.select_wavelet_denoiser(X, clean, 360, wavelets=["sym8"], **paper)[1]
         cells = grid.pivot(index="function", columns="rule", values="snr")
-        ours = d.select_wavelet_denoiser(X, clean, 360, wavelets=["sym8"], b=b)[1]
+        ours = d.select_wavelet_denoiser(X, clean, 360, wavelets=["sym8"])[1]
         top = ours.loc[ours.snr.idxmax()]
         yield prose(f"""**{kind.capitalize()} noise**; the paper's best is {BEST[kind]}. With
             `DWTDenoiser`'s own depth and noise estimate the best is {top.rule}, {top.function}, at
