@@ -99,8 +99,9 @@ def fibrillation_row(name: str, clean: Array, fs: float) -> list[str]:
     def share(X: Array) -> float:
         return np.mean(np.concatenate([t["p_peak"].notna() for t in WaveDelineator(fs).predict(X)]))
 
-    cells = [f"{share(denoised(clean, kind, fs)):.1%}" for kind in KINDS]
-    return [f"beats with a P wave in fibrillation, {name} (clean: {share(clean):.1%})", *cells]
+    copies = (noisy_copy(clean, kind, SNR, fs) for kind in KINDS)
+    cells = [f"{share(X):.1%} to {share(skecg.denoise(X, fs)):.1%}" for X in copies]
+    return [f"P waves in fibrillation, {name}, before to after (clean: {share(clean):.1%})", *cells]
 
 
 def absent_beats(c: Cohort) -> list[list[str]]:

@@ -105,6 +105,11 @@ def disease(mitdb: Any, scores: Array) -> Iterator[str]:
         subjects = len(set(mitdb.groups[clean.any(axis=1)]))
         rows.append([name, subjects, round(clean.sum() / 21_600), 100 * flagged / clean.sum()])
     yield table(["around", "subjects", "lead-minutes", "flagged, %"], rows, 1)
+    own = mitdb.flutter.any(axis=1)
+    shipped = LearnedNoiseDetector.pretrained(360).predict(mitdb.X[own])
+    yield prose(f"""Without record 207 the detector knows only simulated flutter. The shipped
+        weights, which have seen 207, flag {shipped[(mitdb.flutter & ~mitdb.y)[own]].mean():.1%} of
+        its flutter.""")
 
 
 def verdict() -> Iterator[str]:
@@ -119,7 +124,8 @@ def verdict() -> Iterator[str]:
     yield prose(f"""**The verdict** on Challenge 2011, which the detector was not trained on. The
         rule that joins the leads and its limit of {VERDICT_LIMIT} were chosen on every other record
         (Youden's best there is {limits[np.argmax(hits - alarms)]:.2f}); the table holds the other
-        {len(y)}. The target is an AUC of 0.95.""")
+        {len(y)}, which had also been scored with an earlier model.
+        The target is an AUC of 0.95.""")
 
     def auc(true: Any, score: Any) -> float:
         return roc_auc_score(list(true), list(score))

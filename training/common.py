@@ -58,8 +58,8 @@ def layers_of(name: str, network: Any) -> dict[str, Array]:
 
 def train_with_checkpoints(
     name: str, weights: dict[str, Array], batch_loss: Callable, n_steps: int, learning_rate: float
-) -> None:
-    """Train a U-Net, going on from the checkpoint in build/ if there is one, and ship it."""
+) -> dict[str, Array]:
+    """Train a U-Net, going on from the checkpoint in build/ if there is one."""
     checkpoint, first, losses, started = BUILD / f"{name}-checkpoint.npz", 0, [], time.time()
     if checkpoint.exists():
         weights = dict(np.load(checkpoint))
@@ -75,7 +75,7 @@ def train_with_checkpoints(
             checkpoint.with_suffix(".new.npz").replace(checkpoint)
 
     train_unet(weights, batch_loss, n_steps, learning_rate, first_step=first, on_step=on_step)
-    save_weights(name, weights)
+    return weights
 
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:

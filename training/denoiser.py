@@ -1,8 +1,15 @@
-"""Train the U-Net of `ConvDenoiser.pretrained`. It sees neither LUDB nor NSTDB's second half."""
+"""Train the U-Net of `ConvDenoiser.pretrained`. It sees neither LUDB nor NSTDB's second half.
 
+A long first stage learns to remove noise. A short second one, which alone sees the trend of the
+nearest beats, learns care: to keep passing ST shifts and P waves that follow no QRS, and to leave
+nothing of pure noise.
+"""
+
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from skecg._dsp.arrays import Array, find_runs
 from skecg._dsp.filters import bandpass
@@ -16,7 +23,8 @@ from skecg.preprocessing import resample
 from training import common
 from training.common import FS, Rng, load, log_uniform
 
-LENGTH, BATCH, STEPS, POOL, FRESH = 1536, 20, 20_000, 400, 2
+LENGTH, BATCH, POOL, FRESH = 1536, 20, 400, 2
+STEPS, CAREFUL_STEPS = 20_000, 7000
 KINDS = ("em", "ma", "bw", "white", "band", "muscle", "motion", "wander", "spikes", "mains")
 CHANCES = (0.3, 0.22, 0.14, 0.14, 0.06, 0.05, 0.03, 0.02, 0.02, 0.02)
 
@@ -109,8 +117,43 @@ def draw_example(rng: Rng, records: Any, short: list[Array]) -> Example:
     return make_example(clean + noise, clean)
 
 
-def main() -> None:
-    records, short = mitdb_stretches(), challenge_leads()
+def with_heart_block(rng: Rng, x: Array) -> Array:
+    """`x` with P waves at a pace of their own."""
+    marks, interval = np.zeros(len(x)), FS * rng.uniform(0.5, 1.1)
+    at = np.cumsum(interval * rng.normal(1, 0.02, int(len(x) / interval))) - interval * rng.rand()
+    marks[at[(at >= 0) & (at < len(x))].astype(int)] = 1
+    wave = np.hanning(rng.randint(32, 56)) * np.ptp(x) * rng.uniform(0.04, 0.16)
+    return x + bandpass(np.convolve(marks, wave, "same"), FS, 0.5, None) * rng.choice([-1, 1])
+
+
+def draw_careful_example(rng: Rng, records: Any, short: list[Array]) -> Example:
+    case = rng.rand()
+    if case < 0.04:
+        noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), 20 * FS)
+        example = make_example(noise, 0 * noise)
+        return example._replace(floor=example.floor / 30)
+    if case < 0.11:
+        clean = with_heart_block(rng, draw_clean(rng, records, short))
+        noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), len(clean))
+        return make_example(clean + noise * clean.std() * 10 ** (-rng.uniform(8, 40) / 20), clean)
+    if case < 0.72:
+        return draw_example(rng, records, short)
+    while len(beats := RPeakDetector(FS).find_beats(x := draw_clean(rng, records, short))) < 25:
+        pass
+    first, shift, care = rng.randint(2, len(beats) - 12), np.zeros(len(x)), np.ones(len(x))
+    episode = beats[first : min(first + int(log_uniform(rng, 6, 30)), len(beats) - 2)]
+    bump = rng.normal(0, 0.13) * signal.windows.tukey(rng.randint(50, 110), rng.uniform(0.2, 0.8))
+    for start in episode + rng.randint(6, 16):
+        shift[start : start + len(bump)] += bump[: len(x) - start]
+        care[max(0, start - 50) : start + len(bump)] = 4
+    clean = x + bandpass(shift, FS, 0.5, None)
+    noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), len(x))
+    example = make_example(clean + noise * clean.std() * 10 ** (-rng.uniform(3, 20) / 20), clean)
+    part = slice(max(0, episode[0] - FS), max(episode[-1] + FS, episode[0] + LENGTH))
+    return Example(example.channels[part], example.noise[part], example.floor, care[part])
+
+
+def batches(draw: Callable[[int], Example]) -> Callable[[Any, int], Any]:
     pool: dict[int, Example] = {}
 
     def batch_loss(network: Any, step: int) -> Any:
@@ -119,12 +162,27 @@ def main() -> None:
         for k in set(pool).difference(alive):
             del pool[k]
         for k in set(alive).difference(pool):
-            pool[k] = draw_example(Rng(k), records, short)
+            pool[k] = draw(k)
         rng = Rng([step, 1])
         return crop_loss(network, [pool[k] for k in rng.choice(alive, BATCH)], LENGTH, rng)
 
-    weights = new_unet(N_CHANNELS, 1, (24, 32, 48, 64, 64, 64), width=5, seed=0)
-    common.train_with_checkpoints("denoiser", weights, batch_loss, STEPS, learning_rate=0.01)
+    return batch_loss
+
+
+def main() -> None:
+    records, short = mitdb_stretches(), challenge_leads()
+
+    def plain(k: int) -> Example:
+        example = draw_example(Rng(k), records, short)
+        return example._replace(channels=example.channels[:, :-1])
+
+    weights = new_unet(N_CHANNELS - 1, 1, (24, 32, 48, 64, 64, 64), width=5, seed=0)
+    weights = common.train_with_checkpoints("denoiser", weights, batches(plain), STEPS, 0.01)
+    # The first layer takes two samples side by side; the trend starts with no weight in either.
+    weights["down0.w"] = np.insert(weights["down0.w"], [N_CHANNELS - 1, 2 * N_CHANNELS - 2], 0, 0)
+    careful = batches(lambda k: draw_careful_example(Rng([k, 2]), records, short))
+    weights = common.train_with_checkpoints("careful", weights, careful, CAREFUL_STEPS, 0.004)
+    common.save_weights("denoiser", weights)
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def sample_frames(examples: Iterable[Strip], beats: Weights, excluded: Collectio
             # Frames of short added bursts are few, and would otherwise teach no sharp edge.
             brief = strip.source == "added" and labels.mean() < 0.2
             edge = np.convolve(np.abs(np.gradient(labels)) > 0.1, np.ones(9), "same") > 0
-            chances = 1.0 + 4 * edge * brief
+            chances = 1.0 + brief * (4 * edge + 6 * labels)
             picks = rng.choice(len(table), FRAMES_A_STRIP, p=chances / chances.sum())
             source = np.full(len(picks), SOURCES.index(strip.source))
             parts.append((table[picks], labels[picks].astype(np.float32), source))

@@ -97,7 +97,7 @@ def _clean(rng: Rng) -> Strip:
             random_state=rng,
         ).signals[rng.randint(3)]
         x = x + log_uniform(rng, 1e-5, 0.015) * rng.normal(size=len(x))
-    if rng.rand() < 0.06:
+    if rng.rand() < 0.1:
         size = min(len(x), int(FS * log_uniform(rng, 3, 40)))
         start, middle = rng.randint(len(x) - size + 1), np.median(x)
         share = np.pad(signal.windows.tukey(size, 0.3 * FS / size), (start, len(x) - size - start))
@@ -124,7 +124,24 @@ def _lost_contact(rng: Rng, n: int) -> Array:
     return swings * signal.windows.tukey(n, 0.1 * FS / n)
 
 
+def _with_brief_bursts(rng: Rng) -> Strip:
+    """Strong bursts of 0.1 to 2.5 s with sharp edges, which the real labels pass over."""
+    strip = _clean(rng)
+    x, label, start = strip.x.copy(), np.zeros(len(strip.x)), rng.randint(2 * FS)
+    size_of_ecg = np.std(bandpass(x, FS, 0.7, None))
+    while start + (size := int(FS * log_uniform(rng, 0.1, 2.5))) < len(x):
+        kind = rng.choice(["ma", "em", "white", "muscle", "motion"], p=(0.3, 0.35, 0.1, 0.1, 0.15))
+        noise = common.draw_noise(rng, kind, 4 * FS)[:size]
+        noise = (noise - noise.mean()) * signal.windows.tukey(size, rng.uniform(0, 0.1))
+        x[start : start + size] += noise / noise.std() * size_of_ecg * log_uniform(rng, 0.6, 3)
+        label[start : start + size] = 1
+        start += size + int(FS * rng.uniform(2, 12))
+    return strip._replace(x=x, label=label)
+
+
 def _with_noise(rng: Rng) -> Strip:
+    if rng.rand() < 0.35:
+        return _with_brief_bursts(rng)
     strip = _clean(rng)
     x, n = strip.x.copy(), len(strip.x)
     power, harm = np.var(bandpass(x, FS, 0.7, None)), np.zeros(n)
@@ -174,5 +191,5 @@ def strips(count: int) -> Iterator[Strip]:
     """Strip k depends on k alone."""
     for k in range(count):
         rng = Rng([k, 6])
-        source = rng.choice(SOURCES, p=(0.42, 0.2, 0.38))
+        source = rng.choice(SOURCES, p=(0.36, 0.19, 0.45))
         yield _on_another_device(rng, _with_noise(rng) if source == "added" else _real(rng, source))

@@ -100,7 +100,8 @@ def main() -> None:
         return torch.nn.functional.cross_entropy(logits, torch.from_numpy(labels).ravel())
 
     weights = new_unet(1, 4, (16, 32, 32, 48, 48, 48), width=5, seed=0)
-    common.train_with_checkpoints("waves", weights, batch_loss, STEPS, learning_rate=0.015)
+    weights = common.train_with_checkpoints("waves", weights, batch_loss, STEPS, 0.015)
+    common.save_weights("waves", weights)
 
 
 if __name__ == "__main__":

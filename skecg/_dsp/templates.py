@@ -128,11 +128,15 @@ class BeatGrid:
 
 
 class Neighbours(NamedTuple):
-    """What the other beats predict for each sample, how much they differ, and how many count."""
+    """What the other beats predict for each sample, how much they differ, and how many count.
+
+    `trend` is what the beats just before and after leave unexplained, as in a passing ST shift.
+    """
 
     mean: Array
     spread: Array
     support: Array
+    trend: Array
 
 
 def predict_from_neighbours(x: Array, fs: float, beats: Array) -> Neighbours:
@@ -141,12 +145,14 @@ def predict_from_neighbours(x: Array, fs: float, beats: Array) -> Neighbours:
     `x` should hold no wander. Time and memory grow with the square of the number of beats.
     """
     if len(beats) < 2:
-        return Neighbours(*np.zeros((3, len(x))))
+        return Neighbours(*np.zeros((4, len(x))))
     grid = BeatGrid(x, fs, beats)
     rows = grid.rows(x / grid.unit)
     mean = grid.average(rows, grid.weights)
     spread = np.sqrt(np.maximum(grid.average(rows**2, grid.weights) - mean**2, 0))
     count = (grid.weights @ grid.owned) ** 2 / (grid.weights**2 @ grid.owned + 1e-9)
-    return Neighbours(
-        grid.unit * grid.signal(mean), grid.unit * grid.signal(spread), grid.signal(count)
-    )
+    apart = np.abs(np.subtract.outer(*[np.arange(len(beats), dtype=np.float32)] * 2))
+    close = np.maximum(1 - (apart / 6) ** 2, 0) * (apart > 0)
+    trend = grid.average(rows - mean, close / 4)
+    mean, spread, trend = (grid.unit * grid.signal(each) for each in (mean, spread, trend))
+    return Neighbours(mean, spread, grid.signal(count), trend)

@@ -6,17 +6,17 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from skecg._dsp.arrays import Array, find_runs, split_pieces
-from skecg._dsp.filters import rate_ratio, resample_by
+from skecg._dsp.arrays import Array, find_runs, runs_to_mask, split_pieces
+from skecg._dsp.filters import moving_mean, rate_ratio, resample_by
 from skecg._dsp.mains import estimate_mains
 from skecg._dsp.networks import Weights, run_unet
 from skecg._dsp.training import new_unet, train_unet
 from skecg._weights import load_weights
 from skecg.base import BaseDenoiser, Flag, Many, Range, Signals
 from skecg.base._estimator import draw_seed
-from skecg.base._params import COUNT, POSITIVE
+from skecg.base._params import COUNT, NON_NEGATIVE, POSITIVE
 from skecg.base._signals import check_clean_target, has_gaps
-from skecg.denoising._conv_input import N_CHANNELS, RATE, prepare
+from skecg.denoising._conv_input import MIRROR, N_CHANNELS, RATE, prepare
 from skecg.denoising._conv_training import Example, crop_loss, make_example
 
 _FAINTEST_HUM = 10 ** (-28 / 10)
@@ -36,6 +36,9 @@ class ConvDenoiser(BaseDenoiser):
         Sampling rate in Hz. The network runs at 360 Hz, so all above 180 Hz is removed.
     from_pretrained : bool
         Use the shipped weights until `fit` is called, and start `fit` from them.
+    tolerance : float
+        Noise that is smaller than this share of the signal's RMS is left in, since removing it
+        would cost as much detail as it gains. Mains and drift are removed whatever their size.
     channels : sequence of int
         The width of each level of a new network.
     n_steps, batch_size, learning_rate
@@ -66,6 +69,7 @@ class ConvDenoiser(BaseDenoiser):
 
     constraints = {
         "from_pretrained": Flag(),
+        "tolerance": NON_NEGATIVE,
         "channels": Many(COUNT),
         "n_steps": COUNT,
         "batch_size": COUNT,
@@ -79,6 +83,7 @@ class ConvDenoiser(BaseDenoiser):
         fs: float,
         *,
         from_pretrained: bool = False,
+        tolerance: float = 0.04,
         channels: tuple[int, ...] = (16, 24, 32, 48, 48),
         n_steps: int = 1000,
         batch_size: int = 16,
@@ -88,6 +93,7 @@ class ConvDenoiser(BaseDenoiser):
     ):
         self.fs = fs
         self.from_pretrained = from_pretrained
+        self.tolerance = tolerance
         self.channels = channels
         self.n_steps = n_steps
         self.batch_size = batch_size
@@ -174,9 +180,19 @@ class ConvDenoiser(BaseDenoiser):
     def transform_signal(self, x: Array) -> Array:
         if np.ptp(x) == 0:
             return np.zeros_like(x)
-        channels, level = prepare(self._at_network_rate(x))
+        channels, level, beats = prepare(self._at_network_rate(x))
         # The mean over both polarities is more exact than either, and inverts with the lead.
-        mirrored = channels * np.array([-1, -1, -1, 1, 1], dtype=np.float32)
+        mirrored = channels * MIRROR
         noise = (run_unet(self._weights(), channels) - run_unet(self._weights(), mirrored)) / 2
-        clean = level * (channels[:, 0] - noise[:, 0])
+        clean = level * _with_care(channels[:, 0], noise[:, 0], beats, self.tolerance)
         return resample_by(clean, 1 / rate_ratio(self.fs, RATE))[: len(x)]
+
+
+def _with_care(x: Array, noise: Array, beats: Array, tolerance: float) -> Array:
+    """`x` less its noise, but with faint noise left in, and silence where there is no heart."""
+    clean, span = x - noise, 5 * RATE
+    kept, removed = (moving_mean(each.astype(float) ** 2, span) + 1e-12 for each in (clean, noise))
+    out = x - noise * np.maximum(1 - tolerance**2 * kept / removed, 0)
+    # What pure noise leaves behind is tiny, but a beat detector that ignores scale would count it.
+    lone = moving_mean(1.0 - runs_to_mask(beats - RATE, beats + RATE, len(x)), RATE // 2)
+    return out * (1 - lone * np.clip((0.04 - kept / removed) / 0.02, 0, 1))

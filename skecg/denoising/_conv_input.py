@@ -10,7 +10,9 @@ from skecg._dsp.templates import predict_from_neighbours
 from skecg.beats import RPeakDetector
 
 RATE = 360
-N_CHANNELS = 5
+MIRROR = np.array([-1, -1, -1, 1, 1, -1], dtype=np.float32)
+"""What inverting the lead does to each channel."""
+N_CHANNELS = len(MIRROR)
 
 
 class Prepared(NamedTuple):
@@ -18,6 +20,7 @@ class Prepared(NamedTuple):
 
     channels: Array
     level: Array
+    beats: Array
 
 
 def prepare(x: Array) -> Prepared:
@@ -28,7 +31,8 @@ def prepare(x: Array) -> Prepared:
         running_level(bandpass(x, RATE, 2.0, None, order=1), RATE) + 1e-9 * np.abs(x).max() + 1e-30
     )
     flat = bandpass(x, RATE, 0.35, None)
-    similar = predict_from_neighbours(flat, RATE, RPeakDetector(RATE).find_beats(x))
+    beats = RPeakDetector(RATE).find_beats(x)
+    similar = predict_from_neighbours(flat, RATE, beats)
     channels = np.empty((len(x), N_CHANNELS), dtype=np.float32)
     level /= 4
     channels[:, 0] = steady / level
@@ -36,4 +40,5 @@ def prepare(x: Array) -> Prepared:
     channels[:, 2] = 2 * (flat - similar.mean) / level
     channels[:, 3] = np.log(np.abs(similar.spread) / level + 0.02) / 2 + 1
     channels[:, 4] = np.log1p(np.maximum(similar.support, 0)) / 2 - 1
-    return Prepared(channels, level)
+    channels[:, 5] = 6 * similar.trend / level
+    return Prepared(channels, level, beats)

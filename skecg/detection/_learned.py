@@ -1,6 +1,7 @@
 """A noise detector that learns from labels."""
 
 import warnings
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -67,8 +68,7 @@ class LearnedNoiseDetector(BaseDetector):
         The seconds over which the log odds are averaged.
     bridging : float
         A calm stretch shorter than these seconds, between noisy ones, gets 70% of the way to their
-        log odds, by at most 3, as people who label noise join such regions. It is 8 in the
-        pretrained model. For your own classifier it comes after the calibration.
+        log odds, by at most 3, as people who label noise join such regions.
     max_frames : int
         The most frames to train on; beyond it they are drawn, keeping the rarer class first.
     random_state : int, RandomState or None
@@ -116,7 +116,7 @@ class LearnedNoiseDetector(BaseDetector):
         from_pretrained: bool = False,
         threshold: float = 0.5,
         smoothing: float = 0.24,
-        bridging: float = 0.0,
+        bridging: float = 8.0,
         max_frames: int = 120_000,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -135,7 +135,7 @@ class LearnedNoiseDetector(BaseDetector):
     @classmethod
     def pretrained(cls, fs: float, *, threshold: float = 0.5, n_jobs: int | None = None) -> Self:
         """The shipped model. It needs no `fit`, and survives `clone`."""
-        return cls(fs, from_pretrained=True, threshold=threshold, bridging=8.0, n_jobs=n_jobs)
+        return cls(fs, from_pretrained=True, threshold=threshold, n_jobs=n_jobs)
 
     def search_space(self) -> dict[str, Any]:
         return {"smoothing": Range(0.08, 8.0, log=True), "bridging": Range(0.0, 12.0)}
@@ -170,15 +170,21 @@ class LearnedNoiseDetector(BaseDetector):
                 raise ValueError(f"groups has {len(groups)} entries, X {len(subjects)} rows.")
             subjects = np.unique(groups, return_inverse=True)[1]
         owners = np.repeat(subjects, [len(np.atleast_2d(row)) for row in signals.rows])
-        table, target, weights, owners = self._frames(signals.leads, labels.leads, owners, seed)
+        draw = partial(self._frames, signals.leads, labels.leads, owners, seed)
         if self.from_pretrained:
-            scores = table[:, 0]
+            scores, target, weights, _ = draw(lambda _: self._frame_scores)
         else:
-            scores, fitted = np.empty(len(target)), []
-            for train, test in _folds(target, owners, seed):
-                fitted.append(self._fit_classifier(table[train], target[train], seed))
-                scores[test] = _log_odds(fitted[-1], table[test])
-            self.classifiers_ = fitted
+            table, target, weights, subject = draw(None)
+            folds, scores = _folds(target, subject, seed), np.empty(len(target))
+            self.classifiers_ = [self._fit_classifier(table[k], target[k], seed) for k, _ in folds]
+            unseen = {}
+            for classifier, (train, test) in zip(self.classifiers_, folds, strict=True):
+                scores[test] = _log_odds(classifier, table[test])
+                strangers = np.setdiff1d(owners, subject[train])
+                unseen |= dict.fromkeys(strangers, partial(_log_odds, classifier))
+            if len(unseen) == len(set(owners)):
+                # Whole signals can be scored by a stranger, so calibrate what predict will use.
+                scores, target, weights, _ = draw(unseen.__getitem__)
         self.calibration_ = _sigmoid_fit(scores, target, weights)
         return self
 
@@ -186,9 +192,12 @@ class LearnedNoiseDetector(BaseDetector):
         return NoiseFeatures(self.fs) if self.features is None else self.features
 
     def _frames(
-        self, leads: list[Array], masks: list[Array], owners: Array, seed: int
+        self, leads: list[Array], masks: list[Array], owners: Array, seed: int, scorer_of: Any
     ) -> tuple[Array, Array, Array, Array]:
-        """Drawn frames: their features, their labels, how many each stands for, and its subject."""
+        """Drawn frames: their features, their labels, how many each stands for, and its subject.
+
+        With `scorer_of`, which gives each subject's scorer, scores take the place of features.
+        """
         features = self._features()
         total = np.array([sum(np.count_nonzero(m == k) for m in masks) for k in (0, 1)])
         frames = np.maximum(total / (features.step * self.fs), 1)
@@ -205,8 +214,8 @@ class LearnedNoiseDetector(BaseDetector):
                 at = frame_centres(len(table), features.step, self.fs)
                 drawn = rng.rand(len(table)) < chances[target.astype(int)]
                 drawn &= (at >= keep.start) & (at < keep.stop) & ~np.isnan(table).any(axis=1)
-                if self.from_pretrained:
-                    table = self._joined_scores(table, features.step)[:, None]
+                if scorer_of is not None:
+                    table = self._joined_scores(table, features.step, scorer_of(owners[k]))
                 parts.append((table[drawn], target[drawn], np.full(drawn.sum(), owners[k])))
             return parts
 
@@ -256,12 +265,12 @@ class LearnedNoiseDetector(BaseDetector):
         """The probabilities that an array from `decision_function` stands for."""
         return expit(scores + float(logit(self.threshold)))
 
-    def _joined_scores(self, table: Array, step: float) -> Array:
+    def _joined_scores(self, table: Array, step: float, scorer: Any) -> Array:
         """The log odds of consecutive frames, smoothed and bridged, before calibration."""
         known = ~np.isnan(table[:, 0])
         scores = np.full(len(table), np.nan)
         if known.any():
-            scores[known] = self._frame_scores(table if known.all() else table[known])
+            scores[known] = scorer(table if known.all() else table[known])
         scores = moving_mean(bridge_gaps(scores), round(self.smoothing / step) | 1)
         if (width := min(round(self.bridging / step), len(scores)) | 1) > 1:
             scores = scores + np.minimum(0.7 * (ndimage.grey_closing(scores, width) - scores), 3)
@@ -271,7 +280,7 @@ class LearnedNoiseDetector(BaseDetector):
         features = self._features()
         table = features.transform(x[None])[0]
         slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
-        scores = slope * self._joined_scores(table, features.step) + intercept
+        scores = slope * self._joined_scores(table, features.step, self._frame_scores) + intercept
         scores -= logit(self.threshold)
         return np.interp(
             np.arange(len(x)), frame_centres(len(table), features.step, self.fs), scores

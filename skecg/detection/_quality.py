@@ -17,7 +17,7 @@ from skecg.detection._regions import regions_to_mask
 from skecg.metrics._inputs import as_rows
 
 REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")
-VERDICT_LIMIT = 0.15
+VERDICT_LIMIT = 0.12
 # Odds of noise this high are an even chance that a lead is unreadable, which the verdict counts.
 _UNREADABLE_ODDS = 55.0
 

@@ -73,7 +73,8 @@ def bootstrap_interval(
     if any(len(array) != len(subject) for array in arrays) or len(names) < 2:
         raise ValueError("groups must give the subject of each row, and name two at least.")
     estimate = metric(*arrays)
-    rows = [object_array(array) for array in arrays]
+    # Numbers stay numbers: as objects, booleans would add up by logical or.
+    rows = [np.asarray(a) if np.isscalar(next(iter(a))) else object_array(a) for a in arrays]
 
     def on_drawn_rows(draws: Array) -> float:
         chosen = np.repeat(np.arange(len(subject)), draws[subject])

@@ -26,7 +26,7 @@ class ResidualSNR(BaseSNR):
     fs, window, output, n_jobs
         As in `TimeFrequencySNR`.
     denoiser : estimator, optional
-        One that needs no fitting; `ConvDenoiser.pretrained(fs)` by default.
+        One that needs no fitting; by default `ConvDenoiser.pretrained(fs)` with no tolerance.
     beat_detector : estimator, optional
         `RPeakDetector` by default. Away from its beats everything counts as noise.
 
@@ -62,7 +62,9 @@ class ResidualSNR(BaseSNR):
         return {"window": Range(0.5, 10.0, log=True)}
 
     def powers(self, x: Array) -> tuple[Array, Array]:
-        denoiser = ConvDenoiser.pretrained(self.fs) if self.denoiser is None else self.denoiser
+        denoiser = self.denoiser
+        if denoiser is None:
+            denoiser = ConvDenoiser.pretrained(self.fs).set_params(tolerance=0.0)
         known, clean = ~np.isnan(x), denoiser.transform(x[None])[0]
         clean = _without_offset(clean, known, self.fs)
         clean *= near_beats(detect_beats(x, self.fs, self.beat_detector), len(x), self.fs)

@@ -85,3 +85,9 @@ def test_intervals_resample_subjects_not_rows():
     assert fast.low < fast.estimate < fast.high
     assert_allclose(slow, fast)
     assert_allclose(cut, fast)
+
+
+def test_interval_of_a_share_of_booleans():
+    right = np.arange(400) % 2 == 0
+    interval = metrics.bootstrap_interval(np.mean, right, groups=np.arange(400))
+    assert tuple(interval) == pytest.approx((0.5, 0.451, 0.549), abs=0.01)
