@@ -14,7 +14,6 @@ from skecg.metrics._inputs import as_rows, pooled_weights
 
 LOWEST, HIGHEST = -20.0, 60.0
 """The range of every estimate, in dB."""
-UNUSABLE, QRS_ONLY, FULL = range(3)
 CONSTRAINTS = {"window": (None, DURATION), "output": OneOf(("db", "ratio", "noise"))}
 
 
