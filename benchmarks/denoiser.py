@@ -49,7 +49,8 @@ def run() -> Iterator[str]:
         {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and
         leads II and V5 of {len(set(ludb.subjects))} LUDB records of 10 s, high-passed at 0.5 Hz.
         Neither the denoiser nor its beat detector has seen these subjects or this half of NSTDB,
-        and the denoiser has seen no LUDB.
+        and the denoiser has seen no LUDB. Its second stage and its guards were added
+        after a first run of these tables, and were not tuned on them.
         The targets on MIT-BIH are 12.5, 13, 10.5, 17 and 20.""")
     for cohort in both:
         ours = [gains(cohort, skecg.denoise, kind, 5) for kind in KINDS]

@@ -125,7 +125,7 @@ def _lost_contact(rng: Rng, n: int) -> Array:
 
 
 def _with_brief_bursts(rng: Rng) -> Strip:
-    """Strong bursts of 0.1 to 2.5 s with sharp edges, which the real labels pass over."""
+    """Jumps, spikes and strong bursts of 0.1 to 2.5 s, which the real labels pass over."""
     strip = _clean(rng)
     x, label, start = strip.x.copy(), np.zeros(len(strip.x)), rng.randint(2 * FS)
     size_of_ecg = np.std(bandpass(x, FS, 0.7, None))
@@ -133,8 +133,18 @@ def _with_brief_bursts(rng: Rng) -> Strip:
         kind = rng.choice(["ma", "em", "white", "muscle", "motion"], p=(0.3, 0.35, 0.1, 0.1, 0.15))
         noise = common.draw_noise(rng, kind, 4 * FS)[:size]
         noise = (noise - noise.mean()) * signal.windows.tukey(size, rng.uniform(0, 0.1))
-        x[start : start + size] += noise / noise.std() * size_of_ecg * log_uniform(rng, 0.6, 3)
-        label[start : start + size] = 1
+        case, height = rng.rand(), rng.choice([-1, 1]) * np.ptp(strip.x) * log_uniform(rng, 1, 5)
+        if case < 0.12:
+            x[start:] += height * np.exp(
+                -np.arange(len(x) - start) / FS / log_uniform(rng, 0.3, 99)
+            )
+            label[max(0, start - FS // 6) : start + FS // 3] = 1
+        elif case < 0.22:
+            x[start : start + rng.randint(1, 5)] += height
+            label[max(0, start - FS // 8) : start + FS // 8] = 1
+        else:
+            x[start : start + size] += noise / noise.std() * size_of_ecg * log_uniform(rng, 0.6, 3)
+            label[start : start + size] = 1
         start += size + int(FS * rng.uniform(2, 12))
     return strip._replace(x=x, label=label)
 

@@ -25,10 +25,14 @@ def perceptron(weights: Weights, name: str, x: Array) -> Array:
 def relu_conv(x: Array, w: Array, b: Array) -> Array:
     """A zero-padded convolution of `relu(x)`, `(n_times, n_in)`, by `w`, `(width, n_in, n_out)`."""
     n, width = len(x), len(w)
-    padded = np.zeros((n + width - 1, x.shape[1]), dtype=x.dtype)
+    padded = np.empty((n + width - 1, x.shape[1]), dtype=x.dtype)
+    padded[: width // 2] = padded[width // 2 + n :] = 0
     np.maximum(x, 0, out=padded[width // 2 : width // 2 + n])
-    patches = np.lib.stride_tricks.as_strided(padded, (n, width * x.shape[1]), padded.strides)
-    out = np.ascontiguousarray(patches) @ w.reshape(-1, w.shape[2])
+    out, taps = np.empty((n, w.shape[2]), dtype=x.dtype), w.reshape(-1, w.shape[2])
+    # The patches of every `width`-th sample lie end to end, so none needs to be copied.
+    for first in range(min(width, n)):
+        rows = out[first::width]
+        np.matmul(padded[first:][: len(rows) * width].reshape(len(rows), -1), taps, out=rows)
     out += b
     return out
 
@@ -67,7 +71,7 @@ def unet(weights: Weights, x: Any, conv: Callable[[Any, Any, Any], Any] = relu_c
     return x
 
 
-def run_unet(weights: Weights, x: Array, size: int = 8192, margin: int = 1024) -> Array:
+def run_unet(weights: Weights, x: Array, size: int = 16_384, margin: int = 1024) -> Array:
     """`unet` on `(n_times, n_in)` of any length, in pieces that stay in the cache."""
     n = len(x)
     x = np.pad(x.astype(np.float32), ((0, -n % unet_stride(weights)), (0, 0)))

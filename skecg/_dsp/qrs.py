@@ -293,6 +293,11 @@ def locate_peaks(x: Array, fs: float, c: Candidates, beats: Array) -> Array:
             vote = 0.0
             for j in range(max(0, k - 30), min(n, k + 31)):
                 vote += lean[j] if abs(lean[j]) < 0.3 else 0.0
+        # A wide complex rings in the band, with side lobes as high as itself; the signal does not.
+        top, bottom = c.smooth[ends[k, 0]], c.smooth[ends[k, 1]]
+        level = c.smooth[c.at[beats[k]] - 14]
+        if min(top - level, level - bottom) < 0.25 * max(top - level, level - bottom):
+            vote = top + bottom - 2 * level if abs(lean[k]) < 0.2 else vote
         sign = 1 if vote >= 0 else -1
         centre = min(round((ends[k, int(vote < 0)] - PAD) * fs / GRID), len(x) - 1)
         best = -np.inf

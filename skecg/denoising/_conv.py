@@ -181,9 +181,9 @@ class ConvDenoiser(BaseDenoiser):
         if np.ptp(x) == 0:
             return np.zeros_like(x)
         channels, level, beats = prepare(self._at_network_rate(x))
-        # The mean over both polarities is more exact than either, and inverts with the lead.
-        mirrored = channels * MIRROR
-        noise = (run_unet(self._weights(), channels) - run_unet(self._weights(), mirrored)) / 2
+        # The network always sees the beats upright, so an inverted lead gives the inverted result.
+        sign = -1 if np.sum(channels[:, 1] ** 3 + 1e-3 * channels[:, 0] ** 3) < 0 else 1
+        noise = sign * run_unet(self._weights(), channels * MIRROR if sign < 0 else channels)
         clean = level * _with_care(channels[:, 0], noise[:, 0], beats, self.tolerance)
         return resample_by(clean, 1 / rate_ratio(self.fs, RATE))[: len(x)]
 

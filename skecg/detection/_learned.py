@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
@@ -20,19 +21,24 @@ from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg._dsp.networks import perceptron
 from skecg._weights import load_weights
-from skecg.base import BaseDetector, Flag, Instance, Number, Range, check_signals
+from skecg.base import BaseDetector, Flag, Instance, Number, OneOf, Range, check_signals
 from skecg.base._estimator import draw_seed
 from skecg.base._params import COUNT, SECONDS
 from skecg.base._signals import check_mask, check_same_shape
 from skecg.detection._features import NoiseFeatures, frame_centres, frame_shares
 
-_N_FOLDS = 3
+_N_FOLDS, _BRIDGING = 3, 8.0
 
 
 def _log_odds(classifier: Any, table: Array) -> Array:
     if hasattr(classifier, "decision_function"):
         return classifier.decision_function(table)
     return logit(classifier.predict_proba(table)[:, 1].astype(float).clip(1e-7, 1 - 1e-7))
+
+
+def _bridged(scores: Array, n_frames: float) -> Array:
+    closed = ndimage.grey_closing(scores, min(round(n_frames), len(scores)) | 1)
+    return scores + np.minimum(0.7 * (closed - scores), 3)
 
 
 def _sigmoid_fit(scores: Array, labels: Array, weights: Array) -> Array:
@@ -66,9 +72,10 @@ class LearnedNoiseDetector(BaseDetector):
         The probability from which a sample is noise.
     smoothing : float
         The seconds over which the log odds are averaged.
-    bridging : float
+    bridging : float or "auto"
         A calm stretch shorter than these seconds, between noisy ones, gets 70% of the way to their
-        log odds, by at most 3, as people who label noise join such regions.
+        log odds, by at most 3, as people who label noise join such regions. "auto" is 8 for the
+        shipped network; for another, `fit` picks 0 or 8 by the AUC on unseen subjects.
     max_frames : int
         The most frames to train on; beyond it they are drawn, keeping the rarer class first.
     random_state : int, RandomState or None
@@ -80,6 +87,7 @@ class LearnedNoiseDetector(BaseDetector):
     ----------
     classifiers_ : list
         Three, each fitted without a third of the subjects. Their log odds are averaged.
+    bridging_ : float
     calibration_ : ndarray of shape (2,)
         The slope and intercept of a sigmoid, fitted to what each gave for the subjects it lacked.
 
@@ -101,7 +109,7 @@ class LearnedNoiseDetector(BaseDetector):
         "from_pretrained": Flag(),
         "threshold": Number(1e-6, 1 - 1e-6),
         "smoothing": SECONDS,
-        "bridging": SECONDS,
+        "bridging": (OneOf(("auto",)), SECONDS),
         "max_frames": COUNT,
     }
     sees_gaps = True
@@ -116,7 +124,7 @@ class LearnedNoiseDetector(BaseDetector):
         from_pretrained: bool = False,
         threshold: float = 0.5,
         smoothing: float = 0.24,
-        bridging: float = 8.0,
+        bridging: float | str = "auto",
         max_frames: int = 120_000,
         random_state: Any = 0,
         n_jobs: int | None = None,
@@ -138,7 +146,7 @@ class LearnedNoiseDetector(BaseDetector):
         return cls(fs, from_pretrained=True, threshold=threshold, n_jobs=n_jobs)
 
     def search_space(self) -> dict[str, Any]:
-        return {"smoothing": Range(0.08, 8.0, log=True), "bridging": Range(0.0, 12.0)}
+        return {"smoothing": Range(0.08, 8.0, log=True)}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -175,18 +183,26 @@ class LearnedNoiseDetector(BaseDetector):
             scores, target, weights, _ = draw(lambda _: self._frame_scores)
         else:
             table, target, weights, subject = draw(None)
-            folds, scores = _folds(target, subject, seed), np.empty(len(target))
+            folds, scores = _folds(target, subject, seed), np.empty((len(target), 1))
             self.classifiers_ = [self._fit_classifier(table[k], target[k], seed) for k, _ in folds]
             unseen = {}
             for classifier, (train, test) in zip(self.classifiers_, folds, strict=True):
-                scores[test] = _log_odds(classifier, table[test])
+                scores[test, 0] = _log_odds(classifier, table[test])
                 strangers = np.setdiff1d(owners, subject[train])
                 unseen |= dict.fromkeys(strangers, partial(_log_odds, classifier))
             if len(unseen) == len(set(owners)):
                 # Whole signals can be scored by a stranger, so calibrate what predict will use.
                 scores, target, weights, _ = draw(unseen.__getitem__)
-        self.calibration_ = _sigmoid_fit(scores, target, weights)
+        best = int(np.argmax([roc_auc_score(target, column) for column in scores.T]))
+        self.bridging_ = self._bridgings()[best]
+        self.calibration_ = _sigmoid_fit(scores[:, best], target, weights)
         return self
+
+    def _bridgings(self) -> list[float]:
+        """Those that `fit` chooses from."""
+        if self.bridging != "auto":
+            return [float(self.bridging)]
+        return [_BRIDGING] if self.from_pretrained else [0.0, _BRIDGING]
 
     def _features(self) -> Any:
         return NoiseFeatures(self.fs) if self.features is None else self.features
@@ -196,7 +212,8 @@ class LearnedNoiseDetector(BaseDetector):
     ) -> tuple[Array, Array, Array, Array]:
         """Drawn frames: their features, their labels, how many each stands for, and its subject.
 
-        With `scorer_of`, which gives each subject's scorer, scores take the place of features.
+        With `scorer_of`, which gives each subject's scorer, scores take the place of features,
+        with one column for each of `_bridgings`.
         """
         features = self._features()
         total = np.array([sum(np.count_nonzero(m == k) for m in masks) for k in (0, 1)])
@@ -215,7 +232,9 @@ class LearnedNoiseDetector(BaseDetector):
                 drawn = rng.rand(len(table)) < chances[target.astype(int)]
                 drawn &= (at >= keep.start) & (at < keep.stop) & ~np.isnan(table).any(axis=1)
                 if scorer_of is not None:
-                    table = self._joined_scores(table, features.step, scorer_of(owners[k]))
+                    scores = self._smooth_scores(table, features.step, scorer_of(owners[k]))
+                    options = [_bridged(scores, span / features.step) for span in self._bridgings()]
+                    table = np.column_stack(options)
                 parts.append((table[drawn], target[drawn], np.full(drawn.sum(), owners[k])))
             return parts
 
@@ -265,23 +284,21 @@ class LearnedNoiseDetector(BaseDetector):
         """The probabilities that an array from `decision_function` stands for."""
         return expit(scores + float(logit(self.threshold)))
 
-    def _joined_scores(self, table: Array, step: float, scorer: Any) -> Array:
-        """The log odds of consecutive frames, smoothed and bridged, before calibration."""
+    def _smooth_scores(self, table: Array, step: float, scorer: Any) -> Array:
+        """The log odds of consecutive frames, before bridging and calibration."""
         known = ~np.isnan(table[:, 0])
         scores = np.full(len(table), np.nan)
         if known.any():
             scores[known] = scorer(table if known.all() else table[known])
-        scores = moving_mean(bridge_gaps(scores), round(self.smoothing / step) | 1)
-        if (width := min(round(self.bridging / step), len(scores)) | 1) > 1:
-            scores = scores + np.minimum(0.7 * (ndimage.grey_closing(scores, width) - scores), 3)
-        return scores
+        return moving_mean(bridge_gaps(scores), round(self.smoothing / step) | 1)
 
     def score_signal(self, x: Array) -> Array:
         features = self._features()
         table = features.transform(x[None])[0]
         slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
-        scores = slope * self._joined_scores(table, features.step, self._frame_scores) + intercept
-        scores -= logit(self.threshold)
+        span = getattr(self, "bridging_", self._bridgings()[0]) / features.step
+        scores = _bridged(self._smooth_scores(table, features.step, self._frame_scores), span)
+        scores = slope * scores + intercept - logit(self.threshold)
         return np.interp(
             np.arange(len(x)), frame_centres(len(table), features.step, self.fs), scores
         )

@@ -124,3 +124,8 @@ def test_accuracy_floors_on_subjects_outside_training(real):
     assert PanTompkins(360).score(data.X, data.beats) > 0.99
     noisy = add_noise(data.X[:, :100_000], real("nstdb", records="ma", half="test").X, snr=6)
     assert RPeakDetector(360).score(noisy, [b[b < 100_000] for b in data.beats]) > 0.98
+
+
+def test_a_wide_inverted_beat_is_marked_at_its_trough():
+    x = simulate_ecg(60, 360, heart_rate=68, ectopic_rate=0.08, random_state=5).signals[0]
+    assert np.abs(x[skecg.find_r_peaks(x, 360)]).min() > 0.8

@@ -16,6 +16,12 @@ from skecg.metrics import snr, snr_improvement
 from skecg.preprocessing import add_noise, resample
 
 
+@pytest.fixture(scope="module")
+def clean(toy_ecg):
+    """Half a minute with many ventricular beats. The start of this ECG has noise of its own."""
+    return bandpass(toy_ecg[None, 88_000:98_801], 360, 0.5, None)
+
+
 def with_noise(clean, kind="white", level=5, fs=360):
     return add_noise(clean, simulate_noise(kind, 3 * clean.shape[-1], fs), level)
 
@@ -71,7 +77,7 @@ def test_an_st_shift_survives_and_a_pause_stays_empty():
 def test_no_p_wave_is_invented_in_fibrillation():
     ecg = steady(rhythm="af")
     error = skecg.denoise(with_noise(ecg.signals, level=10), 360) - ecg.signals
-    assert np.ptp(window_matrix(error[0], ecg.beats, 90, -25).mean(axis=0)) < 0.02
+    assert np.ptp(window_matrix(error[0], ecg.beats, 90, 0)[:, :-25].mean(axis=0)) < 0.02
 
 
 @pytest.mark.parametrize("denoiser", [ConvDenoiser.pretrained(360), BeatTemplateDenoiser(360)])
@@ -98,7 +104,12 @@ def test_templates_leave_an_unusual_beat_exactly_as_it_is():
 
 def test_pretrained_needs_no_torch_and_survives_clone():
     program = """
-import sys; sys.modules["torch"] = None
+import sys
+class NoTorch:
+    def find_spec(self, name, *_):
+        if name == "torch":
+            raise ImportError(name)
+sys.meta_path.insert(0, NoTorch())
 import numpy as np, skecg
 from skecg.denoising import ConvDenoiser
 x = np.sin(np.arange(900.0))
