@@ -185,7 +185,7 @@ class LearnedNoiseDetector(BaseDetector):
             table, target, weights, subject = draw(None)
             folds, scores = _folds(target, subject, seed), np.empty((len(target), 1))
             self.classifiers_ = [self._fit_classifier(table[k], target[k], seed) for k, _ in folds]
-            unseen = {}
+            unseen: dict[int, Any] = {}
             for classifier, (train, test) in zip(self.classifiers_, folds, strict=True):
                 scores[test, 0] = _log_odds(classifier, table[test])
                 strangers = np.setdiff1d(owners, subject[train])
