@@ -6,11 +6,10 @@ from functools import partial
 
 import neurokit2 as nk
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import skecg
 from benchmarks import harm
-from benchmarks.common import best_time, prose, table
+from benchmarks.common import prose, table
 from benchmarks.protocol import KINDS, Cohort, cohorts, noisy_copy
 from skecg._dsp.arrays import Array
 from skecg.denoising import BandpassFilter, BeatTemplateDenoiser, SWTDenoiser
@@ -62,10 +61,6 @@ def run() -> Iterator[str]:
             [k, *(mean(gains(cohort, m, kind, 5)) for kind in KINDS)] for k, m in OTHERS.items()
         ]
         yield table([cohort.name, *KINDS], rows, 1)
-    with threadpool_limits(1):
-        x = mitdb.clean.ravel()
-        pace = len(x) / 360 / best_time(lambda: skecg.denoise(x, 360), 3)
-    yield f"On one core it runs {pace:,.0f} times faster than real time; the target is 1,000."
 
     yield "### Do no harm"
     yield prose("""The gain at each input SNR, as mean / worst subject; none should be below 0. For

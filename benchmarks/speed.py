@@ -149,6 +149,8 @@ def run() -> Iterator[str]:
         ours = best_time(lambda: paper_detector(1).decision_function(data.X))
         command = [sys.executable, "-m", "skecg", "--help"]
         answer = best_time(lambda: subprocess.run(command, capture_output=True, check=True))
+        pace = data.X.shape[1] / FS / best_time(lambda: skecg.denoise(data.X[0], FS), 3)
+        yield f"On one core `denoise` runs at {pace:,.0f} times real time; the target is 1,000."
         yield prose(f"""The detector of Le et al. takes {ours / best_time(data.X.copy):.1f} times as
             long as a plain copy of its input. `skecg --help` answers in {answer:.2f} s.""")
         yield from growth(data.X)

@@ -64,8 +64,9 @@ def follow_sine(x: Array, fs: float, frequency: float, window: float) -> Array:
     `x` should hold no wander.
     """
     size = max(1, round(fs * window / 16))
-    starts, at = np.arange(0, len(x), size), np.arange(len(x))
-    phase = (2 * np.pi * (at * (frequency / fs) % 1)).astype(np.float32)
+    starts, at = np.arange(0, len(x), size), np.arange(len(x), dtype=float)
+    turns = at * (frequency / fs)
+    phase = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
     cos, sin = np.cos(phase), np.sin(phase)
     sums = [
         np.add.reduceat(p, starts, dtype=float)
