@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 import traceback
 from functools import cache
 
@@ -144,7 +145,7 @@ def test_scikit_learn_checks(cls):
                 frame.name for frame in traceback.extract_tb(error.__traceback__)
             ]
             refused = "is 1-D" in causes(error) or (in_score and isinstance(error, ValueError))
-            ragged = name in COMPARE_OUTPUTS and "truth value" in causes(error)
+            ragged = name in COMPARE_OUTPUTS and re.search("truth value|isfinite", causes(error))
             assert "n_features_in" in name or refused or ragged, (name, error)
 
 

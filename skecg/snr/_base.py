@@ -40,10 +40,15 @@ def grade_snr(snr: Any, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
     return grades if rows is snr else grades[0]
 
 
-def near_beats(beats: Array, n: int, fs: float) -> Array:
-    """The samples that can hold a heartbeat's waves."""
+def near_beats(beats: Array, x: Array, fs: float) -> Array:
+    """The samples that can hold a heartbeat's waves, even one whose QRS was not recorded."""
     at = np.asarray(beats, dtype=int)
-    return runs_to_mask(at - round(0.4 * fs), at + round(0.8 * fs), n)
+    if len(at) > 1:
+        interval = int(np.median(np.diff(at)))
+        due = np.r_[at - interval, at + interval]
+        unseen = np.minimum(due, len(x) - due) < 0.1 * fs
+        at = np.r_[at, due[unseen | np.isnan(x[due.clip(0, len(x) - 1)])]]
+    return runs_to_mask(at - round(0.4 * fs), at + round(0.8 * fs), len(x))
 
 
 class BaseSNR(SignalTransformer):

@@ -60,7 +60,7 @@ class BaselineSNR(BaseSNR):
         if np.isnan(variance).all():
             return np.zeros(n), flat**2
         noise = bridge_gaps(variance)
-        return (flat**2 - noise) * near_beats(points[:, R], n, fs), noise
+        return (flat**2 - noise) * near_beats(points[:, R], x, fs), noise
 
 
 def _variance_about_line(x: Array) -> float:

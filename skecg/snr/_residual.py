@@ -67,7 +67,7 @@ class ResidualSNR(BaseSNR):
             denoiser = ConvDenoiser.pretrained(self.fs).set_params(tolerance=0.0)
         known, clean = ~np.isnan(x), denoiser.transform(x[None])[0]
         clean = _without_offset(clean, known, self.fs)
-        clean *= near_beats(detect_beats(x, self.fs, self.beat_detector), len(x), self.fs)
+        clean *= near_beats(detect_beats(x, self.fs, self.beat_detector), x, self.fs)
         return clean**2, _without_offset(x - clean, known, self.fs) ** 2
 
 

@@ -208,4 +208,4 @@ class TimeFrequencySNR(BaseSNR):
                 scales.append(replace(measure(*left, limit=_QRS_BANDWIDTH), atoms=atoms))
             slow = bandpass(rest, fs, None, _LOWEST_EDGE) ** 2
             heart = flat**2 - slow - self._total(scales, [s.noise for s in scales], len(x))
-        return Plane(scales, bandwidth), heart * near_beats(beats, len(x), fs)
+        return Plane(scales, bandwidth), heart * near_beats(beats, x, fs)

@@ -116,3 +116,10 @@ def test_estimate_snr_sees_wander_and_mains(real, kind):
     real("mitdb", records=("101",))
     X = noisy_copy(clean_minutes(1)[0], kind, 8)
     assert np.abs(skecg.estimate_snr(X, 360, window=None) - 8).mean() < 1.5
+
+
+def test_a_t_wave_at_the_start_or_after_a_gap_is_not_noise():
+    ecg = simulate_ecg(30, 250)
+    x = ecg.signals[0]
+    x[ecg.beats[15] - 60 : ecg.beats[15] + 20] = np.nan
+    assert np.nanmin(skecg.estimate_snr(x[ecg.beats[0] + 20 :], 250)) > 18
