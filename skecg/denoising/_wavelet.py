@@ -1,5 +1,6 @@
 """Wavelet shrinkage in the decimated and in the stationary transform."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -168,13 +169,17 @@ class WaveletShrinkage(BaseDenoiser):
         return parts.rebuild(edit)
 
 
+def _with_summary(summary: str) -> str:
+    return summary + "\n" + inspect.cleandoc(str(WaveletShrinkage.__doc__)).partition("\n")[2]
+
+
 class DWTDenoiser(WaveletShrinkage):
-    __doc__ = f"""Shrinkage in the decimated wavelet transform.
-    {str(WaveletShrinkage.__doc__).partition(chr(10))[2]}"""
+    __doc__ = _with_summary("Shrinkage in the decimated wavelet transform.")
     _stationary = False
 
 
 class SWTDenoiser(WaveletShrinkage):
-    __doc__ = f"""Shrinkage in the stationary wavelet transform, which rings less beside a QRS.
-    {str(WaveletShrinkage.__doc__).partition(chr(10))[2]}"""
+    __doc__ = _with_summary(
+        "Shrinkage in the stationary wavelet transform, which rings less beside a QRS."
+    )
     _stationary = True

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GroupKFold, cross_val_score
 
@@ -22,7 +22,7 @@ def people():
 
 @pytest.mark.parametrize(
     "classifier",
-    [None, LogisticRegression(C=0.01, max_iter=500), HistGradientBoostingClassifier(max_iter=15)],
+    [None, RidgeClassifier(300), HistGradientBoostingClassifier(max_iter=15)],
 )
 def test_fit_ranks_and_is_calibrated_on_new_subjects(people, classifier):
     detector = LearnedNoiseDetector(250, classifier)
@@ -42,9 +42,9 @@ def test_drawing_few_frames_keeps_the_base_rate(people):
 
 def test_cross_validation_and_search(people):
     X, y, groups = people.X[:6], people.y[:6], people.groups[:6]
-    detector = LearnedNoiseDetector(250, LogisticRegression(C=0.01, max_iter=500))
+    detector = LearnedNoiseDetector(250, RidgeClassifier(300))
     assert cross_val_score(detector, X, y, groups=groups, cv=GroupKFold(2)).min() > 0.95
-    search = OptunaSearch(detector, {"classifier__C": [0.001, 0.01]}, n_trials=2, cv=2)
+    search = OptunaSearch(detector, {"classifier__alpha": [100, 1000]}, n_trials=2, cv=2)
     assert search.fit(X, y, groups=groups).best_score_ > 0.95
 
 

@@ -24,7 +24,7 @@ KEPT = Path(__file__).parent / "models"
     "classifier",
     [
         None,
-        make_pipeline(StandardScaler(), LogisticRegression(C=0.01)),
+        make_pipeline(StandardScaler(), LogisticRegression(max_iter=500)),
         RandomForestClassifier(5, max_depth=6, random_state=0),
         HistGradientBoostingClassifier(max_iter=8),
     ],

@@ -23,9 +23,12 @@ def test_equal_to_scikit_learn_on_flattened_arrays(seed):
         (metrics.sample_sensitivity_score, reference.recall_score, score > 0.5),
         (metrics.sample_precision_score, reference.precision_score, score > 0.5),
     ]:
-        expected = theirs(y.ravel(), given.ravel(), **flat)
+        # In float64, since scikit-learn 1.10 sums in the precision of the scores.
+        expected = theirs(y.ravel(), given.ravel().astype(float), **flat)
         assert ours(y, given, sample_weight=weight) == pytest.approx(expected, abs=1e-12)
-    expected = reference.roc_curve(y.ravel(), score.ravel(), drop_intermediate=False, **flat)
+    expected = reference.roc_curve(
+        y.ravel(), score.ravel().astype(float), drop_intermediate=False, **flat
+    )
     assert_allclose(metrics.sample_roc_curve(y, score, sample_weight=weight), expected)
 
 
