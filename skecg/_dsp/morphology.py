@@ -25,8 +25,10 @@ def _min_of_four(source: Array, target: Array, n: int, s1: int, s2: int, s3: int
 
 
 @kernel
-def _alternate(a: Array, b: Array, n: int, widths: Array) -> Array:
+def _alternate(a: Array, b: Array, n: int, low: int, high: int, widths: Array) -> Array:
     """Running max, min, max, ... of `a[:n]`, each dropping `width - 1` samples.
+
+    All outside `low:high` counts as zero, and is skipped: wide windows overhang a short row.
 
     Every pass quadruples the span. That is log4(width) passes where van Herk's method needs
     three, but these vectorise, which makes them several times faster at any width in use.
@@ -35,13 +37,22 @@ def _alternate(a: Array, b: Array, n: int, widths: Array) -> Array:
         span = 1
         while span < widths[stage]:
             last = min(3 * span, widths[stage] - span)
-            n -= last
-            if stage % 2 == 0:
-                _max_of_four(a, b, n, min(span, last), min(2 * span, last), last)
+            shifts = min(span, last), min(2 * span, last), last
+            if high <= low:
+                low = high = 0
+            elif stage % 2 == 0:
+                a[max(low - last, 0) : low] = 0
+                a[high : min(high + last, n)] = 0
+                low, high = max(low - last, 0), min(high, n - last)
+                _max_of_four(a[low:], b[low:], high - low, *shifts)
             else:
-                _min_of_four(a, b, n, min(span, last), min(2 * span, last), last)
+                high -= last
+                _min_of_four(a[low:], b[low:], high - low, *shifts)
+            n -= last
             a, b = b, a
             span += last
+    a[:low] = 0
+    a[max(low, high) : n] = 0
     return a
 
 
@@ -67,13 +78,11 @@ def filter_magnitudes(
             first = start - lead
             source = rows[row, max(first, 0) : min(first + count + extra, n)]
             skip = max(-first, 0)
-            a[:skip] = 0
-            a[skip + len(source) : count + extra] = 0
             inside = a[skip:]
             for i in range(len(source)):
                 value = abs(source[i])
                 inside[i] = value if value > zero else zero
-            result = _alternate(a, b, count + extra, widths)
+            result = _alternate(a, b, count + extra, skip, skip + len(source), widths)
             target = out[row, start:]
             for i in range(count):
                 target[i] = (result[i] if result[i] < top else top) - shift

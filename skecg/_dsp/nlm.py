@@ -3,7 +3,9 @@
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.jit import fast_kernel
+from skecg._dsp.jit import fast_kernel, kernel
+
+_BLOCK = 384  # All arrays of one block stay in the fastest cache.
 
 
 @fast_kernel
@@ -21,40 +23,47 @@ def _decay(distance: float) -> float:
     return value * value
 
 
+@kernel
+def _running_sums(values: Array, sums: Array) -> None:
+    """Four at a time, so that only every fourth addition waits for the one before."""
+    running = sums[0] = 0.0
+    whole = len(values) // 4
+    given, made = values[: 4 * whole].reshape(whole, 4), sums[1 : 4 * whole + 1].reshape(whole, 4)
+    for i in range(whole):
+        two = given[i, 0] + given[i, 1]
+        three = two + given[i, 2]
+        made[i, 0], made[i, 1], made[i, 2] = running + given[i, 0], running + two, running + three
+        running = made[i, 3] = running + (three + given[i, 3])
+    for i in range(4 * whole, len(values)):
+        sums[i + 1] = sums[i] + values[i]
+
+
 @fast_kernel
 def _accumulate(weights: Array, values: Array, total: Array, norm: Array) -> None:
-    for i in range(len(total)):
+    for i in range(len(weights)):
         total[i] += weights[i] * values[i]
-    for i in range(len(norm)):
         norm[i] += weights[i]
 
 
 @fast_kernel
 def _means(padded: Array, n: int, half: int, reach: int, scale: float) -> Array:
-    out, block = np.empty(n), max(1024, 4 * reach)
-    squares, sums = np.empty((2, block + reach + 2 * half + 1))
-    weights, total, norm = np.empty((3, block + reach))
-    for start in range(0, n, block):
-        size, at = min(block, n - start), start + reach + half
-        total[:size], norm[:size] = padded[at : at + size], 1.0
-        for shift in range(1, reach + 1):
+    total, norm, first = padded.copy(), np.ones(len(padded)), reach + half
+    squares, sums = np.empty(_BLOCK + 2 * half), np.empty(_BLOCK + 2 * half + 1)
+    weights, ends = np.empty(_BLOCK), sums[2 * half + 1 :]
+    for start in range(half, first + n, _BLOCK):
+        size = min(_BLOCK, first + n - start)
+        for shift in range(max(1, first - start - size + 1), reach + 1):
             # A pair of patches has one weight, which serves both of its samples.
-            count = size + shift
-            left, right = padded[at - shift - half :], padded[at - half :]
-            for i in range(count + 2 * half):
+            other = start + shift
+            left, right = padded[start - half :], padded[other - half :]
+            for i in range(size + 2 * half):
                 squares[i] = (left[i] - right[i]) ** 2
-            running = sums[0] = 0.0
-            following = sums[1:]
-            for i in range(count + 2 * half):
-                running += squares[i]
-                following[i] = running
-            ends = sums[2 * half + 1 :]
-            for i in range(count):
+            _running_sums(squares[: size + 2 * half], sums)
+            for i in range(size):
                 weights[i] = _decay((ends[i] - sums[i]) * scale)
-            _accumulate(weights, padded[at - shift :], total[:size], norm[:size])
-            _accumulate(weights[shift:], padded[at + shift :], total[:size], norm[:size])
-        out[start : start + size] = total[:size] / norm[:size]
-    return out
+            _accumulate(weights[:size], padded[other:], total[start:], norm[start:])
+            _accumulate(weights[:size], padded[start:], total[other:], norm[other:])
+    return total[first : first + n] / norm[first : first + n]
 
 
 def non_local_means(x: Array, half_patch: int, reach: int, bandwidth: float) -> Array:
