@@ -9,12 +9,11 @@ from skecg._dsp.mains import NOMINAL, alias, follow_sine
 from skecg._dsp.quality import SIGNS, STEP
 from skecg.detection._features import signs_of
 
-CAUSES = ("gap", "flat", "rail", "mains", "spike", "muscle", "jump", "motion", "wander")
 _CONTEXT, _LONGEST = 8.0, 20.0
 
 
 def likely_cause(x: Array, fs: float, start: int, stop: int) -> str:
-    """One of `CAUSES` for the samples from `start` to `stop` of a lead.
+    """One of the causes that `assess_quality` lists, for the samples from `start` to `stop` of a lead.
 
     A long region is judged by three stretches of it, so the cost has a limit.
     """

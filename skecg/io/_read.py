@@ -14,6 +14,7 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.base import Flag, LazySignals, OneOf
 from skecg.base._params import POSITIVE, RATE, check_param
+from skecg.beats import RPeakDetector
 from skecg.detection import LearnedNoiseDetector
 from skecg.io._arrays import open_mat, open_npy
 from skecg.io._channels import distinct_names, is_other_unit, millivolts_per, names_ecg
@@ -209,8 +210,12 @@ def _pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
     ]
     if picked:
         unknown = [k for k in unknown if _has_heartbeats(source, k, _rate(source, k, fs))]
-    elif not unknown:
-        unknown = [k for k, verdict in enumerate(verdicts) if verdict is None]
+    else:
+        unknown = unknown or [k for k, verdict in enumerate(verdicts) if verdict is None]
+        if unknown and not any(_has_heartbeats(source, k, _rate(source, k, fs)) for k in unknown):
+            source.notes.append(
+                "No channel is named as ECG or shows clear heartbeats. Check that this is an ECG."
+            )
     picked = sorted(picked + unknown)
     others = ", ".join(name for k, name in enumerate(names) if k not in picked)
     if not picked:
@@ -235,8 +240,14 @@ def _excerpts(source: Source, k: int, fs: float) -> list[Array]:
 def _has_heartbeats(source: Source, k: int, fs: float) -> bool:
     if not MIN_RATE <= fs <= MAX_RATE:
         return False
-    detector = LearnedNoiseDetector.pretrained(fs)
-    return any(detector.predict(part[None]).mean() < 0.5 for part in _excerpts(source, k, fs))
+    check_extent(fs, source.channels[k].n_times)
+    # The noise detector alone would pass any smooth, regular wave, which it takes for flutter.
+    noise, beats = LearnedNoiseDetector.pretrained(fs), RPeakDetector(fs)
+    return any(
+        len(beats.find_beats(part)) > 0.4 * len(part) / fs
+        and noise.predict(part[None]).mean() < 0.5
+        for part in _excerpts(source, k, fs)
+    )
 
 
 def _scales(

@@ -6,8 +6,6 @@ from skecg._dsp.arrays import Array
 from skecg._weights import load_weights
 from skecg.beats._delineator import P_OFF, P_ON, T_OFF, qrs_spans
 
-SECTIONS = ("P", "PQ", "QRS", "ST-T", "TP")
-
 
 def five_borders(points: Array, fs: float) -> Array:
     """P onset and offset, QRS onset and offset and T offset of each beat, always in order.
@@ -25,7 +23,7 @@ def five_borders(points: Array, fs: float) -> Array:
 
 
 def cycle_phase(borders: Array, at: Array, fs: float) -> Array:
-    """From 0 to 5, where in its `SECTIONS` each position lies; 4.5 is far from any beat."""
+    """From 0 to 5, where in P, PQ, QRS, ST-T and TP each position lies; 4.5 is far from any beat."""
     if not len(borders):
         return np.full(len(at), 4.5)
     knots = np.r_[borders[0, 0] - 0.2 * fs, borders.ravel(), borders[-1, -1] + 0.2 * fs]

@@ -203,6 +203,13 @@ def test_other_channels_are_left_out_and_a_dead_lead_stays(load, x):
     assert_allclose(load(content, leads=["foo", "ii"]).signals, [noise, x[0]])
 
 
+def test_a_table_of_something_else_does_not_pass_in_silence(load, x):
+    swing = np.sin(np.arange(2000) / [[22], [13]])
+    with pytest.warns(ReadWarning, match="Check that this is an ECG"):
+        load(text(table(swing, titles="time,x,y")))
+    assert load(text(table(x, titles="time,x,y")), units="mV").notes == []
+
+
 def test_units_are_assumed_only_when_they_fit_and_never_in_silence(load, x):
     with pytest.warns(ReadWarning, match=r"taken as such"):
         load(text(table(x, titles="time,I,II")))
