@@ -13,7 +13,7 @@ _CONTEXT, _LONGEST = 8.0, 20.0
 
 
 def likely_cause(x: Array, fs: float, start: int, stop: int) -> str:
-    """One of the causes that `assess_quality` lists, for the samples from `start` to `stop` of a lead.
+    """A cause that `assess_quality` lists, for the samples from `start` to `stop` of a lead.
 
     A long region is judged by three stretches of it, so the cost has a limit.
     """

@@ -23,7 +23,7 @@ def five_borders(points: Array, fs: float) -> Array:
 
 
 def cycle_phase(borders: Array, at: Array, fs: float) -> Array:
-    """From 0 to 5, where in P, PQ, QRS, ST-T and TP each position lies; 4.5 is far from any beat."""
+    """From 0 to 5, where in P, PQ, QRS, ST-T and TP a position lies; 4.5 is far from any beat."""
     if not len(borders):
         return np.full(len(at), 4.5)
     knots = np.r_[borders[0, 0] - 0.2 * fs, borders.ravel(), borders[-1, -1] + 0.2 * fs]
