@@ -48,7 +48,9 @@ def run() -> Iterator[str]:
     yield "## The study of Kozłowski et al."
     yield prose(f"""The first minutes of {len(clean)} MLII leads, high-passed at 0.5 Hz, with noise
         at 5 dB: white, 60 Hz, and NSTDB's wander and electrode motion. The paper gives a level for
-        white noise only. Each cell is the SNR improvement in dB, and the MSE in 0.001 mV².""")
+        white noise only. Each cell is the SNR improvement in dB, and the MSE in 0.001 mV².
+        Defaults that the paper leaves open were chosen on white noise with some of these
+        subjects, so that column is not a held-out figure.""")
 
     def cell(kind: str, name: str) -> str:
         gain = metrics.snr_improvement(clean, noisy[kind], out[kind][name])

@@ -180,8 +180,10 @@ def run() -> Iterator[str]:
         leads of {len(set(sets["mitdb"].records))} whole MIT-BIH records and on
         {len(sets["tele"].X)} TELE records. "Cross-validated" is one model for both sets, refitted
         by the shipped recipe, beat networks included, without each third of the subjects. The
-        design was chosen with two of those thirds in view. "Set left out" has seen no record of
-        the set, and stands in for a new device. The targets are 0.96 and 0.98.""")
+        design was chosen with two of those thirds in view, and its added noise was revised with
+        these tables and TELE's artefacts in view, so all our rows are somewhat optimistic. "Set
+        left out" was fitted to no record of the set, and stands in for a new device. The targets
+        are 0.96 and 0.98.""")
     found: dict[str, dict[str, Array]] = {}
     for (name, data), (_, *without) in zip(sets.items(), refits[3:], strict=True):
         rows = list(zip(data.groups, data.X, strict=True))
