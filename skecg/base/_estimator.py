@@ -60,6 +60,11 @@ def draw_seed(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
+def rates_of(model: Any) -> list[Any]:
+    """Every `fs` among a model's parameters, those of its parts included."""
+    return [value for key, value in model.get_params().items() if key.rpartition("__")[2] == "fs"]
+
+
 class SignalEstimator(BaseEstimator):
     """The base of every skecg estimator. It learns nothing unless `fit` is overridden.
 
@@ -112,8 +117,8 @@ class SignalEstimator(BaseEstimator):
                 self._check_same_rate(inner)
 
     def _check_same_rate(self, inner: BaseEstimator) -> None:
-        for name, value in inner.get_params().items():
-            if name.rpartition("__")[2] == "fs" and value != self.fs:
+        for value in rates_of(inner):
+            if value != self.fs:
                 raise ValueError(
                     f"{type(self).__name__} has fs={self.fs!r}, but the {type(inner).__name__} "
                     f"inside it has fs={value!r}. Give both the same rate."

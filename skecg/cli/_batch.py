@@ -68,10 +68,11 @@ def find_inputs(paths: list[str]) -> dict[Path, Path]:
     found: dict[Path, tuple[Path, Path]] = {}
     for given in map(Path, paths):
         if given.is_dir():
-            inside = [path for path in io.find_recordings(given) if not _is_our_output(path)]
+            every = io.find_recordings(given)
+            inside = [path for path in every if not _is_our_output(path)]
             # A folder of outputs is a fair input, as when denoised signals are checked.
             if (given / _RECEIPTS).exists() and not inside:
-                inside = io.find_recordings(given)
+                inside = every
             top = Path(given.resolve().name if len(paths) > 1 else "")
             pairs = [(path, top / path.relative_to(given)) for path in inside]
         else:

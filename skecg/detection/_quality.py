@@ -10,6 +10,7 @@ import pandas as pd
 
 from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
 from skecg.base import Instance, LazySignals, Number, check_signals
+from skecg.base._estimator import rates_of
 from skecg.base._params import RATE, check_param
 from skecg.detection._causes import likely_cause
 from skecg.detection._learned import LearnedNoiseDetector
@@ -147,8 +148,8 @@ def assess_quality(
 
 def check_rate(detector: Any, fs: float) -> None:
     """Raise if any part of a detector was made for another rate."""
-    for key, value in detector.get_params().items():
-        if key.rpartition("__")[2] == "fs" and value != fs:
+    for value in rates_of(detector):
+        if value != fs:
             raise ValueError(
                 f"The detector was made for {value:g} Hz, but the signal has {fs:g} Hz. Resample "
                 "the signal with skecg.preprocessing.resample, or make the detector for its rate."

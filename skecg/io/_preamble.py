@@ -4,7 +4,7 @@ import json
 import re
 from dataclasses import dataclass, field
 
-from skecg.io._channels import millivolts_per, names_ecg
+from skecg.io._channels import names_ecg
 from skecg.io._recording import ReadError
 from skecg.io._table import Column
 
@@ -119,9 +119,4 @@ def with_settings(columns: list[Column], preamble: Preamble, line: int) -> list[
                 f"{len(columns)}. Export the file again."
             )
         columns = listed
-    return [
-        column
-        if millivolts_per(column.unit) or column.unit
-        else column._replace(unit=preamble.unit)
-        for column in columns
-    ]
+    return [column._replace(unit=column.unit or preamble.unit) for column in columns]

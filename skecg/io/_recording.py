@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from skecg._dsp.arrays import Array
+from skecg.base._params import RATE
 
 MAX_CHANNELS = 512
 MAX_DAYS = 45
-MIN_RATE, MAX_RATE = 50, 32_000
+MIN_RATE, MAX_RATE = RATE.low, RATE.high
 MAX_PRELOAD = 10**9
 
 
