@@ -1,17 +1,9 @@
 """The best defaults, for someone with a recording and no labels."""
 
-from collections.abc import Callable
 from typing import Any
 
 from skecg._dsp.arrays import Array
-from skecg.metrics._inputs import as_rows
-
-
-def _on_any_form(method: Callable[..., Array], x: Any, *more: Any) -> Array:
-    rows = as_rows(x)
-    if rows is x:
-        return method(x, *more)
-    return method(rows, *map(as_rows, more))[0]
+from skecg.base._layout import Layout
 
 
 def detect_noise(x: Any, fs: float, *, threshold: float = 0.5, n_jobs: int | None = None) -> Array:
@@ -20,7 +12,8 @@ def detect_noise(x: Any, fs: float, *, threshold: float = 0.5, n_jobs: int | Non
     Parameters
     ----------
     x : array-like
-        One signal `(n_times,)`, or any form of the data contract, in any unit.
+        One signal `(n_times,)`, any form of the data contract, or leads as the columns of an array
+        or a DataFrame; in any unit. The result is laid out in the same way.
     fs : float
         Sampling rate in Hz.
     threshold : float
@@ -43,7 +36,8 @@ def detect_noise(x: Any, fs: float, *, threshold: float = 0.5, n_jobs: int | Non
     from skecg.detection import LearnedNoiseDetector
 
     detector = LearnedNoiseDetector.pretrained(fs, threshold=threshold, n_jobs=n_jobs)
-    return _on_any_form(detector.predict, x)
+    layout = Layout(x, fs)
+    return layout.by_sample(detector.predict(layout.rows))
 
 
 def find_r_peaks(x: Any, fs: float, *, mask: Any = None, n_jobs: int | None = None) -> Array:
@@ -54,6 +48,7 @@ def find_r_peaks(x: Any, fs: float, *, mask: Any = None, n_jobs: int | None = No
     x : array-like
         One signal `(n_times,)`, or any form of the data contract, which gives an object array with
         an entry a row. The leads of a row of `(n_records, n_leads, n_times)` are used together.
+        Leads as the columns of an array or a DataFrame get an entry each, the latter in a Series.
     fs : float
         Sampling rate in Hz.
     mask : array-like, optional
@@ -69,7 +64,8 @@ def find_r_peaks(x: Any, fs: float, *, mask: Any = None, n_jobs: int | None = No
     """
     from skecg.beats import RPeakDetector
 
-    return _on_any_form(RPeakDetector(fs, n_jobs=n_jobs).predict, x, mask)
+    detector, layout = RPeakDetector(fs, n_jobs=n_jobs), Layout(x, fs)
+    return layout.by_signal(detector.predict(layout.rows, layout.arrange(mask)))
 
 
 def estimate_snr(
@@ -80,7 +76,8 @@ def estimate_snr(
     Parameters
     ----------
     x : array-like
-        One signal `(n_times,)`, or any form of the data contract.
+        One signal `(n_times,)`, any form of the data contract, or leads as the columns of an array
+        or a DataFrame.
     fs : float
         Sampling rate in Hz.
     window : float or None
@@ -101,7 +98,8 @@ def estimate_snr(
     """
     from skecg.snr import ResidualSNR
 
-    return _on_any_form(ResidualSNR(fs, window, n_jobs=n_jobs).transform, x)
+    estimator, layout = ResidualSNR(fs, window, n_jobs=n_jobs), Layout(x, fs)
+    return layout.by_sample(estimator.transform(layout.rows))
 
 
 def denoise(x: Any, fs: float, *, n_jobs: int | None = None) -> Array:
@@ -110,7 +108,8 @@ def denoise(x: Any, fs: float, *, n_jobs: int | None = None) -> Array:
     Parameters
     ----------
     x : array-like
-        One signal `(n_times,)`, or any form of the data contract, in any unit.
+        One signal `(n_times,)`, any form of the data contract, or leads as the columns of an array
+        or a DataFrame; in any unit. The result is laid out in the same way.
     fs : float
         Sampling rate in Hz.
     n_jobs : int, optional
@@ -124,4 +123,5 @@ def denoise(x: Any, fs: float, *, n_jobs: int | None = None) -> Array:
     """
     from skecg.denoising import ConvDenoiser
 
-    return _on_any_form(ConvDenoiser.pretrained(fs, n_jobs=n_jobs).transform, x)
+    denoiser, layout = ConvDenoiser.pretrained(fs, n_jobs=n_jobs), Layout(x, fs)
+    return layout.by_sample(denoiser.transform(layout.rows))

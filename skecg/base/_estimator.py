@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -14,6 +15,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from skecg._dsp.arrays import Array, bridge_gaps, map_pieces, to_samples
+from skecg.base._nesting import Role, rate_of
+from skecg.base._origin import follow_origin
 from skecg.base._params import JOBS, RATE, SEED, check_param
 from skecg.base._signals import Signals, check_signals, has_gaps
 from skecg.base._warnings import warn_if_not_millivolts
@@ -60,11 +63,6 @@ def draw_seed(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
-def rates_of(model: Any) -> list[Any]:
-    """Every `fs` among a model's parameters, those of its parts included."""
-    return [value for key, value in model.get_params().items() if key.rpartition("__")[2] == "fs"]
-
-
 class SignalEstimator(BaseEstimator):
     """The base of every skecg estimator. It learns nothing unless `fit` is overridden.
 
@@ -88,6 +86,7 @@ class SignalEstimator(BaseEstimator):
     needs_millivolts: ClassVar[bool] = False
     sees_gaps: ClassVar[bool] = False
     piece: ClassVar[tuple[float, float] | None] = None
+    _role: ClassVar[Role | None] = None
 
     fs: float
 
@@ -108,6 +107,13 @@ class SignalEstimator(BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
+    def _shipped(self) -> tuple[str, ...]:
+        """The shipped weights that it runs, other than through estimators among its parameters."""
+        params = vars(self)
+        defaults = {"beat_detector": ("r_peaks",), "delineator": ("r_peaks", "waves")}
+        unset = [key for key in defaults if key in params and params[key] is None]
+        return tuple(name for key in unset for name in defaults[key])
+
     def _check_params(self) -> None:
         for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
             if name in vars(self):
@@ -117,12 +123,11 @@ class SignalEstimator(BaseEstimator):
                 self._check_same_rate(inner)
 
     def _check_same_rate(self, inner: BaseEstimator) -> None:
-        for value in rates_of(inner):
-            if value != self.fs:
-                raise ValueError(
-                    f"{type(self).__name__} has fs={self.fs!r}, but the {type(inner).__name__} "
-                    f"inside it has fs={value!r}. Give both the same rate."
-                )
+        if (value := rate_of(inner)) not in (None, self.fs):
+            raise ValueError(
+                f"{type(self).__name__} has fs={self.fs!r}, but the {type(inner).__name__} "
+                f"inside it has fs={value!r}. Give both the same rate."
+            )
 
     def _check_below_nyquist(self, name: str) -> None:
         value = getattr(self, name)
@@ -134,7 +139,8 @@ class SignalEstimator(BaseEstimator):
 
     def _check(self, X: Any) -> Signals:
         self._check_params()
-        signals = check_signals(X)
+        origin = follow_origin(X, type(self).__name__, vars(self).get("fs"))
+        signals = replace(check_signals(X), origin=origin)
         if self.needs_millivolts:
             warn_if_not_millivolts(signals, type(self).__name__)
         return signals
@@ -165,7 +171,7 @@ class SignalEstimator(BaseEstimator):
                 target[gaps] = gap_value
 
         self._threads(process, list(chunks()))
-        return signals.wrap(outputs)
+        return signals.hand_on(signals.wrap(outputs))
 
     def _each_signal(self, function: Callable[[Array], Array], rows: Array, out: Array) -> None:
         """Fill `out` with a function of one float64 signal, which it may overwrite."""

@@ -93,11 +93,17 @@ class Many:
 
 @dataclass(frozen=True)
 class Range:
-    """An interval of a search space, ends included; of integers if both ends are integers."""
+    """An interval of a search space, ends included.
+
+    It holds whole numbers if the parameter takes no others, so `Range(0, 2)` for seconds holds
+    fractions too. Where the estimator does not say, the parameter's present value decides, and
+    then the ends. `integer` overrides all three.
+    """
 
     low: float
     high: float
     log: bool = False
+    integer: bool | None = None
 
 
 RATE = Number(50, 32_000, unit="(the sampling rate in Hz)")

@@ -1,14 +1,17 @@
 """The roles an estimator can play. Each asks its subclasses for one method on one signal."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from sklearn.base import TransformerMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from skecg._dsp.arrays import Array
 from skecg.base._estimator import SignalEstimator
-from skecg.base._signals import check_signals
+from skecg.base._signals import check_signals, is_clean_target
 
 GAP_SCORE = 2.0**30
 """The score of a gap: finite, and above that of any sample."""
@@ -49,19 +52,36 @@ class SignalTransformer(TransformerMixin, SignalEstimator):
 class BaseDenoiser(SignalTransformer):
     """A transformer whose target is the clean signal. Implement `transform_signal`."""
 
+    _role = "denoiser"
+
     def predict(self, X: Any) -> Array:
         """The same as `transform`."""
         return self.transform(X)
 
+    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Array:
+        """Fit and denoise, as a Pipeline does with every step but its last.
+
+        A `y` that is not the clean signal, such as a noise mask or beats, is for a later step. A
+        denoiser that is ready for use has nothing to learn from it, and stays as it is.
+        """
+        learns = type(self).fit is not SignalEstimator.fit
+        if learns and y is not None and not is_clean_target(y, check_signals(X)):
+            with suppress(NotFittedError):
+                check_is_fitted(self)
+                return self.transform(X)
+        return super().fit_transform(X, y, **params)
+
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean SNR improvement in dB, where `X` is noisy and `y` is clean."""
-        from skecg.metrics import snr_improvement
+        from skecg.metrics import snr_improvement_scorer
 
-        return snr_improvement(y, X, self.predict(X), sample_weight=sample_weight)
+        return snr_improvement_scorer(self, X, y, sample_weight)
 
 
 class BaseDetector(SignalEstimator):
     """Scores each sample, with 0 or more for noise. Implement `score_signal`."""
+
+    _role = "detector"
 
     def score_signal(self, x: Array) -> Array:
         """Score one gap-free float64 signal of shape `(n_times,)`."""

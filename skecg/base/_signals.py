@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
 from skecg._dsp.arrays import Array
+from skecg.base._origin import Origin, note_origin
 
 
 def object_array(items: Iterable[Any]) -> Array:
@@ -22,10 +23,14 @@ def object_array(items: Iterable[Any]) -> Array:
 
 @dataclass(frozen=True)
 class Signals:
-    """Checked input: one 2-D or 3-D array, or, if `ragged`, one array for each row."""
+    """Checked input: one 2-D or 3-D array, or, if `ragged`, one array for each row.
+
+    `origin` is what the next step of a Pipeline may know of a signal made from this one.
+    """
 
     arrays: list[Array]
     ragged: bool
+    origin: Origin = field(default=Origin(), compare=False)
 
     @property
     def rows(self) -> list[Array]:
@@ -62,6 +67,10 @@ class Signals:
     def wrap_rows(self, rows: Sequence[Array]) -> Array:
         """Give results, one for each of `self.rows`, the form of the input."""
         return object_array(rows) if self.ragged else np.stack(rows)
+
+    def hand_on(self, output: Array) -> Array:
+        """A step's `output`, noted so that the next step can check its rate."""
+        return note_origin(output, self.origin)
 
     def wrap_leads(self, items: Sequence[Any]) -> Array:
         """An object array of one item for each of `self.leads`, shaped like X without time."""
@@ -198,13 +207,52 @@ def check_mask(y: Any, name: str = "y") -> Signals:
     return Signals(masks, labels.ragged)
 
 
+def is_mask(y: Any) -> bool:
+    """Whether a target is rows of nothing but 0 and 1."""
+    try:
+        rows = [np.asarray(row) for row in (y.to_numpy() if hasattr(y, "to_numpy") else y)]
+    except (TypeError, ValueError):
+        return False
+
+    def binary(row: Array) -> bool:
+        numeric = row.dtype.kind in "biuf" and row.ndim > 0 and row.size > 0
+        return numeric and (row.dtype == bool or bool(((row == 0) | (row == 1)).all()))
+
+    return bool(rows) and all(map(binary, rows))
+
+
+def refuse_mask(y: Any, role: str) -> None:
+    """Raise if the target of a denoiser or of an SNR estimator is a noise mask."""
+    wanted = {"denoiser": "the clean signal", "SNR estimator": "the true SNR in dB"}.get(role)
+    if wanted is None or not is_mask(y):
+        return
+    # Floats that are all zero are a fair target: no heart, or 0 dB throughout.
+    if any(row.dtype.kind != "f" or row.any() for row in check_signals(y, as_float=False).arrays):
+        raise ValueError(
+            f"y must be {wanted}, but it looks like a mask of 0 and 1. A noise mask is the target "
+            f"of a detector; to score this {role} by one, put it before a detector in a Pipeline."
+        )
+
+
 def check_clean_target(y: Any, noisy: Signals) -> Signals:
     """Check the clean signals on which a denoiser is to be trained."""
     clean = check_target(y)
     check_same_shape(noisy, clean, ("X", "y"))
-    if all(np.isin(array, (0, 1)).all() for array in clean.arrays):
-        raise ValueError("y must be the clean signal, but it looks like a mask of 0 and 1.")
+    if is_mask(y):
+        raise ValueError(
+            "y must be the clean signal, but it looks like a mask of 0 and 1. To put a denoiser "
+            "that must be trained before a detector, fit it first and wrap it in FrozenEstimator."
+        )
     return clean
+
+
+def is_clean_target(y: Any, noisy: Signals) -> bool:
+    """Whether a denoiser could learn from `y`, which may be meant for a later step."""
+    try:
+        check_clean_target(y, noisy)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def has_gaps(x: Array, name: str = "X") -> bool:

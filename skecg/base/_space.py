@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 
@@ -20,4 +21,6 @@ def default_search_space(estimator: Any) -> dict[str, Any]:
             for name, step in estimator.steps
             for key, values in default_search_space(step).items()
         }
+    if isinstance(estimator, FrozenEstimator):
+        return {}
     return dict(estimator.search_space()) if hasattr(estimator, "search_space") else {}

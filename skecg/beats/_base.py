@@ -29,6 +29,8 @@ def warn_if_beatless(results: Iterable[Sized], owner: str) -> None:
 class BaseBeatDetector(SignalEstimator):
     """Finds R peaks. Implement `find_beats`."""
 
+    _role = "beat detector"
+
     def find_beats(self, x: Array) -> Array:
         """The rising R peak indices of one gap-free signal, which must not be overwritten."""
         raise NotImplementedError(f"{type(self).__name__} must implement find_beats(x).")

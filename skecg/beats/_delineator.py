@@ -107,6 +107,7 @@ class WaveDelineator(SignalEstimator):
     True
     """
 
+    _role = "wave delineator"
     constraints = {"method": OneOf(tuple(_METHODS)), "beat_detector": BEAT_DETECTOR}
 
     def __init__(
@@ -139,6 +140,9 @@ class WaveDelineator(SignalEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Minus the mean absolute border error in seconds; `y` holds the true tables."""
         return -border_mae(y, self.predict(X), self.fs, sample_weight=sample_weight)
+
+    def _shipped(self) -> tuple[str, ...]:
+        return (*super()._shipped(), *(["waves"] if self.method == "network" else []))
 
     def _points(self, x: Array) -> Array:
         beats, parts = detect_beats(x, self.fs, self.beat_detector), []

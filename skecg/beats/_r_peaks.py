@@ -101,6 +101,9 @@ class RPeakDetector(BaseBeatDetector):
         beats = qrs.strongest(candidates.at, margin, self.refractory * qrs.GRID)
         return np.unique(qrs.locate_peaks(x, self.fs, candidates, beats))
 
+    def _shipped(self) -> tuple[str, ...]:
+        return ("r_peaks",)
+
     def _weights(self) -> Weights:
         return load_weights("r_peaks")
 

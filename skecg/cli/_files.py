@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from skecg import io
-from skecg.base import BaseDenoiser
+from skecg.base._nesting import final_step, role_of
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
 from skecg.detection import LearnedNoiseDetector, Quality
@@ -54,11 +54,10 @@ def _load_model(args: Namespace) -> Any:
     if args.model is None:
         return None
     model = io.load_model(args.model)
-    last = model[-1] if hasattr(model, "steps") else model
-    if args.command == "denoise" and not isinstance(last, BaseDenoiser):
-        raise ValueError(f"{args.model} holds a {type(last).__name__}; --model needs a denoiser.")
-    if args.command != "denoise" and not hasattr(model, "decision_function"):
-        raise ValueError(f"{args.model} holds a {type(last).__name__}; --model needs a detector.")
+    wanted = "denoiser" if args.command == "denoise" else "detector"
+    if role_of(model) != wanted:
+        held = type(final_step(model)).__name__
+        raise ValueError(f"{args.model} holds a {held}; --model needs a {wanted}.")
     return model
 
 

@@ -74,7 +74,7 @@ class AdaptiveCanceller(BaseDenoiser):
         if isinstance(self.reference, str):
             return super().transform(X)
         signals = self._check(X)
-        return signals.wrap_rows(self._threads(self._cancel_by_lead, signals.rows))
+        return signals.hand_on(signals.wrap_rows(self._threads(self._cancel_by_lead, signals.rows)))
 
     def transform_signal(self, x: Array) -> Array:
         if self.reference == "baseline":

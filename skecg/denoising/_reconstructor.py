@@ -216,7 +216,7 @@ class LeadReconstructor(BaseDenoiser):
         signals = self._check(X)
         rows = [row.copy() for row in signals.rows]
         self._threads(self._rebuild_in_place, self._records(rows))
-        return signals.wrap_rows(rows)
+        return signals.hand_on(signals.wrap_rows(rows))
 
     def _rebuild_in_place(self, leads: Array) -> None:
         size, n, weights = to_samples(self.window, self.fs), leads.shape[1], self.weights_

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from skecg._dsp.arrays import Array
 from skecg.base import BaseDetector, Instance, OneOf, check_signals
+from skecg.base._fitting import fit_by_subject
 from skecg.base._params import check_param
 from skecg.base._space import default_search_space
 from skecg.detection import _rules
@@ -110,10 +111,17 @@ class CombinedDetector(BaseDetector):
             return list(self.detectors)
         return [(name, rule(self.fs)) for name, rule in _rules.RULES.items()]
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit a copy of each detector."""
+    def _shipped(self) -> tuple[str, ...]:
+        return ("r_peaks",) if self.detectors is None else ()
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Fit a copy of each detector; those that split their data get the subjects, `groups`."""
         self._check(X)
-        self.detectors_ = self._threads(lambda m: (m[0], clone(m[1]).fit(X, y)), self._members())
+
+        def fitted(member: tuple[str, Any]) -> tuple[str, Any]:
+            return member[0], fit_by_subject(clone(member[1]), X, y, groups)
+
+        self.detectors_ = self._threads(fitted, self._members())
         return self
 
     def decision_function(self, X: Any) -> Array:

@@ -100,5 +100,8 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
         features[missing == 1] = np.nan
         return features
 
+    def _shipped(self) -> tuple[str, ...]:
+        return ("r_peaks",)
+
     def _weights(self) -> Weights:
         return load_weights("r_peaks")

@@ -198,6 +198,10 @@ class LearnedNoiseDetector(BaseDetector):
         self.calibration_ = _sigmoid_fit(scores[:, best], target, weights)
         return self
 
+    def _shipped(self) -> tuple[str, ...]:
+        beats = ["r_peaks"] if self.features is None else []
+        return (*beats, *(["noise_detector"] if self.from_pretrained else []))
+
     def _bridgings(self) -> list[float]:
         """Those that `fit` chooses from."""
         if self.bridging != "auto":

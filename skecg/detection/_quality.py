@@ -10,12 +10,12 @@ import pandas as pd
 
 from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
 from skecg.base import Instance, LazySignals, Number, check_signals
-from skecg.base._estimator import rates_of
+from skecg.base._layout import Layout
+from skecg.base._nesting import final_step, rate_of
 from skecg.base._params import RATE, check_param
 from skecg.detection._causes import likely_cause
 from skecg.detection._learned import LearnedNoiseDetector
 from skecg.detection._regions import regions_to_mask
-from skecg.metrics._inputs import as_rows
 
 REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")
 VERDICT_LIMIT = 0.12
@@ -84,7 +84,8 @@ def assess_quality(
     Parameters
     ----------
     x : array-like of shape (n_leads, n_times) or (n_times,), or LazySignals
-        The record. It is taken in pieces, so memory does not grow with its length.
+        The record; its leads may also be columns, as in a DataFrame. It is taken in pieces, so
+        memory does not grow with its length.
     fs : float
         Sampling rate in Hz.
     leads : sequence of str, optional
@@ -112,7 +113,9 @@ def assess_quality(
     check_param("detector", detector, (None, Instance("decision_function", "a detector")))
     check_param("limit", limit, Number(0, 1))
     if not isinstance(x, LazySignals):
-        signals = check_signals(as_rows(x), "x")
+        layout = Layout(x, fs)
+        leads = layout.leads if leads is None else leads
+        signals = check_signals(layout.rows, "x")
         if signals.ragged or signals.arrays[0].ndim != 2:
             raise ValueError("x must be one record, (n_leads, n_times); pass one at a time.")
         x = signals.arrays[0]
@@ -148,12 +151,11 @@ def assess_quality(
 
 def check_rate(detector: Any, fs: float) -> None:
     """Raise if any part of a detector was made for another rate."""
-    for value in rates_of(detector):
-        if value != fs:
-            raise ValueError(
-                f"The detector was made for {value:g} Hz, but the signal has {fs:g} Hz. Resample "
-                "the signal with skecg.preprocessing.resample, or make the detector for its rate."
-            )
+    if (value := rate_of(detector)) not in (None, fs):
+        raise ValueError(
+            f"The detector was made for {value:g} Hz, but the signal has {fs:g} Hz. Wrap it in "
+            "skecg.preprocessing.AtRate(detector, fs), or make the detector for this rate."
+        )
 
 
 def _add_piece(
@@ -162,7 +164,7 @@ def _add_piece(
     """Extend `regions` by those in `lead[keep]`, and return how many samples are unreadable."""
     score = detector.decision_function(lead[None])[0, keep]
     flags = chances = score >= 0
-    inner = getattr(detector, "best_estimator_", detector)
+    inner = final_step(detector)
     if isinstance(inner, LearnedNoiseDetector):
         score = chances = inner.probability(score)
     elif hasattr(detector, "predict_proba"):

@@ -248,6 +248,9 @@ class BeatLikenessDetector(_Rule):
         self.difference = difference
         self.n_jobs = n_jobs
 
+    def _shipped(self) -> tuple[str, ...]:
+        return ("r_peaks",)
+
     def score_signal(self, x: Array) -> Array:
         unlike = signs_of(x, self.fs).values[:, SIGNS.index("beat_unlikeness")] - 2
         at = frame_centres(len(unlike), STEP, self.fs)

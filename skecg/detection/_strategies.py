@@ -9,14 +9,33 @@ import numpy as np
 
 from skecg._dsp.arrays import Array, to_samples
 from skecg._dsp.morphology import filter_magnitudes
-from skecg.base import GAP_SCORE, BaseDetector, OneOf, Range
+from skecg.base import GAP_SCORE, BaseDetector, OneOf, Range, Signals
+from skecg.base._origin import origin_of
 from skecg.base._params import SECONDS
 from skecg.base._roles import SCORE_CEILING
 from skecg.base._signals import check_mask, check_same_shape, check_signals
+from skecg.base._warnings import sample_stretches
 from skecg.metrics import operating_point
 from skecg.metrics._ranking import CRITERIA
 
 _CONSTRAINTS = {"d_th": SECONDS, "criterion": OneOf(CRITERIA)}
+# Whatever a hard threshold leaves is above it. This is still not zero as a float32.
+_ANY_MAGNITUDE = 1e-30
+
+
+def _warn_if_not_ratios(signals: Signals) -> None:
+    stretches = list(sample_stretches(signals))
+    if (
+        stretches
+        and min(map(np.min, stretches)) < 0
+        and max(np.abs(x).max() for x in stretches) < 1
+    ):
+        warnings.warn(
+            "A strategy flags magnitudes of 1 or more, but its input is signed and smaller, so "
+            "little or nothing is flagged. Put a thresholder with output='ratio' before it, or "
+            "call fit(X, y).",
+            stacklevel=3,
+        )
 
 
 class MorphologicalStrategy(BaseDetector):
@@ -24,6 +43,9 @@ class MorphologicalStrategy(BaseDetector):
 
     Flat operators commute with thresholding, so `decision_function(X) >= t` is the mask that the
     literal strategy gives at that threshold, for every `t` at once.
+
+    Straight after a thresholder with `output="hard"`, as in a Pipeline, every sample that is not
+    zero is above the threshold, until `fit` picks an operating point from labels.
     """
 
     sees_gaps = True
@@ -60,8 +82,15 @@ class MorphologicalStrategy(BaseDetector):
         widths, lead = self._chain()
         filter_magnitudes(rows, out, np.array(widths), lead, offset, SCORE_CEILING)
 
-    def _score_rows(self, rows: Array, out: Array) -> None:
-        self._filter(getattr(self, "threshold_", 1.0), rows, out)
+    def decision_function(self, X: Any) -> Array:
+        """A score for each sample, in the form of `X`: 0 or more is noise, a gap is highest."""
+        signals, point = self._check(X), getattr(self, "threshold_", 1.0)
+        thresholded = origin_of(X).thresholded
+        if point == 1 and thresholded == "hard":
+            point = _ANY_MAGNITUDE
+        elif point == 1 and thresholded is None:
+            _warn_if_not_ratios(signals)
+        return self._map_rows(signals, partial(self._filter, point), GAP_SCORE)
 
     def _merge_width(self, seconds: float) -> int:
         return to_samples(seconds, self.fs, minimum=0) + 1

@@ -13,14 +13,16 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skecg
-from skecg import beats, denoising, detection, snr
+from skecg import beats, denoising, detection, preprocessing, snr
 from skecg._dsp.arrays import Array
+from skecg.base._nesting import is_search, rate_of
 from skecg.io._atomic import staged
 from skecg.io._recording import ReadError
 from skecg.io._trees import TREE_MODELS, FrozenTrees
@@ -30,6 +32,7 @@ _LARGEST = 1 << 30
 # Of scikit-learn's estimators, only the public attributes that prediction needs are stored.
 _FOREIGN: dict[type, tuple[str, ...]] = {
     Pipeline: (),
+    FrozenEstimator: (),
     StandardScaler: ("mean_", "scale_", "var_", "n_features_in_"),
     LogisticRegression: ("coef_", "intercept_", "classes_", "n_features_in_"),
     MLPClassifier: (
@@ -43,7 +46,8 @@ _FOREIGN: dict[type, tuple[str, ...]] = {
 @cache
 def _classes() -> dict[str, type]:
     """All that a file may name. Nothing is ever imported by a name from a file."""
-    public = (getattr(m, name) for m in (beats, denoising, detection, snr) for name in m.__all__)
+    packages = (beats, denoising, detection, preprocessing, snr)
+    public = (getattr(package, name) for package in packages for name in package.__all__)
     own = [c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)]
     return {c.__name__: c for c in [*own, *_FOREIGN]}
 
@@ -64,8 +68,9 @@ def save_model(path: str | os.PathLike[str], model: Any) -> None:
     ...     load_model(f"{folder}/model.skecg")
     RegionStrategy(d_th=1.5, fs=250)
     """
+    rate_of(model)
     arrays: list[Array] = []
-    tree = _encode(getattr(model, "best_estimator_", model), arrays)
+    tree = _encode(model, arrays)
     document = {"format": FORMAT, "version": VERSION, "skecg": skecg.__version__, "model": tree}
     with staged(Path(path)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("model.json", json.dumps(document, indent=1, allow_nan=False))
@@ -90,6 +95,8 @@ def _encode(value: Any, arrays: list[Array], fitted: bool = False) -> Any:
         return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, dict):
         return {"dict": [_encode(list(pair), arrays, fitted) for pair in value.items()]}
+    if is_search(value) and hasattr(value, "best_estimator_"):
+        return _encode(value.best_estimator_, arrays, fitted)
     kind = type(value)
     if _classes().get(kind.__name__) is not kind:
         raise ValueError(

@@ -8,8 +8,7 @@ import numpy as np
 
 from skecg._dsp.arrays import iter_pieces, to_samples
 from skecg._dsp.filters import rate_ratio
-from skecg.base import LazySignals
-from skecg.base._estimator import rates_of
+from skecg.base import LazySignals, rate_of
 from skecg.denoising import ConvDenoiser
 from skecg.detection import Quality, assess_quality
 from skecg.io._lazy import resampled, spool
@@ -18,7 +17,7 @@ from skecg.io._recording import Recording
 
 def _for_model(recording: Recording, model: Any) -> tuple[Any, float]:
     """The signals at the model's rate, and that rate."""
-    fs = next(iter(rates_of(model)), recording.fs)
+    fs = rate_of(model) or recording.fs
     if fs == recording.fs:
         return recording.signals, fs
     note = f"Resampled from {recording.fs:g} Hz for the model, which was made for {fs:g} Hz."

@@ -33,6 +33,7 @@ from skecg.metrics._scorers import (
     beat_ppv_scorer,
     beat_sensitivity_scorer,
     cosine_similarity_scorer,
+    default_scorer,
     event_f1_scorer,
     event_precision_scorer,
     event_sensitivity_scorer,
@@ -42,6 +43,7 @@ from skecg.metrics._scorers import (
     neg_mse_scorer,
     neg_prd_scorer,
     neg_rmse_scorer,
+    neg_snr_mae_scorer,
     sample_average_precision_scorer,
     sample_f1_scorer,
     sample_precision_scorer,
@@ -60,6 +62,7 @@ from skecg.metrics._signal import (
     rmse,
     snr,
     snr_improvement,
+    snr_mae,
 )
 
 __all__ = [
@@ -79,6 +82,7 @@ __all__ = [
     "border_mae",
     "cosine_similarity",
     "cosine_similarity_scorer",
+    "default_scorer",
     "event_f1_score",
     "event_f1_scorer",
     "event_precision_score",
@@ -95,6 +99,7 @@ __all__ = [
     "neg_mse_scorer",
     "neg_prd_scorer",
     "neg_rmse_scorer",
+    "neg_snr_mae_scorer",
     "operating_point",
     "prd",
     "rmse",
@@ -114,5 +119,6 @@ __all__ = [
     "snr",
     "snr_improvement",
     "snr_improvement_scorer",
+    "snr_mae",
     "snr_scorer",
 ]

@@ -8,16 +8,8 @@ import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 
 from skecg._dsp.arrays import Array
+from skecg.base._layout import as_rows
 from skecg.base._signals import Signals, check_mask, check_same_shape, check_signals
-
-
-def as_rows(values: Any) -> Any:
-    """Make one bare signal a row: unlike estimators, metrics have no axis to split."""
-    if isinstance(values, list | tuple | np.ndarray) and len(values) and np.ndim(values[0]) == 0:
-        return np.asanyarray(values)[None]
-    if hasattr(values, "to_numpy") and values.ndim == 1 and values.dtype != object:
-        return as_rows(values.to_numpy())
-    return values
 
 
 def pooled_weights(sample_weight: Any, like: Signals) -> Array | None:

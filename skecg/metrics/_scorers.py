@@ -5,6 +5,8 @@ from typing import Any
 
 from sklearn.metrics import make_scorer
 
+from skecg.base._nesting import final_step, rate_of, role_of, steps_of
+from skecg.base._signals import is_mask, refuse_mask
 from skecg.metrics import _beats, _masks, _ranking, _signal
 
 sample_roc_auc_scorer = make_scorer(
@@ -21,13 +23,27 @@ event_f1_scorer = make_scorer(_masks.event_f1_score)
 event_sensitivity_scorer = make_scorer(_masks.event_sensitivity_score)
 event_precision_scorer = make_scorer(_masks.event_precision_score)
 
-snr_scorer = make_scorer(_signal.snr)
-cosine_similarity_scorer = make_scorer(_signal.cosine_similarity)
-neg_mse_scorer = make_scorer(_signal.mse, greater_is_better=False)
-neg_rmse_scorer = make_scorer(_signal.rmse, greater_is_better=False)
-neg_prd_scorer = make_scorer(_signal.prd, greater_is_better=False)
-neg_l2_error_scorer = make_scorer(_signal.l2_error, greater_is_better=False)
-neg_max_error_scorer = make_scorer(_signal.max_error, greater_is_better=False)
+
+class _AgainstClean:
+    """A metric of denoised signals that refuses a noise mask in place of the clean signal."""
+
+    def __init__(self, metric: Callable[..., float]):
+        self.metric, self.__name__ = metric, metric.__name__
+
+    def __call__(self, y: Any, denoised: Any, sample_weight: Any = None) -> float:
+        if not is_mask(denoised):
+            refuse_mask(y, "denoiser")
+        return self.metric(y, denoised, sample_weight=sample_weight)
+
+
+snr_scorer = make_scorer(_AgainstClean(_signal.snr))
+cosine_similarity_scorer = make_scorer(_AgainstClean(_signal.cosine_similarity))
+neg_mse_scorer = make_scorer(_AgainstClean(_signal.mse), greater_is_better=False)
+neg_rmse_scorer = make_scorer(_AgainstClean(_signal.rmse), greater_is_better=False)
+neg_prd_scorer = make_scorer(_AgainstClean(_signal.prd), greater_is_better=False)
+neg_l2_error_scorer = make_scorer(_AgainstClean(_signal.l2_error), greater_is_better=False)
+neg_max_error_scorer = make_scorer(_AgainstClean(_signal.max_error), greater_is_better=False)
+neg_snr_mae_scorer = make_scorer(_signal.snr_mae, greater_is_better=False)
 
 
 def snr_improvement_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -35,7 +51,26 @@ def snr_improvement_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = 
 
     Use it for a Pipeline of denoisers, whose own `score` sees only what the last step gains.
     """
-    return _signal.snr_improvement(y, X, estimator.predict(X), sample_weight=sample_weight)
+    refuse_mask(y, "denoiser")
+    denoise = estimator.predict if hasattr(estimator, "predict") else estimator.transform
+    return _signal.snr_improvement(y, X, denoise(X), sample_weight=sample_weight)
+
+
+def default_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    """The score of a whole model by its role, whatever it is wrapped in.
+
+    That is the `score` of the step that gives the answer, and for denoisers the gain of the whole
+    chain. A search's own `scoring` only picks its best estimator, and plays no part here.
+    """
+    steps = steps_of(estimator, fitted=True)
+    if not steps:
+        raise ValueError("The model only passes its input through, so it has no score.")
+    if role_of(estimator) == "denoiser":
+        return snr_improvement_scorer(estimator, X, y, sample_weight)
+    for step in steps[:-1]:
+        X = step.transform(X)
+    weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+    return steps[-1].score(X, y, **weights)
 
 
 class _RateScorer:
@@ -48,11 +83,8 @@ class _RateScorer:
         return f"scorer({self.metric.__name__})"
 
     def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-        final = estimator
-        while hasattr(final, "steps") or hasattr(final, "best_estimator_"):
-            final = final[-1] if hasattr(final, "steps") else final.best_estimator_
-        found = estimator.predict(X)
-        return self.sign * self.metric(y, found, final.fs, sample_weight=sample_weight)
+        fs = rate_of(final_step(estimator))
+        return self.sign * self.metric(y, estimator.predict(X), fs, sample_weight=sample_weight)
 
 
 beat_f1_scorer = _RateScorer(_beats.beat_f1_score)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.base._signals import check_same_shape, check_signals, has_gaps
+from skecg.base._signals import check_same_shape, check_signals, check_target, has_gaps, refuse_mask
 from skecg.metrics._inputs import as_rows, pooled_weights, undefined
 
 
@@ -63,6 +63,15 @@ def snr_improvement(
         return 10 * np.log10(_energy(w, before - x) / _energy(w, after - x))
 
     return _by_lead(formula, sample_weight, average, clean=clean, noisy=noisy, denoised=denoised)
+
+
+def snr_mae(true: Any, found: Any, *, sample_weight: Any = None) -> float:
+    """The mean absolute error in dB of an estimated SNR, pooled over all samples outside gaps."""
+    refuse_mask(as_rows(true), "SNR estimator")
+    ours, truth = check_signals(as_rows(found)), check_target(as_rows(true))
+    check_same_shape(ours, truth, ("X", "y"))
+    errors = np.ma.masked_invalid(np.abs(ours.flat() - truth.flat()))
+    return float(np.ma.average(errors, weights=pooled_weights(sample_weight, truth)))
 
 
 def _pair_metric(name: str, doc: str, formula: Callable[[Array, Array, Array], Any]) -> Any:

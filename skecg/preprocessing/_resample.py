@@ -1,5 +1,8 @@
 """Changing the sampling rate."""
 
+import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -8,7 +11,7 @@ from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import rate_ratio, resample_by
 from skecg.base import check_signals
 from skecg.base._params import RATE, check_param
-from skecg.base._signals import has_gaps
+from skecg.base._signals import check_mask, has_gaps, object_array
 
 
 def resample(X: Any, fs: float, target_fs: float) -> Array:
@@ -17,7 +20,8 @@ def resample(X: Any, fs: float, target_fs: float) -> Array:
     Parameters
     ----------
     X : array-like
-        In any form of the data contract. Gaps stay gaps, however short.
+        In any form of the data contract. Gaps stay gaps, however short. For labels and beats, see
+        `resample_mask` and `resample_dataset`.
     fs, target_fs : float
         The present and the wanted rate in Hz. Their ratio is met to within one part in 2,000, and
         exactly when it is a fraction with a denominator up to 1,000.
@@ -35,12 +39,58 @@ def resample(X: Any, fs: float, target_fs: float) -> Array:
         if not has_gaps(x):
             return np.array(resample_by(x, ratio), dtype=x.dtype)
         moved = np.array(resample_by(bridge_gaps(x), ratio), dtype=x.dtype)
-        gaps = np.isnan(x)
-        sources = np.rint(np.arange(len(moved)) / float(ratio)).astype(int)
-        targets = np.rint(np.flatnonzero(gaps) * float(ratio)).astype(int)
-        moved[gaps[np.minimum(sources, len(x) - 1)]] = np.nan
-        moved[np.minimum(targets, len(moved) - 1)] = np.nan
+        moved[_move_mask(np.isnan(x), ratio)] = np.nan
         return moved
 
     signals = check_signals(X)
     return signals.wrap([np.apply_along_axis(one, -1, array) for array in signals.arrays])
+
+
+def nearest_samples(n_times: int, ratio: Fraction) -> Array:
+    """For each sample after resampling by `ratio`, the nearest of the `n_times` before."""
+    sources = np.rint(np.arange(math.ceil(n_times * ratio)) / float(ratio)).astype(int)
+    return np.minimum(sources, n_times - 1)
+
+
+def _move_mask(mask: Array, ratio: Fraction) -> Array:
+    moved = mask[nearest_samples(len(mask), ratio)]
+    targets = np.rint(np.flatnonzero(mask) * float(ratio)).astype(int)
+    moved[np.minimum(targets, len(moved) - 1)] = True
+    return moved
+
+
+def resample_mask(mask: Any, fs: float, target_fs: float) -> Array:
+    """A mask that matches what `resample` gives, sample for sample. No region is lost.
+
+    Parameters
+    ----------
+    mask : array-like
+        Of 0 and 1, in any form of the data contract.
+    fs, target_fs : float
+        As in `resample`.
+
+    Examples
+    --------
+    >>> resample_mask([[0, 0, 0, 0, 0, 1, 0, 0]], fs=400, target_fs=100)
+    array([[False,  True]])
+    """
+    check_param("fs", fs, RATE)
+    check_param("target_fs", target_fs, RATE)
+    flags, ratio = check_mask(mask, "mask"), rate_ratio(fs, target_fs)
+    return flags.wrap([np.apply_along_axis(_move_mask, -1, a, ratio) for a in flags.arrays])
+
+
+def move_marks(marks: Any, ratio: float, lengths: Sequence[int] | None = None) -> Array:
+    """Each row's beats, or table of borders, at `ratio` times the rate and within its length."""
+
+    def moved(own: Any, n_times: float) -> Any:
+        if hasattr(own, "columns"):
+            return (own * ratio).round().clip(upper=n_times - 1).astype("Int64")
+        own = np.asarray(own)
+        if own.dtype == object:
+            return object_array(moved(lead, n_times) for lead in own)
+        return np.minimum(np.rint(own * ratio), n_times - 1).astype(np.int64)
+
+    rows = list(map(moved, marks, [math.inf] * len(marks) if lengths is None else lengths))
+    by_lead = isinstance(marks, np.ndarray) and marks.dtype == object and marks.ndim > 1
+    return np.stack(rows) if by_lead else object_array(rows)

@@ -9,8 +9,9 @@ from skecg._dsp.arrays import Array, map_pieces, runs_to_mask, split_pieces, to_
 from skecg._dsp.filters import moving_mean
 from skecg.base import Number, OneOf, SignalTransformer, check_signals
 from skecg.base._params import DURATION, check_param
-from skecg.base._signals import check_same_shape, check_target
-from skecg.metrics._inputs import as_rows, pooled_weights
+from skecg.base._signals import check_target
+from skecg.metrics import snr_mae
+from skecg.metrics._inputs import as_rows
 
 LOWEST, HIGHEST = -20.0, 60.0
 """The range of every estimate, in dB."""
@@ -54,6 +55,7 @@ def near_beats(beats: Array, x: Array, fs: float) -> Array:
 class BaseSNR(SignalTransformer):
     """Estimates the SNR in a sliding window. Implement `powers`."""
 
+    _role = "SNR estimator"
     sees_gaps = True
     window: float | None
     output: str
@@ -79,10 +81,8 @@ class BaseSNR(SignalTransformer):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Minus the mean absolute error in dB outside gaps; `y` is the true SNR of each sample."""
-        found, true = check_signals(self._estimate(X, "db")), check_target(y)
-        check_same_shape(found, true, ("X", "y"))
-        errors = np.ma.masked_invalid(np.abs(found.flat() - true.flat()))
-        return -float(np.ma.average(errors, weights=pooled_weights(sample_weight, true)))
+        check_target(y)
+        return -snr_mae(y, self._estimate(X, "db"), sample_weight=sample_weight)
 
     def transform_signal(self, x: Array) -> Array:
         return self._of_signal(self.output, x)

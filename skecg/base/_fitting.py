@@ -1,0 +1,103 @@
+"""Fitting a nest of models so that every part that splits its data knows the subjects."""
+
+import warnings
+from typing import Any, Self
+
+from sklearn import config_context
+from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+from skecg.base._nesting import is_search, pipeline_steps
+from skecg.base._splits import indexable, split_by_subject
+
+
+def _wants_groups(step: Any) -> bool:
+    if isinstance(step, FrozenEstimator):
+        return False
+    return is_search(step) or has_fit_parameter(step, "groups")
+
+
+def fit_by_subject(model: Any, X: Any, y: Any, groups: Any) -> Any:
+    """Fit `model` in place, handing `groups` to each search and learner within it.
+
+    scikit-learn's metadata routing would do this only if the user had asked for it on every part.
+    """
+    steps = pipeline_steps(model)
+    if not any(map(_wants_groups, steps)):
+        return model.fit(X, y)
+    if isinstance(model, Pipeline):
+        for step in steps[:-1]:
+            if hasattr(step, "fit_transform") and not _wants_groups(step):
+                X = step.fit_transform(X, y)
+            else:
+                X = fit_by_subject(step, X, y, groups).transform(X)
+        fit_by_subject(steps[-1], X, y, groups)
+        return model
+    if has_fit_parameter(model, "groups"):
+        return model.fit(X, y, groups=groups)
+    return _fit_stock_search(model, X, y, groups)
+
+
+class _Candidate(BaseEstimator):
+    """Stands in for a search's estimator, as scikit-learn keeps `groups` for its own splitter."""
+
+    def __init__(self, model: Any):
+        self.model = model
+
+    def set_params(self, **params: Any) -> Self:
+        self.model.set_params(**params)
+        return self
+
+    def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
+        fit_by_subject(self.model, X, y, subjects)
+        return self
+
+
+class _CandidateScorer:
+    """Scores the model that a `_Candidate` holds."""
+
+    def __init__(self, scorer: Any):
+        self.scorer = scorer
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> Any:
+        return self.scorer(
+            estimator.model if isinstance(estimator, _Candidate) else estimator, X, y
+        )
+
+
+def _candidate_scoring(scoring: Any) -> Any:
+    from sklearn.metrics import get_scorer
+
+    from skecg.metrics import default_scorer
+
+    if isinstance(scoring, list | tuple | set):
+        scoring = {name: name for name in scoring}
+    if isinstance(scoring, dict):
+        return {name: _candidate_scoring(one) for name, one in scoring.items()}
+    if isinstance(scoring, str):
+        warnings.warn(
+            f"A search has scoring={scoring!r}, which averages over time columns and does not "
+            "pool samples. Leave it out, or pass a scorer from skecg.metrics.",
+            stacklevel=2,
+        )
+    return _CandidateScorer(default_scorer if scoring is None else get_scorer(scoring))
+
+
+def _fit_stock_search(search: Any, X: Any, y: Any, groups: Any) -> Any:
+    """Fit one of scikit-learn's searches with folds by subject and the whole model's score."""
+    given = {name: getattr(search, name) for name in ("estimator", "cv", "scoring")}
+    vars(search).update(
+        estimator=_Candidate(search.estimator),
+        cv=split_by_subject(X, y, groups, search.cv),
+        scoring=_candidate_scoring(search.scoring),
+    )
+    try:
+        with config_context(enable_metadata_routing=False):
+            search.fit(X, y, subjects=indexable(groups))
+    finally:
+        vars(search).update(given)
+    if hasattr(search, "best_estimator_"):
+        search.best_estimator_ = search.best_estimator_.model
+    return search

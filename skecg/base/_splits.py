@@ -1,0 +1,136 @@
+"""Folds that keep each subject on one side."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator, GroupKFold, KFold, StratifiedGroupKFold
+from sklearn.utils import check_random_state
+
+from skecg._dsp.arrays import Array
+from skecg.base._params import SEED, Flag, Number, check_param
+from skecg.base._signals import check_mask, check_signals, is_mask, object_array
+
+Split = tuple[Array, Array]
+DEFAULT_FOLDS = 5
+_SHUFFLE_SPREAD = 0.5  # Of a subject's log size: reorders like subjects, and keeps the large first.
+
+
+class BalancedGroupKFold(BaseCrossValidator):
+    """Folds by subject, each with about the same amount of noise and of clean signal.
+
+    `StratifiedGroupKFold` does this for one label a row, and fails on a label for each sample.
+
+    Parameters
+    ----------
+    n_splits : int
+        The number of folds.
+    shuffle : bool
+        Vary the order in which subjects are dealt, for other folds that are about as even.
+    random_state : int, RandomState or None
+        Seeds `shuffle`.
+
+    Notes
+    -----
+    Subjects are dealt out from the noisiest down, each to the fold where it adds least to the
+    squared shares of noise and of clean samples. Every fold thus holds noise if at least
+    `n_splits` subjects do.
+
+    Examples
+    --------
+    >>> y = np.array([[1, 0], [0, 0], [1, 0], [0, 0]])
+    >>> [test.tolist() for _, test in BalancedGroupKFold(2).split(y, y, groups=range(4))]
+    [[0, 1], [2, 3]]
+    """
+
+    __metadata_request__split = {"groups": True}
+
+    def __init__(self, n_splits: int = 5, *, shuffle: bool = False, random_state: Any = 0):
+        check_param("n_splits", n_splits, Number(2, integer=True), "BalancedGroupKFold")
+        check_param("shuffle", shuffle, Flag(), "BalancedGroupKFold")
+        check_param("random_state", random_state, SEED, "BalancedGroupKFold")
+        self.n_splits = n_splits
+        self.shuffle = shuffle
+        self.random_state = random_state
+
+    def get_n_splits(self, X: object = None, y: object = None, groups: object = None) -> int:
+        """The number of folds."""
+        return self.n_splits
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+        """The training and the test rows of each fold; `y` is the noise mask."""
+        if groups is None or not is_mask(y):
+            raise ValueError(
+                "Folds that are balanced for noise need groups, and a noise mask as y. For other "
+                "targets use GroupKFold."
+            )
+        masks = check_mask(y).rows
+        _check_lengths(X, y=masks, groups=groups)
+        names, subject = np.unique(groups, return_inverse=True)
+        if len(names) < self.n_splits:
+            raise ValueError(
+                f"{self.n_splits} folds need as many subjects; got {len(names)}. Use fewer folds."
+            )
+        noise = np.bincount(subject, [np.count_nonzero(mask) for mask in masks])
+        clean = np.bincount(subject, [mask.size for mask in masks]) - noise
+        fold = self._deal(noise / max(noise.sum(), 1), clean / max(clean.sum(), 1))[subject]
+        for k in range(self.n_splits):
+            yield np.flatnonzero(fold != k), np.flatnonzero(fold == k)
+
+    def _deal(self, noise: Array, clean: Array) -> Array:
+        """The fold of each subject, from its shares of all noise and of all clean samples."""
+        jitter = 1.0
+        if self.shuffle:
+            jitter = check_random_state(self.random_state).lognormal(0, _SHUFFLE_SPREAD, len(noise))
+        shares = np.column_stack([noise, clean])
+        loads, fold = np.zeros((self.n_splits, 2)), np.empty(len(noise), dtype=int)
+        for turn, subject in enumerate(np.lexsort((-clean * jitter, -noise * jitter))):
+            fold[subject] = turn if turn < self.n_splits else np.argmin(loads @ shares[subject])
+            loads[fold[subject]] += shares[subject]
+        return fold
+
+
+def indexable(values: Any) -> Any:
+    """Targets or groups as an array from which folds can take rows."""
+    if values is None or isinstance(values, np.ndarray):
+        return values
+    if hasattr(values, "to_numpy"):
+        return values.to_numpy()
+    try:
+        return np.asarray(values)
+    except ValueError:
+        return object_array(values)
+
+
+def _check_lengths(X: Any, **others: Any) -> None:
+    for name, values in others.items():
+        if values is not None and len(values) != len(X):
+            raise ValueError(f"{name} has {len(values)} entries, but X has {len(X)} rows.")
+
+
+def _splitter(cv: Any, y: Any, groups: Any) -> Any:
+    if isinstance(cv, StratifiedGroupKFold) and y is not None and np.ndim(y[0]):
+        return BalancedGroupKFold(cv.n_splits, shuffle=cv.shuffle, random_state=cv.random_state)
+    if cv is not None and not isinstance(cv, int | np.integer):
+        return cv
+    if groups is not None:
+        return GroupKFold(cv or DEFAULT_FOLDS)
+    warnings.warn(
+        "No groups were given, so the folds are blocks of rows and a subject may be on both "
+        "sides. Pass groups; inside cross_validate, as params={'groups': groups}.",
+        stacklevel=5,
+    )
+    return KFold(cv or DEFAULT_FOLDS)
+
+
+def split_by_subject(X: Any, y: Any, groups: Any, cv: Any) -> list[Split]:
+    """The folds of `cv`, where a number means `GroupKFold`; warns if they divide a subject."""
+    rows, y, groups = check_signals(X).rows, indexable(y), indexable(groups)
+    _check_lengths(rows, y=y, groups=groups)
+    cv = _splitter(cv, y, groups)
+    pairs = cv.split(X, y, groups) if hasattr(cv, "split") else cv
+    folds = [(np.asarray(train), np.asarray(test)) for train, test in pairs]
+    if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in folds):
+        warnings.warn("cv puts a subject on both sides of a fold; use GroupKFold.", stacklevel=4)
+    return folds

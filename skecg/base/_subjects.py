@@ -1,0 +1,72 @@
+"""Which data set a subject is from, and whether shipped weights were fitted to it."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._weights import training_subjects
+from skecg.base._nesting import parts_of
+
+
+class SeenSubjectsWarning(UserWarning):
+    """A score includes subjects to which the model's shipped weights were fitted."""
+
+
+class Subjects(np.ndarray):
+    """The `groups` of a loader: an array of names that knows its `dataset`, as do its slices."""
+
+    dataset: str | None
+
+    def __new__(cls, names: Any, dataset: str) -> Self:
+        subjects = np.asarray(names).view(cls)
+        subjects.dataset = dataset
+        return subjects
+
+    def __array_finalize__(self, source: object) -> None:
+        self.dataset = getattr(source, "dataset", None)
+
+    def __array_wrap__(self, array: Array, context: Any = None, return_scalar: bool = False) -> Any:
+        # What is computed from names, such as a comparison, names no subject.
+        return array[()] if return_scalar else np.asarray(array)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return Subjects, (np.asarray(self), self.dataset)
+
+
+def seen_subjects(model: Any, groups: Any) -> dict[str, list[str]]:
+    """For each shipped model that `model` runs, those of a loader's subjects it was fitted to.
+
+    Parameters
+    ----------
+    model : estimator
+        In any nest of Pipelines and searches.
+    groups : array-like
+        The `groups` of a loader of `skecg.datasets`, or a slice of it. Any other array does not
+        say which data set its names are from, and gives an empty result.
+    """
+    dataset = getattr(groups, "dataset", None)
+    if not isinstance(groups, Subjects) or dataset is None:
+        return {}
+    present = set(groups.tolist())
+    names = {name for part in parts_of(model) for name in getattr(part, "_shipped", tuple)()}
+    seen = {name: present.intersection(training_subjects(name).get(dataset, ())) for name in names}
+    return {name: sorted(seen[name]) for name in sorted(seen) if seen[name]}
+
+
+def warn_if_seen(name: str, model: Any, groups: Any) -> int:
+    """Say so if a model's shipped weights know some of the subjects; returns how many."""
+    seen = seen_subjects(model, groups)
+    count = len(set().union(*seen.values()))
+    if count:
+        shares = ", ".join(f"{weights}: {len(own)}" for weights, own in seen.items())
+        warnings.warn(
+            f"{name} runs shipped weights that were trained on {count} of these "
+            f"{len(set(groups.tolist()))} {groups.dataset} subjects ({shares}), so its score is "
+            "not one on unseen subjects. skecg.model_selection.seen_subjects lists those to leave "
+            "out.",
+            SeenSubjectsWarning,
+            stacklevel=3,
+        )
+    return count
