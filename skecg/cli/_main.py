@@ -109,7 +109,7 @@ def build_parser() -> argparse.ArgumentParser:
     tune.add_argument("-o", "--out", metavar="FILE", help="save the tuned detector")
     tune.add_argument("--trials", type=int, default=50, help="(default: %(default)s)")
     tune.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
-    tune.add_argument("--storage", metavar="URL", help="resume from, e.g. sqlite:///study.db")
+    tune.add_argument("--storage", metavar="FILE", help="keep and resume: study.db, or a URL")
     return parser
 
 

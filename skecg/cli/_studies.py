@@ -1,18 +1,24 @@
 """The commands that compare and tune detectors."""
 
 import json
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import joblib
+import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
 from skecg import datasets, io, model_selection
+from skecg.base import SeenSubjectsWarning, check_signals
 from skecg.cli._batch import reading_options, refuse_to_overwrite
 from skecg.detection import LearnedNoiseDetector, make_noise_detector
 from skecg.io._folders import files_behind
 from skecg.model_selection import OptunaSearch
+
+_COMPARE_CACHE_MB = 150  # One fold's base signal, which both of its thresholds then use.
 
 
 def _load(args: Namespace) -> Bunch:
@@ -31,7 +37,10 @@ def _load(args: Namespace) -> Bunch:
     if len(set(data.groups)) < 2:
         raise ValueError("Folds by subject need at least two subjects. Label more recordings.")
     args.folds = args.folds or min(5, len(set(data.groups)))
-    return data
+    # Single precision is finer than any recorder, and halves every copy that a fold makes.
+    signals = check_signals(data.X)
+    X = signals.wrap([array.astype(np.float32, copy=False) for array in signals.arrays])
+    return Bunch(X=X, y=data.y, groups=data.groups, fs=data.fs)
 
 
 def _detectors(base: str, fs: float) -> dict[str, Any]:
@@ -50,15 +59,35 @@ def _print_table(table: pd.DataFrame, heading: str, as_json: bool) -> None:
         print(json.dumps({"data": heading, "models": json.loads(table.to_json(orient="index"))}))
         return
     print(f"{heading}\nSample-level ROC AUC in folds by subject; diff is from the first row.\n")
-    print(table.iloc[:, :6].rename_axis(None).to_string(float_format="{:.3f}".format))
+    seen = table.get("seen_subjects", pd.Series(0, table.index))
+    shown = table.iloc[:, :6].rename(lambda name: f"{name} *" if seen[name] else name)
+    print(shown.rename_axis(None).to_string(float_format="{:.3f}".format))
+    for name in seen.index[seen > 0]:
+        print(f"\n* {_seen_note(name, seen[name])}")
+
+
+def _seen_note(name: str, count: int) -> str:
+    what = "weights" if name == "pretrained" else "beat detector"
+    return (
+        f"{name}: its shipped {what} learned from {count} of these subjects, so this is not a "
+        "score on unseen people. The manual's results give one."
+    )
 
 
 def compare(args: Namespace) -> int:
     """Cross-validate each base signal with both thresholds."""
     data = _load(args)
     models = {k: v for base in args.bases for k, v in _detectors(base, data.fs).items()}
+    warnings.simplefilter("ignore", SeenSubjectsWarning)  # The table says it.
     table = model_selection.compare(
-        models, data.X, data.y, data.groups, cv=args.folds, n_jobs=args.jobs
+        models,
+        data.X,
+        data.y,
+        data.groups,
+        cv=args.folds,
+        cache_size=_COMPARE_CACHE_MB * joblib.effective_n_jobs(args.jobs),
+        n_jobs=args.jobs,
+        progress=True,
     )
     _print_table(table, _describe(args.data, data), args.json)
     return 0
@@ -71,25 +100,31 @@ def tune(args: Namespace) -> int:
         own = io.find_recordings(args.data) if args.labels else []
         inputs = [Path(args.labels or "."), *(f for path in own for f in files_behind(path))]
         refuse_to_overwrite([Path(args.out)], inputs)
+    warnings.simplefilter("ignore", SeenSubjectsWarning)  # The result says it.
+    detector = next(iter(_detectors(args.base, data.fs).values()))
+    seen = len(set().union(*model_selection.seen_subjects(detector, data.groups).values()))
     search = OptunaSearch(
-        next(iter(_detectors(args.base, data.fs).values())),
+        detector,
         n_trials=args.trials,
         cv=args.folds,
         storage=args.storage,
         n_jobs=args.jobs,
         random_state=args.seed,
+        progress=True,
     ).fit(data.X, data.y, groups=data.groups)
     if args.out:
         io.save_model(args.out, search)
-    first, heading = float(search.cv_results_["mean_test_score"][0]), _describe(args.data, data)
+    first, heading = search.baseline_score_, _describe(args.data, data)
     if args.json:
-        scores = {"first_score": first, "best_score": search.best_score_}
+        scores = {"first_score": first, "best_score": search.best_score_, "seen_subjects": seen}
         print(json.dumps({"data": heading, **scores, "best_params": search.best_params_}))
         return 0
-    print(f"{heading}\nAUC {first:.3f} in the first trial, {search.best_score_:.3f} in the best:")
+    print(f"{heading}\nAUC {first:.3f} untuned, {search.best_score_:.3f} in the best trial:")
     for name, value in search.best_params_.items():
         print(f"  {name} = {value:.4g}" if isinstance(value, float) else f"  {name} = {value}")
     print("The best of many trials is optimistic for new subjects.")
+    if seen:
+        print(_seen_note(args.base, seen))
     if args.out:
         print(f"Saved the detector; use it with skecg detect --model {args.out}")
     return 0

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import joblib
@@ -9,12 +10,22 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
+from tqdm.auto import tqdm
 
 from skecg._dsp.arrays import Array
-from skecg.base import Instance, Number, OneOf
+from skecg.base import Flag, Instance, Number, OneOf, role_of
 from skecg.base._params import check_param
 from skecg.base._signals import object_array
-from skecg.model_selection._folds import Folds, evaluate_fold, resolve_scoring
+from skecg.metrics import default_scorer
+from skecg.model_selection._folds import (
+    ERROR_SCORE,
+    Folds,
+    Outcome,
+    evaluate_fold,
+    only_ranks,
+    resolve_scoring,
+)
 
 
 def _mean_and_interval(values: Array, confidence: float) -> tuple[float, float, float]:
@@ -23,6 +34,73 @@ def _mean_and_interval(values: Array, confidence: float) -> tuple[float, float, 
         return (values.item() if len(values) else np.nan), np.nan, np.nan
     half = stats.t.ppf((1 + confidence) / 2, len(values) - 1) * stats.sem(values)
     return values.mean(), values.mean() - half, values.mean() + half
+
+
+def _named_scorers(scoring: Any) -> dict[str, Any] | None:
+    """Several scorers by name; None if `scoring` is one."""
+    if isinstance(scoring, list | tuple):
+        if not all(isinstance(name, str) for name in scoring):
+            raise ValueError("A list of scorers must hold names; for callables, pass a dict.")
+        scoring = {name: name for name in scoring}
+    if not isinstance(scoring, Mapping):
+        return None
+    if not scoring:
+        raise ValueError("scoring is empty; name at least one scorer, or leave it out.")
+    return {name: resolve_scoring(scorer) for name, scorer in scoring.items()}
+
+
+def _check_one_role(models: Mapping[str, Any]) -> None:
+    names = {role: name for name, model in models.items() if (role := role_of(model))}
+    if len(names) > 1:
+        raise ValueError(
+            f"{' and '.join(f'{name!r} is a {role}' for role, name in names.items())}, and their "
+            "scores are in different units. Compare each kind in a call of its own."
+        )
+
+
+def _evaluate(
+    models: Mapping[str, Any],
+    folds: Folds,
+    scorers: list[Any],
+    error_score: float | str,
+    progress: bool | None,
+    n_jobs: int | None,
+) -> dict[tuple[str, int], Outcome]:
+    tasks = list(product(models, range(len(folds))))
+    if all(map(only_ranks, scorers)):
+        # No operating point is fitted, so one fold's base signals are all that the cache needs.
+        tasks.sort(key=lambda task: task[1])
+    with folds.parallel(n_jobs, return_as="generator") as pool:
+        outcomes = pool(
+            joblib.delayed(evaluate_fold)(folds, models[name], scorers, fold, error_score)
+            for name, fold in tasks
+        )
+        hidden = None if progress is None else not progress
+        bar = tqdm(outcomes, total=len(tasks), unit="fold", disable=hidden, leave=False)
+        return dict(zip(tasks, list(bar), strict=True))
+
+
+def _warn_of_gaps(outcomes: dict[tuple[str, int], Outcome]) -> None:
+    for name, error in {name: o.error for (name, _), o in outcomes.items() if o.error}.items():
+        warnings.warn(f"{name!r} failed: {error}", FitFailedWarning, stacklevel=3)
+    empty = {k for (_, k), o in outcomes.items() if not o.error and np.isnan(o.scores).any()}
+    if empty:
+        warnings.warn(
+            f"Folds {sorted(empty)} have no score, as their subjects hold one class, and are left "
+            "out of the means. Use fewer folds, or BalancedGroupKFold.",
+            stacklevel=3,
+        )
+
+
+def _summary(scores: pd.DataFrame, baseline: str, confidence: float) -> pd.DataFrame:
+    """From a row of scores for each model."""
+    reference = scores.to_numpy()[list(scores.index).index(baseline)]
+    rows = [
+        (*_mean_and_interval(own, confidence), *_mean_and_interval(own - reference, confidence))
+        for own in scores.to_numpy()
+    ]
+    columns = ["mean", "ci_low", "ci_high", "diff", "diff_low", "diff_high"]
+    return pd.DataFrame(rows, index=scores.index, columns=columns).join(scores.add_prefix("fold_"))
 
 
 def compare(
@@ -37,17 +115,22 @@ def compare(
     confidence: float = 0.95,
     cache_size: float = 1000,
     n_jobs: int | None = None,
+    error_score: float | str = "raise",
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """Cross-validate models on the same folds by subject.
 
     Parameters
     ----------
     models : dict
-        Estimators by name. A search among them gets the groups, so its score is nested.
+        Estimators of one role by name. Every search and learner within them gets the groups, so
+        a search's score is nested.
     X, y, groups : array-like
         Signals, targets and the subject of each row.
-    cv, scoring, cache_size, n_jobs
+    cv, cache_size, n_jobs, error_score, progress
         As in `OptunaSearch`.
+    scoring : scorer, str, list of str or dict, optional
+        As in `OptunaSearch`, or several, which share each fit.
     baseline : str, optional
         The model that differences are taken from; the first by default.
     confidence : float
@@ -57,7 +140,9 @@ def compare(
     -------
     DataFrame
         One row a model: `mean`, `ci_low`, `ci_high`; the paired difference `diff`, `diff_low`,
-        `diff_high`; `fold_0` and so on; and `seconds`.
+        `diff_high`; `fold_0` and so on; and `seconds`. With several scorers the index is
+        `(scoring, model)`. If shipped weights were trained on any of a loader's subjects, there
+        is a `SeenSubjectsWarning`, and the column `seen_subjects` counts them.
 
     Notes
     -----
@@ -77,31 +162,33 @@ def compare(
     check_param("models", models, Instance("items", "a dict of estimators by name"))
     check_param("baseline", baseline, (None, OneOf(list(models))))
     check_param("confidence", confidence, Number(0, 1, strict=True))
+    check_param("error_score", error_score, ERROR_SCORE)
+    check_param("progress", progress, (None, Flag()))
     if not models:
         raise ValueError("models is empty; pass at least one estimator.")
-    folds, scorer = Folds(X, y, groups, cv, cache_size), resolve_scoring(scoring)
-    with folds.parallel(n_jobs) as pool:
-        results = pool(
-            joblib.delayed(evaluate_fold)(folds, model, scorer, fold)
-            for model in models.values()
-            for fold in range(len(folds))
-        )
-    scores, seconds = np.reshape(results, (len(models), len(folds), 2)).transpose(2, 0, 1)
-    if empty := np.flatnonzero(np.isnan(scores).any(axis=0)).tolist():
-        warnings.warn(
-            f"Folds {empty} have no score, as their subjects hold one class, and are left out of "
-            "the means. Use fewer folds.",
-            stacklevel=2,
-        )
-    reference = scores[0 if baseline is None else list(models).index(baseline)]
-    rows = [
-        (*_mean_and_interval(own, confidence), *_mean_and_interval(own - reference, confidence))
-        for own in scores
+    several = _named_scorers(scoring)
+    scorers = [resolve_scoring(scoring)] if several is None else list(several.values())
+    if default_scorer in scorers:
+        _check_one_role(models)
+    folds = Folds(X, y, groups, cv, cache_size)
+    seen = [folds.admit(repr(name), model) for name, model in models.items()]
+    outcomes = _evaluate(models, folds, scorers, error_score, progress, n_jobs)
+    _warn_of_gaps(outcomes)
+
+    grid = [[outcomes[name, fold] for fold in range(len(folds))] for name in models]
+    scores = np.array([[outcome.scores for outcome in row] for row in grid])
+    # A mean over the folds that did not fail would flatter a model.
+    scores[[any(o.error and np.isnan(o.scores[0]) for o in row) for row in grid]] = np.nan
+    extras: dict[str, Any] = {"seconds": [sum(outcome.seconds for outcome in row) for row in grid]}
+    if any(seen):
+        extras["seen_subjects"] = seen
+    index = pd.Index(list(models), name="model", tupleize_cols=False)
+    baseline = index[0] if baseline is None else baseline
+    tables = [
+        _summary(pd.DataFrame(own, index=index), baseline, confidence).assign(**extras)
+        for own in np.moveaxis(scores, -1, 0)
     ]
-    columns = ["mean", "ci_low", "ci_high", "diff", "diff_low", "diff_high"]
-    table = pd.DataFrame(rows, index=pd.Index(list(models), name="model"), columns=columns)
-    table[[f"fold_{fold}" for fold in range(len(folds))]] = scores
-    return table.assign(seconds=seconds.sum(axis=1))
+    return tables[0] if several is None else pd.concat(tables, keys=several, names=["scoring"])
 
 
 def _predict_fold(folds: Folds, model: Any, fold: int, method: str) -> Any:
@@ -124,6 +211,7 @@ def cross_val_decision(
     `predict_proba` it takes each time column for a target of its own.
     """
     folds = Folds(X, y, groups, cv)
+    folds.admit("The estimator", estimator)
     order = np.concatenate([test for _, test in folds.splits])
     if sorted(order) != list(range(len(folds.X))):
         raise ValueError("cv must put every row in exactly one test fold, as GroupKFold does.")

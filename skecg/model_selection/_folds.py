@@ -3,34 +3,54 @@
 import threading
 import time
 import uuid
-import warnings
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.base import clone
-from sklearn.model_selection import GroupKFold, KFold
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from skecg import metrics
 from skecg._dsp.arrays import Array
-from skecg.base import BaseDenoiser, SignalEstimator, SignalTransformer, check_signals
-from skecg.base._signals import object_array
+from skecg.base import Number, OneOf, SignalEstimator, SignalTransformer, check_signals
+from skecg.base._fitting import fit_by_subject
+from skecg.base._nesting import pipeline_steps, rate_of, role_of
+from skecg.base._signals import refuse_mask
+from skecg.base._splits import indexable, split_by_subject
+from skecg.base._subjects import warn_if_seen
 from skecg.detection._strategies import MorphologicalStrategy
 
 _RANKING_SCORERS = (metrics.sample_roc_auc_scorer, metrics.sample_average_precision_scorer)
 
 
+class _NotANumber:
+    def __contains__(self, value: object) -> bool:
+        return isinstance(value, float) and bool(np.isnan(value))
+
+    def __str__(self) -> str:
+        return "NaN"
+
+
+ERROR_SCORE = (OneOf(("raise",)), Number(), _NotANumber())
+
+
+class Outcome(NamedTuple):
+    """One model on one fold: a score for each scorer, the seconds taken, and why it failed."""
+
+    scores: list[float]
+    seconds: float
+    error: str | None = None
+
+
 def resolve_scoring(scoring: Any) -> Any:
-    """None, or a scorer from a callable or a name such as "sample_f1"."""
+    """A scorer from None, a callable, or a name such as "sample_f1"."""
     if scoring is None or callable(scoring):
-        return scoring
+        return scoring or metrics.default_scorer
     names = [name.removesuffix("_scorer") for name in metrics.__all__ if name.endswith("_scorer")]
     if scoring not in names:
         raise ValueError(
@@ -40,51 +60,25 @@ def resolve_scoring(scoring: Any) -> Any:
     return getattr(metrics, f"{scoring}_scorer")
 
 
-def last_step(model: Any) -> Any:
-    """The estimator at the end of any nest of Pipelines."""
-    return last_step(model[-1]) if isinstance(model, Pipeline) else model
-
-
-def default_score(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-    """The model's own score; for a chain of denoisers, the gain of the whole chain."""
-    if isinstance(last_step(model), BaseDenoiser):
-        return metrics.snr_improvement_scorer(model, X, y, sample_weight)
-    weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-    return model.score(X, y, **weights)
+def only_ranks(scorer: Any) -> bool:
+    """Whether a detector's score stays the same when all its outputs are shifted."""
+    return scorer is metrics.default_scorer or repr(scorer) in map(repr, _RANKING_SCORERS)
 
 
 def _learns_nothing(step: Any) -> bool:
     return getattr(type(step), "fit", None) is SignalEstimator.fit
 
 
-def _indexable(values: Any) -> Any:
-    if values is None or isinstance(values, np.ndarray):
-        return values
-    if hasattr(values, "to_numpy"):
-        return values.to_numpy()
-    try:
-        return np.asarray(values)
-    except ValueError:
-        return object_array(values)
+def _is_fixed(step: Any) -> bool:
+    """Whether a step before a model that is no denoiser gives the same in every fold."""
+    ready = role_of(step) == "denoiser" and getattr(step, "from_pretrained", False)
+    return isinstance(step, SignalTransformer) and (ready or _learns_nothing(step))
 
 
-def _split(X: Array, y: Any, groups: Any, cv: Any) -> list[tuple[Array, Array]]:
-    for name, values in (("y", y), ("groups", groups)):
-        if values is not None and len(values) != len(X):
-            raise ValueError(f"{name} has {len(values)} entries, but X has {len(X)} rows.")
-    if isinstance(cv, int | np.integer):
-        if groups is None:
-            warnings.warn(
-                "No groups were given, so the folds are blocks of rows and a subject may be on "
-                "both sides. Pass groups; inside cross_validate, as params={'groups': groups}.",
-                stacklevel=4,
-            )
-        cv = KFold(cv) if groups is None else GroupKFold(cv)
-    pairs = cv.split(X, y, groups) if hasattr(cv, "split") else cv
-    folds = [(np.asarray(train), np.asarray(test)) for train, test in pairs]
-    if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in folds):
-        warnings.warn("cv puts a subject on both sides of a fold; use GroupKFold.", stacklevel=4)
-    return folds
+def _needs_raw_input(model: Any, scorer: Any) -> bool:
+    """A scorer that may compare with its input, as SNR improvement does, must get all of it."""
+    by_output = scorer is metrics.default_scorer or type(scorer) is type(metrics.sample_f1_scorer)
+    return role_of(model) in ("denoiser", None) or not by_output
 
 
 class Folds:
@@ -92,19 +86,14 @@ class Folds:
 
     def __init__(self, X: Any, y: Any, groups: Any, cv: Any, cache_size: float = 0):
         signals = check_signals(X)
-        self.X, self.y, self.groups = (
-            signals.wrap(signals.arrays),
-            _indexable(y),
-            _indexable(groups),
-        )
-        self.splits = _split(self.X, self.y, self.groups, cv)
+        self.X, self.y, self.groups = signals.wrap(signals.arrays), indexable(y), indexable(groups)
+        self.splits = split_by_subject(self.X, self.y, self.groups, cv)
         self.cache_size = cache_size
         self._start_cache()
 
     def _start_cache(self) -> None:
         self._cache: OrderedDict[Any, tuple[Any, int]] = OrderedDict()
         self._lock = threading.Lock()
-        self._subsets: dict[Any, Any] = {}
         tests = np.concatenate([test for _, test in self.splits])
         disjoint = not any(np.isin(train, test).any() for train, test in self.splits)
         self._partition = disjoint and len(tests) == len(self.X) == len(np.unique(tests))
@@ -124,44 +113,58 @@ class Folds:
         return len(self.splits)
 
     @contextmanager
-    def parallel(self, n_jobs: int | None) -> Iterator[joblib.Parallel]:
+    def parallel(self, n_jobs: int | None, return_as: str = "list") -> Iterator[joblib.Parallel]:
         """A pool: threads, which share the cache, unless the caller chose a joblib back end."""
         backend = get_active_backend()[0]
         if type(backend).__name__ != "DaskDistributedBackend":
-            with joblib.Parallel(n_jobs=n_jobs, prefer="threads") as pool:
+            # The multiprocessing back end can only answer all at once.
+            return_as = return_as if backend.supports_return_generator else "list"
+            with joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as=return_as) as pool:
                 yield pool
             return
         # Every worker gets the data once, and keeps its own cache beside it.
         with (
             joblib.parallel_config(backend="dask", client=backend.client, scatter=[self]),
-            joblib.Parallel(n_jobs=n_jobs or -1, batch_size=1) as pool,
+            joblib.Parallel(n_jobs=n_jobs or -1, batch_size=1, return_as=return_as) as pool,
         ):
             yield pool
 
+    def admit(self, name: str, model: Any, choices: Sequence[Any] = ()) -> int:
+        """Refuse a model that cannot be scored on this data; count the subjects it has seen.
+
+        `choices` are steps that a search may put into it.
+        """
+        rate_of(model)
+        refuse_mask(self.y, role_of(model) or "")
+        return warn_if_seen(name, make_pipeline(model, *choices), self.groups)
+
+    def _cached(self, key: object, compute: Callable[[], Array]) -> Array:
+        with self._lock:
+            if key in self._cache:
+                self._cache.move_to_end(key)
+                return self._cache[key][0]
+        result = compute()
+        size = result.nbytes
+        if result.dtype == object:
+            size = sum(getattr(row, "nbytes", 0) for row in result.ravel())
+        with self._lock:
+            self._cache[key] = result, size
+            while sum(entry[1] for entry in self._cache.values()) > self.cache_size * 1e6:
+                self._cache.popitem(last=False)
+        return result
+
     def _test_part(self, name: str, fold: int) -> Any:
         values = getattr(self, name)
-        if values is None or not self.cache_size:
-            return None if values is None else values[self.splits[fold][1]]
-        if (name, fold) not in self._subsets:
-            self._subsets[name, fold] = values[self.splits[fold][1]]
-        return self._subsets[name, fold]
+        if values is None:
+            return None
+        return self._cached((name, fold), lambda: values[self.splits[fold][1]])
 
     def _transformed(self, steps: list[Any], fold: int) -> Any:
         """A fold's test rows after stateless `steps`, from the longest prefix that is cached."""
         if not steps:
             return self._test_part("X", fold)
         key = (joblib.hash([(type(step), step.get_params()) for step in steps]), fold)
-        with self._lock:
-            if key in self._cache:
-                self._cache.move_to_end(key)
-                return self._cache[key][0]
-        result = steps[-1].transform(self._transformed(steps[:-1], fold))
-        size = sum(row.nbytes for row in result) if result.dtype == object else result.nbytes
-        with self._lock:
-            self._cache[key] = result, size
-            while sum(entry[1] for entry in self._cache.values()) > self.cache_size * 1e6:
-                self._cache.popitem(last=False)
-        return result
+        return self._cached(key, lambda: steps[-1].transform(self._transformed(steps[:-1], fold)))
 
     def _transformed_train(self, steps: list[Any], fold: int) -> Any:
         train = self.splits[fold][0]
@@ -177,50 +180,43 @@ class Folds:
 
     def _cacheable(self, model: Any) -> tuple[list[Any], Any]:
         """The leading steps whose output can be reused, and the rest of the model."""
-        if not isinstance(model, Pipeline) or not self.cache_size:
+        if type(model) is not Pipeline or not self.cache_size:
             return [], model
-        n = 0
-        while (
-            n < len(model) - 1
-            and isinstance(model[n], SignalTransformer)
-            and _learns_nothing(model[n])
-        ):
+        steps, n = pipeline_steps(model), 0
+        while n < len(steps) - 1 and _is_fixed(steps[n]):
             n += 1
-        return [model[i] for i in range(n)], model[n:]
+        return steps[:n], steps[n] if n == len(steps) - 1 else make_pipeline(*steps[n:])
 
     def fit(self, model: Any, fold: int, after: Sequence[Any] = ()) -> Any:
         """Fit `model` on a fold's training rows, as they are `after` some stateless steps."""
         train = self.splits[fold][0]
-        # A search inside a comparison splits its own training rows by subject again.
-        nested = self.groups is not None and has_fit_parameter(model, "groups")
-        return model.fit(
-            self._transformed_train(list(after), fold),
-            None if self.y is None else self.y[train],
-            **({"groups": self.groups[train]} if nested else {}),
-        )
+        y, groups = (None if values is None else values[train] for values in (self.y, self.groups))
+        return fit_by_subject(model, self._transformed_train(list(after), fold), y, groups)
 
-    def evaluate(self, model: Any, scoring: Any, fold: int) -> tuple[float, float]:
-        """The test score on one fold, and the seconds it took."""
-        started = time.perf_counter()
+    def score(self, model: Any, scorers: Sequence[Any], fold: int) -> list[float]:
+        """The test scores of a copy of `model` on one fold."""
         model = clone(model)
-        final = last_step(model)
-        # A scorer that compares with its input, as SNR improvement does, must get the raw signal.
-        raw_input = isinstance(final, BaseDenoiser) or not (
-            scoring is None or type(scoring) is type(metrics.sample_f1_scorer)
-        )
+        rate_of(model)
+        raw_input = any(_needs_raw_input(model, scorer) for scorer in scorers)
         steps, rest = ([], model) if raw_input else self._cacheable(model)
-        alone = rest is final or (
-            isinstance(rest, Pipeline) and len(rest) == 1 and rest[0] is final
-        )
-        ranks = scoring is None or any(repr(scoring) == repr(s) for s in _RANKING_SCORERS)
-        only_shifts = ranks and getattr(type(final), "fit", None) is MorphologicalStrategy.fit
         # Picking an operating point shifts every score alike, which no ranking metric can see.
-        if not (alone and (only_shifts or _learns_nothing(final))):
+        only_shifts = type(rest).fit is MorphologicalStrategy.fit and all(map(only_ranks, scorers))
+        if not (only_shifts or all(map(_learns_nothing, pipeline_steps(rest)))):
             self.fit(rest, fold, steps)
         X, y = self._transformed(steps, fold), self._test_part("y", fold)
-        return float((scoring or default_score)(rest, X, y)), time.perf_counter() - started
+        return [float(scorer(rest, X, y)) for scorer in scorers]
 
 
-def evaluate_fold(folds: Folds, model: Any, scoring: Any, fold: int) -> tuple[float, float]:
-    """`Folds.evaluate` with the data as an argument, which is how Dask knows not to resend it."""
-    return folds.evaluate(model, scoring, fold)
+def evaluate_fold(
+    folds: Folds, model: Any, scorers: Sequence[Any], fold: int, error_score: float | str
+) -> Outcome:
+    """`Folds.score`, timed. With the data as an argument, Dask knows not to resend them."""
+    started = time.perf_counter()
+    try:
+        return Outcome(folds.score(model, scorers, fold), time.perf_counter() - started)
+    except Exception as error:
+        if isinstance(error_score, str):
+            error.add_note("To go on past a model that fails, pass error_score=np.nan.")
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        return Outcome([error_score] * len(scorers), time.perf_counter() - started, cause)

@@ -4,26 +4,41 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import joblib
 import numpy as np
 import optuna
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 from scipy.stats import rankdata
-from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.exceptions import FitFailedWarning
+from sklearn.pipeline import FeatureUnion
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
-from skecg.base import Flag, Instance, check_signals
+from skecg._dsp.arrays import Array
+from skecg.base import Flag, Instance
 from skecg.base._estimator import draw_seed
+from skecg.base._fitting import fit_by_subject
 from skecg.base._params import COUNT, JOBS, NON_NEGATIVE, SEED, check_param
 from skecg.base._space import default_search_space
-from skecg.model_selection._folds import Folds, default_score, evaluate_fold, resolve_scoring
+from skecg.model_selection._folds import ERROR_SCORE, Folds, Outcome, evaluate_fold, resolve_scoring
 from skecg.model_selection._space import Space
+from skecg.model_selection._study import (
+    below_median,
+    is_baseline,
+    open_study,
+    scored_trials,
+    start_trial,
+)
 
-_FINISHED = (TrialState.COMPLETE, TrialState.PRUNED)
+_NO_SCORE = (
+    "The score is NaN on every fold, so nothing can be tuned. Each fold's test subjects need both "
+    "noise and clean samples: use fewer folds or more subjects."
+)
 _CONSTRAINTS = {
     "estimator": Instance("fit", "an estimator"),
     "param_distributions": (None, Instance("items", "a dict")),
@@ -34,6 +49,7 @@ _CONSTRAINTS = {
     "progress": (None, Flag()),
     "n_jobs": JOBS,
     "random_state": SEED,
+    "error_score": ERROR_SCORE,
 }
 
 
@@ -47,11 +63,72 @@ def _quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(level)
 
 
-def _below_median(study: optuna.Study, step: int, mean: float) -> bool:
-    # Optuna's MedianPruner takes a trial's best step, which suits epochs but not folds.
-    complete = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
-    others = [t.intermediate_values[step] for t in complete if step in t.intermediate_values]
-    return len(others) >= 5 and bool(mean < np.median(others))
+@dataclass
+class _Judge:
+    """Scores one trial's model fold by fold, and tells the study."""
+
+    study: optuna.Study
+    folds: Folds
+    scorer: Any
+    pool: joblib.Parallel
+    prune: bool
+
+    def __call__(self, trial: optuna.Trial, model: Any, error_score: float | str) -> None:
+        scores: list[float] = []
+        seconds, error, pruned = 0.0, None, False
+        for outcome in self._outcomes(model, error_score):
+            scores += outcome.scores
+            seconds += outcome.seconds
+            error = error or outcome.error
+            if outcome.error and math.isnan(scores[-1]):
+                scores = [math.nan]
+                break
+            if len(scores) < len(self.folds) and not np.isnan(scores).all():
+                step, mean = len(scores) - 1, float(np.nanmean(scores))
+                trial.report(mean, step)
+                if pruned := self.prune and below_median(self.study, step, mean):
+                    break
+        failed = bool(np.isnan(scores).all())
+        if failed and error_score == "raise":
+            raise ValueError(_NO_SCORE)
+        trial.set_user_attr("seconds", seconds)
+        trial.set_user_attr("error", error or (_NO_SCORE if failed else None))
+        trial.set_user_attr("scores", [None if math.isnan(score) else score for score in scores])
+        if failed or pruned:
+            self.study.tell(trial, state=TrialState.FAIL if failed else TrialState.PRUNED)
+        else:
+            self.study.tell(trial, float(np.nanmean(scores)))
+
+    def _outcomes(self, model: Any, error_score: float | str) -> Iterator[Outcome]:
+        """In the order of the folds, so that pruning is the same however many run at once."""
+        n_folds = len(self.folds)
+        wave = joblib.effective_n_jobs(self.pool.n_jobs) if self.prune else n_folds
+        for first in range(0, n_folds, wave):
+            yield from self.pool(
+                joblib.delayed(evaluate_fold)(self.folds, model, [self.scorer], fold, error_score)
+                for fold in range(first, min(first + wave, n_folds))
+            )
+
+
+def _warn_of_gaps(trials: list[FrozenTrial], best_scores: Array) -> None:
+    if failed := [trial for trial in trials if trial.user_attrs.get("error")]:
+        which = "the estimator as given" if is_baseline(failed[0]) else f"trial {failed[0].number}"
+        warnings.warn(
+            f"{len(failed)} of {len(trials)} trials failed; cv_results_['error'] has the causes. "
+            f"The first was {which}: {failed[0].user_attrs['error']}",
+            FitFailedWarning,
+            stacklevel=4,
+        )
+    if empty := np.flatnonzero(np.isnan(best_scores)).tolist():
+        warnings.warn(
+            f"Folds {empty} have no score, as their subjects hold one class, and were left out of "
+            "every mean. Use fewer folds, or BalancedGroupKFold.",
+            stacklevel=4,
+        )
+
+
+def _answering(search: "OptunaSearch") -> Any:
+    return getattr(search, "best_estimator_", search.estimator)
 
 
 def _delegate(name: str) -> Any:
@@ -60,7 +137,7 @@ def _delegate(name: str) -> Any:
         return getattr(self.best_estimator_, name)(X)
 
     method.__name__, method.__doc__ = name, f"Call `{name}` of the best estimator."
-    return available_if(lambda search: hasattr(search.estimator, name))(method)
+    return available_if(lambda search: hasattr(_answering(search), name))(method)
 
 
 class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
@@ -69,25 +146,26 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : estimator
-        Its own values are the first trial.
+        It is scored as it is in the first trial, even where its values lie outside the space, and
+        is kept unless a later trial does better.
     param_distributions : dict, optional
-        For each `set_params` name a list of choices (whole steps too), a `skecg.base.Range` or an
-        Optuna distribution. A nested name counts only in trials whose step has it. By default,
-        `default_search_space(estimator)`.
+        For each `set_params` name a list of choices (whole steps too), a `skecg.base.Range`, or a
+        SciPy or Optuna distribution. A nested name counts only in trials whose step has it. By
+        default, `default_search_space(estimator)`.
     n_trials : int
         The total for the study, so a resumed search runs only what is left.
     cv : int, splitter or list of (train, test)
-        An integer means `GroupKFold`.
+        An integer means `GroupKFold`, and `StratifiedGroupKFold` means `BalancedGroupKFold`.
     scoring : scorer or str, optional
-        From `skecg.metrics`, or its name without `_scorer`. By default the estimator's `score`.
+        From `skecg.metrics`, or its name without `_scorer`. By default `default_scorer`.
     prune : bool
         Stop a trial whose mean over the folds so far is below the median of the complete trials.
     refit : bool
         Fit the best parameters on all the data, as `best_estimator_`.
-    storage : str or Optuna storage, optional
-        Such as "sqlite:///study.db". The search resumes from it, and processes can share it.
+    storage : path, str or Optuna storage, optional
+        An SQLite file or a database URL. The search resumes from it, and processes can share it.
     study_name : str, optional
-        By default a digest of the data, folds, estimator, space and scoring.
+        By default a digest of the data, folds, estimator, space, scoring, pruning and seed.
     cache_size : float
         Megabytes kept of the outputs of a Pipeline's stateless first steps, such as base signals.
     progress : bool, optional
@@ -96,6 +174,9 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         Folds evaluated at once. The result does not depend on it.
     random_state : int, RandomState or None
         Seeds the sampler.
+    error_score : "raise" or float
+        The score of a fold on which a trial fails. With NaN the trial is out, and the search goes
+        on and warns at its end.
 
     Attributes
     ----------
@@ -103,11 +184,14 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
     best_score_ : float
         The best mean over folds. It is optimistic: for an estimate on new subjects, put the search
         inside `cross_validate` with `params={"groups": groups}`, or inside `compare`.
+    baseline_score_ : float
+        The mean over folds of the estimator as given; NaN if it cannot run as it is.
     best_estimator_ : estimator
     best_index_ : int
     cv_results_ : dict
-        As in GridSearchCV, plus `pruned`; a pruned trial has NaN for its mean.
+        As in GridSearchCV, plus `pruned` and `error`. The mean of such a trial is NaN.
     study_ : optuna.Study
+        It holds a draw from a SciPy distribution as its quantile.
 
     Examples
     --------
@@ -135,6 +219,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         progress: bool | None = None,
         n_jobs: int | None = None,
         random_state: Any = 0,
+        error_score: float | str = "raise",
     ):
         self.estimator = estimator
         self.param_distributions = param_distributions
@@ -149,6 +234,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self.progress = progress
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.error_score = error_score
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Run the search. `groups` is the subject of each row."""
@@ -160,114 +246,83 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
             self.estimator, default_search_space(self.estimator) if given is None else given
         )
         folds = Folds(X, y, groups, self.cv, self.cache_size)
+        choices = [choice for own in space.labelled.values() for choice in own.values()]
+        folds.admit("The search", self.estimator, choices)
+        seed = draw_seed(self.random_state)
+        settings = (self.prune, None if self.random_state is None else seed)
         with _quiet_optuna():
-            self.study_ = self._open_study(folds, space, scoring)
-            self._run(folds, space, scoring)
+            self.study_ = open_study(self.storage, self.study_name, folds, space, scoring, settings)
+            self._run(folds, space, scoring, seed)
         self._collect(space, len(folds))
         if self.refit:
-            self.best_estimator_ = space.build(self.study_.best_params).fit(folds.X, folds.y)
+            best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
+            self.best_estimator_ = fit_by_subject(best, folds.X, folds.y, folds.groups)
         return self
 
-    def _open_study(self, folds: Folds, space: Space, scoring: Any) -> optuna.Study:
-        digest = ""
-        if self.storage is not None:
-            rows = [joblib.hash(block) for block in check_signals(folds.X).blocks]
-            setting = repr((space.distributions, getattr(scoring, "__name__", scoring)))
-            described = (space.build({}), space.labelled, setting)
-            digest = joblib.hash((rows, folds.y, folds.splits, described))
-        study = optuna.create_study(
-            storage=self.storage,
-            study_name=self.study_name or f"skecg-{digest[:12]}",
-            direction="maximize",
-            load_if_exists=True,
-        )
-        if study.user_attrs.get("digest", digest) != digest:
-            raise ValueError(
-                f"The study {study.study_name!r} was run on other data, folds or settings, so its "
-                "scores cannot be mixed with these. Choose another study_name, or none."
-            )
-        study.set_user_attr("digest", digest)
-        if not study.get_trials(deepcopy=False, states=(*_FINISHED, TrialState.WAITING)):
-            study.enqueue_trial(space.starting_point())
-        return study
-
-    def _run(self, folds: Folds, space: Space, scoring: Any) -> None:
-        study, seed = self.study_, draw_seed(self.random_state)
-
-        def finished() -> int:
-            return len(study.get_trials(deepcopy=False, states=_FINISHED))
-
+    def _run(self, folds: Folds, space: Space, scoring: Any, seed: int) -> None:
+        study, done = self.study_, scored_trials(self.study_)
         hidden = None if self.progress is None else not self.progress
-        bar = tqdm(total=self.n_trials, initial=finished(), unit="trial", disable=hidden)
+        bar = tqdm(total=self.n_trials, initial=len(done), unit="trial", disable=hidden)
         with bar, folds.parallel(self.n_jobs) as pool:
-            while finished() < self.n_trials:
-                trial = study.ask()
-                # A seed for each trial lets a resumed or shared study go on, not repeat itself.
-                mixed = np.random.SeedSequence([seed, trial.number]).generate_state(1)[0]
-                study.sampler = optuna.samplers.TPESampler(seed=int(mixed))
+            judge = _Judge(study, folds, scoring, pool, self.prune)
+            while (first := not any(map(is_baseline, done))) or len(done) < self.n_trials:
+                if first:
+                    study.enqueue_trial(space.starting_point(), {"baseline": True})
+                trial = start_trial(study, seed)
                 try:
-                    self._try(trial, space.draw(trial), folds, scoring, pool)
+                    self._try(trial, space, judge)
                 except BaseException:
                     study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
                     raise
-                bar.set_postfix(best=f"{study.best_value:.4f}", refresh=False)
-                bar.update(finished() - bar.n)
+                done = scored_trials(study)
+                if values := [t.values[0] for t in done if t.state == TrialState.COMPLETE]:
+                    bar.set_postfix(best=f"{np.max(values):.4f}", refresh=False)
+                bar.update(len(done) - bar.n)
 
-    def _try(self, trial: optuna.Trial, model: Any, folds: Folds, scoring: Any, pool: Any) -> None:
-        scores: list[float] = []
-        seconds, pruned = 0.0, False
-        wave = joblib.effective_n_jobs(pool.n_jobs) if self.prune else len(folds)
-        while len(scores) < len(folds) and not pruned:
-            batch = range(len(scores), min(len(scores) + wave, len(folds)))
-            tasks = (joblib.delayed(evaluate_fold)(folds, model, scoring, k) for k in batch)
-            # Results are judged in order, so pruning is the same however many run at once.
-            for score, took in pool(tasks):
-                scores.append(score)
-                seconds += took
-                if len(scores) < len(folds) and not np.isnan(scores).all():
-                    step, mean = len(scores) - 1, float(np.nanmean(scores))
-                    trial.report(mean, step)
-                    if pruned := self.prune and _below_median(self.study_, step, mean):
-                        break
-        if np.isnan(scores).all():
-            raise ValueError(
-                "The score is NaN on every fold, so nothing can be tuned. Each fold's test "
-                "subjects need both noise and clean samples: use fewer folds or more subjects."
-            )
-        trial.set_user_attr("scores", [None if math.isnan(score) else score for score in scores])
-        trial.set_user_attr("seconds", seconds)
-        if pruned:
-            self.study_.tell(trial, state=TrialState.PRUNED)
-        else:
-            self.study_.tell(trial, float(np.nanmean(scores)))
+    def _try(self, trial: optuna.Trial, space: Space, judge: _Judge) -> None:
+        if not is_baseline(trial):
+            return judge(trial, space.draw(trial), self.error_score)
+        inside = space.starting_point()
+        for name in inside:
+            space.suggest(trial, name)
+        # What lies outside the space may be a placeholder that was never meant to run.
+        error_score = self.error_score if len(inside) == len(space.distributions) else math.nan
+        replace(judge, prune=False)(trial, self.estimator, error_score)
 
     def _collect(self, space: Space, n_folds: int) -> None:
-        trials = self.study_.get_trials(deepcopy=False, states=_FINISHED)
+        trials = scored_trials(self.study_)
         splits = np.full((len(trials), n_folds), np.nan)
         for row, trial in zip(splits, trials, strict=True):
             row[: len(trial.user_attrs["scores"])] = np.array(trial.user_attrs["scores"], float)
-        pruned = np.array([trial.state == TrialState.PRUNED for trial in trials])
-        means = np.where(pruned, np.nan, np.nanmean(splits, axis=1))
-        params = [space.decode(trial.params) for trial in trials]
+        complete = np.array([trial.state == TrialState.COMPLETE for trial in trials])
+        errors = [trial.user_attrs.get("error") for trial in trials]
+        if not complete.any():
+            raise ValueError(f"All {len(trials)} trials failed. The last: {errors[-1]}")
+        means, spreads = np.full((2, len(trials)), np.nan)
+        means[complete] = np.nanmean(splits[complete], axis=1)
+        spreads[complete] = np.nanstd(splits[complete], axis=1)
+        params = [space.own_values() if is_baseline(t) else space.decode(t.params) for t in trials]
         self.cv_results_ = {
             "params": params,
             **{f"param_{name}": [p.get(name) for p in params] for name in space.distributions},
             **{f"split{k}_test_score": splits[:, k] for k in range(n_folds)},
             "mean_test_score": means,
-            "std_test_score": np.where(pruned, np.nan, np.nanstd(splits, axis=1)),
-            "rank_test_score": rankdata(np.where(pruned, np.inf, -means), "min").astype(int),
-            "pruned": pruned,
+            "std_test_score": spreads,
+            "rank_test_score": rankdata(np.where(complete, -means, np.inf), "min").astype(int),
+            "pruned": np.array([trial.state == TrialState.PRUNED for trial in trials]),
             "seconds": np.array([trial.user_attrs["seconds"] for trial in trials]),
+            "error": errors,
         }
-        self.best_index_ = [trial.number for trial in trials].index(self.study_.best_trial.number)
+        self.best_index_ = int(np.nanargmax(means))
         self.best_params_ = params[self.best_index_]
-        self.best_score_ = float(means[self.best_index_])
-        if empty := np.flatnonzero(np.isnan(splits[self.best_index_])).tolist():
-            warnings.warn(
-                f"Folds {empty} have no score, as their subjects hold one class, and were left out "
-                "of every mean. Use fewer folds.",
-                stacklevel=3,
-            )
+        self.best_score_, self.baseline_score_ = float(means[self.best_index_]), float(means[0])
+        _warn_of_gaps(trials, splits[self.best_index_])
+
+    def _sk_visual_block_(self) -> Any:
+        # scikit-learn's class for such a block is private, so let one of its estimators make it.
+        name = "best_estimator_" if hasattr(self, "best_estimator_") else "estimator"
+        shown = getattr(self, name)
+        return FeatureUnion([(f"{name}: {type(shown).__name__}", shown)])._sk_visual_block_()
 
     predict = _delegate("predict")
     predict_proba = _delegate("predict_proba")
@@ -278,6 +333,4 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         """The best estimator's score, by `scoring`."""
         check_is_fitted(self, "best_estimator_")
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return (resolve_scoring(self.scoring) or default_score)(
-            self.best_estimator_, X, y, **weights
-        )
+        return resolve_scoring(self.scoring)(self.best_estimator_, X, y, **weights)

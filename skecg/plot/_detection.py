@@ -135,6 +135,7 @@ class MeanRocDisplay(Display):
     ) -> Self:
         """Cross-validate a detector by subject and plot; pass one `ax` to overlay several."""
         folds, grid = Folds(X, y, groups, cv), np.linspace(0, 1, 401)
+        folds.admit(repr(name), detector)
         curves, rows = [], []
         for fold, (_, test) in enumerate(folds.splits):
             fitted, truth = folds.fit(clone(detector), fold), folds.y[test]

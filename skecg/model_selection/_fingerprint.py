@@ -1,0 +1,112 @@
+"""A digest of a search's settings that is equal across processes and tells lambdas apart."""
+
+import dis
+import hashlib
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import joblib
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+
+_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(...))
+
+
+def fingerprint(value: object) -> str:
+    """A digest of what a value is and does.
+
+    A function or class of an installed package counts by its name. One of the user's counts by its
+    code, its defaults and the variables that it reads, so editing it gives another digest.
+    """
+    return hashlib.sha256(repr(_describe(value, ())).encode()).hexdigest()
+
+
+def _is_installed(member: type | FunctionType) -> bool:
+    name = member.__module__ or ""
+    path = getattr(sys.modules.get(name), "__file__", None) or ""
+    known = name.partition(".")[0] in ("skecg", *sys.builtin_module_names)
+    return "<" not in member.__qualname__ and (known or path.startswith(_INSTALLED))
+
+
+def _describe(value: Any, above: tuple[int, ...]) -> object:
+    """Nested tuples of plain values. `above` holds the containing objects, to stop at a cycle."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, _PLAIN):
+        return value
+    if id(value) in above:
+        return "cycle"
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return joblib.hash(np.ascontiguousarray(value))
+    if isinstance(value, set | frozenset):
+        return sorted(repr(_describe(item, above)) for item in value)
+    return tuple(_describe(part, (*above, id(value))) for part in _parts(value))
+
+
+def _parts(value: Any) -> Iterator[object]:
+    if isinstance(value, list | tuple | np.ndarray):
+        yield from value
+    elif isinstance(value, Mapping):
+        yield from value.items()
+    elif isinstance(value, ModuleType):
+        yield value.__name__
+    elif isinstance(value, CodeType):
+        yield from (value.co_code, value.co_consts, value.co_names)
+    elif isinstance(value, type | FunctionType) and _is_installed(value):
+        yield from (value.__module__.partition(".")[0], value.__qualname__)
+    elif isinstance(value, FunctionType):
+        yield from (value.__code__, value.__defaults__, value.__kwdefaults__, _variables(value))
+    elif isinstance(value, type):
+        methods = [member for member in vars(value).values() if isinstance(member, FunctionType)]
+        yield from (value.__qualname__, value.__bases__, methods)
+    elif isinstance(value, MethodType):
+        yield from (value.__func__, value.__self__)
+    elif isinstance(value, partial):
+        yield from (value.func, value.args, sorted(value.keywords.items()))
+    else:
+        yield from (type(value), _state(value))
+
+
+def _state(value: Any) -> object:
+    if isinstance(value, FrozenEstimator):
+        # What it has learned is part of the question, as no fold refits it.
+        return _pickled(value)
+    if hasattr(value, "get_params"):
+        return value.get_params(deep=False)
+    if getattr(value, "__dict__", None):
+        return vars(value)
+    return _pickled(value)
+
+
+def _pickled(value: object) -> str | None:
+    try:
+        return joblib.hash(value)
+    except Exception:
+        # A lock or an open file, which sets nothing. Pickling raises errors of many types.
+        return None
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _variables(function: FunctionType) -> dict[str, object]:
+    """The outer variables that a function reads, but not those that it sets, such as a counter."""
+    steps = list(_instructions(function.__code__))
+    read = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    written = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    found = {name: function.__globals__[name] for name in read & function.__globals__.keys()}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:
+            continue  # Not yet assigned.
+    return {name: found[name] for name in sorted(found.keys() - written)}
