@@ -26,6 +26,9 @@ Rng = np.random.RandomState
 # Ten MIT-BIH records spread over the numbers. Neither the beat detector, the
 # delineator nor the denoiser sees them, or every third LUDB record.
 HELD_OUT_MITDB = ("101", "105", "109", "116", "121", "124", "205", "213", "219", "231")
+# The subjects on which ventricular rhythms are scored. Nothing is trained or tuned on them.
+HELD_OUT_VFDB = ("419", "424", "428", "605", "610")
+HELD_OUT_CUDB = ("cu03", "cu09", "cu15", "cu21", "cu27", "cu33")
 
 
 def held_out_ludb(names: Array) -> Array:

@@ -6,16 +6,19 @@ from skecg.datasets._noise import simulate_noise
 from skecg.datasets._simulate import simulate_cohort, simulate_ecg
 from skecg.datasets._tele import load_tele
 from skecg.datasets._twelve_lead import load_challenge2011, load_ludb
+from skecg.datasets._ventricular import load_cudb, load_vfdb
 
 __all__ = [
     "DatasetNotFoundError",
     "get_data_home",
     "load_challenge2011",
+    "load_cudb",
     "load_ludb",
     "load_mitdb",
     "load_mitdb_first_minute",
     "load_nstdb",
     "load_tele",
+    "load_vfdb",
     "simulate_cohort",
     "simulate_ecg",
     "simulate_noise",

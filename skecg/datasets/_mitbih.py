@@ -15,7 +15,7 @@ from skecg.datasets._fetch import Source, get_data_home, locate
 
 _MITDB = Source("mitdb", ("hea", "dat", "atr"), "mitdb/1.0.0")
 _NSTDB = Source("nstdb", ("hea", "dat"), "nstdb/1.0.0", names="bw|em|ma")
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 _FS = 360.0
 
 
@@ -35,7 +35,7 @@ def _read_record(path: str, name: str, n_times: int | None) -> tuple[Row, Array]
     record, notes = wfdb.rdrecord(path), wfdb.rdann(path, "atr")
     signals = np.ascontiguousarray(record.p_signal.T[:, :n_times])
     symbol, at, n = np.array(notes.symbol), notes.sample, signals.shape[1]
-    quality, beat, change = symbol == "~", np.isin(symbol, _BEAT_SYMBOLS), symbol == "+"
+    quality, beat, change = symbol == "~", np.isin(symbol, BEAT_SYMBOLS), symbol == "+"
     rhythms = np.array(["", *(note.strip("(\x00") for note in np.array(notes.aux_note)[change])])
     flutter = np.zeros(n, dtype=bool)
     for start, stop in zip(at[symbol == "["], [*at[symbol == "]"], n], strict=False):
