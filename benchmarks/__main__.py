@@ -18,6 +18,7 @@ NAMES = (
     "kozlowski",
     "gualsaqui",
     "denoiser",
+    "rhythms",
     "reconstruction",
     "snr",
     "holter",

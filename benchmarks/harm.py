@@ -117,13 +117,11 @@ def absent_beats(c: Cohort) -> list[list[str]]:
             sum(np.sum((b > low) & (b < high)) for b, (low, high) in zip(found, spans, strict=True))
         )
         noise = noise_source(kind)[:, : 300 * 360]
-        counts = [
-            sum(map(len, skecg.find_r_peaks(X, 360))) for X in (noise, skecg.denoise(noise, 360))
-        ]
-        alone.append("{} to {}".format(*counts))
+        forms = (noise, bandpass(noise, 360, 0.5, None), skecg.denoise(noise, 360))
+        alone.append(", ".join(str(sum(map(len, skecg.find_r_peaks(X, 360)))) for X in forms))
     return [
         [f"beats found in {len(spans)} pauses of five beats (0)", *pauses],
-        ["beats found in 10 min of pure noise, before to after (0)", *alone],
+        ["beats found in 10 min of pure noise: raw, high-passed, denoised (adds no beats)", *alone],
     ]
 
 
