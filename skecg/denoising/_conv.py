@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from skecg._dsp.arrays import Array, find_runs, runs_to_mask, split_pieces
+from skecg._dsp.arrays import Array, find_runs, split_pieces
 from skecg._dsp.filters import moving_mean, rate_ratio, resample_by
 from skecg._dsp.mains import estimate_mains
 from skecg._dsp.networks import Weights, run_unet
@@ -18,6 +18,7 @@ from skecg.base._params import COUNT, NON_NEGATIVE, POSITIVE
 from skecg.base._signals import check_clean_target, has_gaps
 from skecg.denoising._conv_input import MIRROR, N_CHANNELS, RATE, prepare
 from skecg.denoising._conv_training import Example, crop_loss, make_example
+from skecg.denoising._guard import keep_unrecognised
 
 _FAINTEST_HUM = 10 ** (-28 / 10)
 """Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
@@ -39,6 +40,9 @@ class ConvDenoiser(BaseDenoiser):
     tolerance : float
         Noise that is smaller than this share of the signal's RMS is left in, since removing it
         would cost as much detail as it gains. Mains and drift are removed whatever their size.
+    guard : bool
+        Where no beats are trusted, or a sustained wave would be removed, take out only offset,
+        drift and mains. Without this the network **erases ventricular fibrillation**.
     channels : sequence of int
         The width of each level of a new network.
     n_steps, batch_size, learning_rate
@@ -70,6 +74,7 @@ class ConvDenoiser(BaseDenoiser):
     constraints = {
         "from_pretrained": Flag(),
         "tolerance": NON_NEGATIVE,
+        "guard": Flag(),
         "channels": Many(COUNT),
         "n_steps": COUNT,
         "batch_size": COUNT,
@@ -84,6 +89,7 @@ class ConvDenoiser(BaseDenoiser):
         *,
         from_pretrained: bool = False,
         tolerance: float = 0.04,
+        guard: bool = True,
         channels: tuple[int, ...] = (16, 24, 32, 48, 48),
         n_steps: int = 1000,
         batch_size: int = 16,
@@ -94,6 +100,7 @@ class ConvDenoiser(BaseDenoiser):
         self.fs = fs
         self.from_pretrained = from_pretrained
         self.tolerance = tolerance
+        self.guard = guard
         self.channels = channels
         self.n_steps = n_steps
         self.batch_size = batch_size
@@ -180,19 +187,19 @@ class ConvDenoiser(BaseDenoiser):
     def transform_signal(self, x: Array) -> Array:
         if np.ptp(x) == 0:
             return np.zeros_like(x)
-        channels, level, beats = prepare(self._at_network_rate(x))
+        given = self._at_network_rate(x)
+        channels, level, beats, confidence = prepare(given)
         # The network always sees the beats upright, so an inverted lead gives the inverted result.
         sign = -1 if np.sum(channels[:, 1] ** 3 + 1e-3 * channels[:, 0] ** 3) < 0 else 1
         noise = sign * run_unet(self._weights(), channels * MIRROR if sign < 0 else channels)
-        clean = level * _with_care(channels[:, 0], noise[:, 0], beats, self.tolerance)
+        clean = level * _with_care(channels[:, 0], noise[:, 0], self.tolerance)
+        if self.guard:
+            clean = keep_unrecognised(given, clean, beats, confidence, RATE)
         return resample_by(clean, 1 / rate_ratio(self.fs, RATE))[: len(x)]
 
 
-def _with_care(x: Array, noise: Array, beats: Array, tolerance: float) -> Array:
-    """`x` less its noise, but with faint noise left in, and silence where there is no heart."""
+def _with_care(x: Array, noise: Array, tolerance: float) -> Array:
+    """`x` less its noise, but with faint noise left in."""
     clean, span = x - noise, 5 * RATE
     kept, removed = (moving_mean(each.astype(float) ** 2, span) + 1e-12 for each in (clean, noise))
-    out = x - noise * np.maximum(1 - tolerance**2 * kept / removed, 0)
-    # What pure noise leaves behind is tiny, but a beat detector that ignores scale would count it.
-    lone = moving_mean(1.0 - runs_to_mask(beats - RATE, beats + RATE, len(x)), RATE // 2)
-    return out * (1 - lone * np.clip((0.04 - kept / removed) / 0.02, 0, 1))
+    return x - noise * np.maximum(1 - tolerance**2 * kept / removed, 0)

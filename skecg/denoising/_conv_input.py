@@ -3,11 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
+from skecg._dsp import qrs
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, running_level
 from skecg._dsp.templates import predict_from_neighbours
+from skecg._weights import load_weights
 from skecg.beats import RPeakDetector
+from skecg.beats._r_peaks import judge
 
 RATE = 360
 MIRROR = np.array([-1, -1, -1, 1, 1, -1], dtype=np.float32)
@@ -21,6 +25,16 @@ class Prepared(NamedTuple):
     channels: Array
     level: Array
     beats: Array
+    confidence: Array
+
+
+def _find_beats(x: Array) -> tuple[Array, Array]:
+    """The beats of the default `RPeakDetector`, and the probability that it gives each."""
+    candidates = qrs.find_candidates(x, RATE)
+    logit = judge(candidates, load_weights("r_peaks"))
+    chosen = qrs.strongest(candidates.at, logit, RPeakDetector(RATE).refractory * qrs.GRID)
+    beats, first = np.unique(qrs.locate_peaks(x, RATE, candidates, chosen), return_index=True)
+    return beats, expit(logit[chosen][first].astype(float))
 
 
 def prepare(x: Array) -> Prepared:
@@ -31,7 +45,7 @@ def prepare(x: Array) -> Prepared:
         running_level(bandpass(x, RATE, 2.0, None, order=1), RATE) + 1e-9 * np.abs(x).max() + 1e-30
     )
     flat = bandpass(x, RATE, 0.35, None)
-    beats = RPeakDetector(RATE).find_beats(x)
+    beats, confidence = _find_beats(x)
     similar = predict_from_neighbours(flat, RATE, beats)
     channels = np.empty((len(x), N_CHANNELS), dtype=np.float32)
     level /= 4
@@ -41,4 +55,4 @@ def prepare(x: Array) -> Prepared:
     channels[:, 3] = np.log(np.abs(similar.spread) / level + 0.02) / 2 + 1
     channels[:, 4] = np.log1p(np.maximum(similar.support, 0)) / 2 - 1
     channels[:, 5] = 6 * similar.trend / level
-    return Prepared(channels, level, beats)
+    return Prepared(channels, level, beats, confidence)

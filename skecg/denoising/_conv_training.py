@@ -24,7 +24,7 @@ class Example(NamedTuple):
 
 def make_example(noisy: Array, clean: Array) -> Example:
     """From a pair of gap-free signals at the network's rate."""
-    channels, level, _ = prepare(noisy)
+    channels, level, *_ = prepare(noisy)
     target = clean / level
     floor = 0.015 * np.mean(((noisy - clean) / level) ** 2) + 1.5e-4 * np.mean(target**2)
     return Example(channels, (channels[:, 0] - target).astype(np.float32), float(floor) + 1e-8)

@@ -1,5 +1,6 @@
 """The SNR from what a denoiser removes."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class ResidualSNR(BaseSNR):
         As in `TimeFrequencySNR`.
     denoiser : estimator, optional
         One that needs no fitting; by default `ConvDenoiser.pretrained(fs)` with no tolerance.
+        A `ConvDenoiser` runs without its guard, since what that leaves in is not known to be heart.
     beat_detector : estimator, optional
         `RPeakDetector` by default. Away from its beats everything counts as noise.
 
@@ -65,10 +67,20 @@ class ResidualSNR(BaseSNR):
         denoiser = self.denoiser
         if denoiser is None:
             denoiser = ConvDenoiser.pretrained(self.fs).set_params(tolerance=0.0)
-        known, clean = ~np.isnan(x), denoiser.transform(x[None])[0]
+        known, clean = ~np.isnan(x), _unguarded(denoiser).transform(x[None])[0]
         clean = _without_offset(clean, known, self.fs)
         clean *= near_beats(detect_beats(x, self.fs, self.beat_detector), x, self.fs)
         return clean**2, _without_offset(x - clean, known, self.fs) ** 2
+
+
+def _unguarded(denoiser: Any) -> Any:
+    """A copy in which no `ConvDenoiser`, even in a Pipeline, passes noise on as signal."""
+    denoiser = deepcopy(denoiser)
+    inner = denoiser.get_params().values() if hasattr(denoiser, "get_params") else ()
+    for part in (denoiser, *inner):
+        if isinstance(part, ConvDenoiser):
+            part.set_params(guard=False)
+    return denoiser
 
 
 def _without_offset(x: Array, known: Array, fs: float) -> Array:

@@ -61,7 +61,7 @@ def test_other_rates(clean, fs):
     assert ConvDenoiser.pretrained(fs).score(with_noise(clean, fs=fs), clean) > 6
 
 
-def test_an_st_shift_survives_and_a_pause_stays_empty():
+def test_an_st_shift_survives_and_a_pause_is_left_as_it_is():
     ecg = steady(heart_rate=60)
     x, shifted = ecg.signals[0], ecg.beats[5:17]
     for beat in shifted:
@@ -69,9 +69,10 @@ def test_an_st_shift_survives_and_a_pause_stays_empty():
     pause = slice(ecg.beats[25] - 130, ecg.beats[30] - 130)
     x[pause] = x[pause.start]
     x = bandpass(x, 360, 0.5, None)
-    out = skecg.denoise(with_noise(x[None], "muscle", 10)[0], 360)
+    noisy = with_noise(x[None], "muscle", 10)[0]
+    out = skecg.denoise(noisy, 360)
     assert abs(np.mean((out - x)[shifted + 45] - (out - x)[shifted - 30])) < 0.025
-    assert np.ptp(out[pause][50:-50]) < 0.1 * np.ptp(x)
+    assert_allclose(out[pause], bandpass(noisy, 360, 0.5, None)[pause], atol=1e-3)
 
 
 def test_no_p_wave_is_invented_in_fibrillation():
