@@ -185,13 +185,23 @@ class WienerBaseSignal(SignalTransformer):
     Parameters
     ----------
     noise_variance : float
-        The accepted variance in mV^2. The paper's 1 is read as one count of 3.75 µV, squared.
+        The accepted variance in mV^2.
     lengths : sequence of int
         Odd window lengths in samples.
     wavelet : str
         Whose first detail level is weighted; the paper does not say.
     n_jobs : int, optional
         Threads over signals.
+
+    Notes
+    -----
+    The paper's variance of 1 has no unit. Read as mV^2, the default, it gives the paper's pattern
+    of results. The weight is then nearly `v` itself, so it needs a small threshold:
+    `make_noise_detector(fs, "wiener")` uses 5.625e-5.
+
+    To read it as one of the paper's counts of 3.75 µV, pass `noise_variance=0.00375**2`;
+    `FixedThreshold(0.8)` then flags the same samples. That weight saturates in noise, which puts
+    `UniversalThreshold` below chance.
     """
 
     constraints = {
@@ -204,7 +214,7 @@ class WienerBaseSignal(SignalTransformer):
     def __init__(
         self,
         *,
-        noise_variance: float = 0.00375**2,
+        noise_variance: float = 1.0,
         lengths: tuple[int, ...] = (3, 5, 7, 9),
         wavelet: str = "db2",
         n_jobs: int | None = None,

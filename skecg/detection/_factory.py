@@ -19,6 +19,13 @@ from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
 from skecg.snr import BaseSNR
 
 _TRANSFORMER = Instance("transform", "a transformer")
+_WIENER_LIMIT = 0.0075**2  # mV^2: the local variance from which a detail counts as noise.
+# The Wiener weight has no unit, and the linear base signals differ in gain.
+_FIXED_THRESHOLDS = {
+    "wiener": _WIENER_LIMIT / (_WIENER_LIMIT + WienerBaseSignal().noise_variance),
+    "db2": 0.015,
+    "highpass": 0.015,
+}
 
 
 def make_noise_detector(
@@ -36,7 +43,8 @@ def make_noise_detector(
         "highpass", "emd", "wiener", or any wavelet's name. An estimator of `skecg.snr` is used
         through its noise-to-signal ratio, with a fixed threshold at 10 dB.
     threshold : {"fixed", "universal"} or transformer
-        The thresholder.
+        The thresholder. "fixed" has a value to suit each named base, and `FixedThreshold`'s
+        default for a transformer.
     strategy : {"regions", "satija"} or detector
         The detection strategy.
 
@@ -58,9 +66,8 @@ def make_noise_detector(
         base = clone(base).set_params(output="ratio")
         threshold = FixedThreshold(10 ** (-10 / 20)) if threshold == "fixed" else threshold
     if threshold == "fixed":
-        # The Wiener weight has no unit, and the linear base signals differ in gain.
-        levels = {"wiener": 0.8, "db2": 0.015, "highpass": 0.015}
-        threshold = FixedThreshold(levels[base]) if base in levels else FixedThreshold()
+        level = _FIXED_THRESHOLDS.get(base)
+        threshold = FixedThreshold() if level is None else FixedThreshold(level)
     elif threshold == "universal":
         threshold = UniversalThreshold()
     if isinstance(base, str):

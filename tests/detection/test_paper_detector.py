@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import pywt
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
 
 from skecg.base import UnitsWarning
 from skecg.datasets import simulate_ecg, simulate_noise
@@ -9,6 +10,7 @@ from skecg.detection import (
     EMDBaseSignal,
     FixedThreshold,
     HighpassBaseSignal,
+    RegionStrategy,
     UniversalThreshold,
     WaveletBaseSignal,
     WienerBaseSignal,
@@ -17,6 +19,7 @@ from skecg.detection import (
 from skecg.preprocessing import resample
 
 BASES = ["bior1.5", "db2", "highpass", "emd", "wiener"]
+COUNTS = 0.00375**2
 
 
 @pytest.mark.parametrize(("wavelet", "level"), [("bior1.5", 1), ("db2", 3), ("sym8", 4)])
@@ -30,7 +33,7 @@ def test_wavelet_details_are_those_of_pywt_but_for_the_delay(toy_ecg, wavelet, l
 @pytest.mark.parametrize(
     "base",
     [WaveletBaseSignal(w, k) for w in ("db2", "bior1.5", "db8") for k in (1, 4)]
-    + [HighpassBaseSignal(360), WienerBaseSignal(noise_variance=1.0)],
+    + [HighpassBaseSignal(360), WienerBaseSignal()],
     ids=repr,
 )
 def test_base_signals_line_up_with_the_input(base):
@@ -44,7 +47,45 @@ def test_wiener_weight_follows_equations_5_and_6(toy_ecg):
     x = toy_ecg[None, :400]
     detail = WaveletBaseSignal("db2").transform(x)[0]
     least = min(detail[200 - half : 201 + half].var() for half in (1, 2, 3, 4))
-    assert WienerBaseSignal().transform(x)[0, 200] == pytest.approx(least / (least + 0.00375**2))
+    assert WienerBaseSignal().transform(x)[0, 200] == pytest.approx(least / (least + 1))
+    in_counts = WienerBaseSignal(noise_variance=COUNTS).transform(x)
+    assert in_counts[0, 200] == pytest.approx(least / (least + COUNTS))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_both_wiener_readings_flag_the_same_burst_unfitted(dtype):
+    X = simulate_ecg(20, 360).signals.astype(dtype)
+    X[0, 3000:3900] += 0.15 * simulate_noise("muscle", 900, 360)
+    mask = make_noise_detector(360, "wiener").predict(X)
+    assert mask[0, 3000:3900].mean() > 0.95
+    assert mask[0, np.r_[:3000, 3900:7200]].mean() < 0.05
+    counts = make_noise_detector(360, WienerBaseSignal(noise_variance=COUNTS), FixedThreshold(0.8))
+    assert_array_equal(counts.predict(X), mask)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("fs", [100, 360, 2000])
+@pytest.mark.parametrize("noise", [0, 0.05, 0.5])
+def test_the_wiener_weight_of_millivolts_does_not_warn(dtype, fs, noise):
+    X = simulate_ecg(20, fs).signals + noise * simulate_noise("white", 20 * fs, fs)
+    flagged = make_noise_detector(fs, "wiener").predict(X.astype(dtype)).mean()
+    assert flagged == pytest.approx(float(noise > 0), abs=0.02)
+
+
+@pytest.mark.parametrize("burst", [0, 0.3])
+@pytest.mark.parametrize(
+    ("variance", "threshold", "passes"),
+    [(1, 0.8, "nothing"), (COUNTS, 5.6e-5, "nearly everything")],
+)
+def test_a_threshold_for_the_other_wiener_reading_warns(
+    toy_ecg, burst, variance, threshold, passes
+):
+    X = toy_ecg[None, :7200].copy()
+    X[0, 3000:3900] += burst * simulate_noise("white", 900, 360)
+    base = WienerBaseSignal(noise_variance=variance)
+    detector = make_pipeline(base, FixedThreshold(threshold), RegionStrategy(360))
+    with pytest.warns(UserWarning, match=f"passes {passes}.*5.6e-5.*noise_variance=0.00375"):
+        detector.predict(X)
 
 
 def test_both_engines_give_the_same_auc(toy_ecg):
@@ -125,3 +166,9 @@ def test_accuracy_floor_on_mitdb(real):
     fixed = make_noise_detector(data.fs).score(data.X, data.y)
     assert fixed > 0.78
     assert make_noise_detector(data.fs, threshold="universal").score(data.X, data.y) < fixed - 0.05
+
+
+def test_the_wiener_weight_under_the_universal_threshold_on_mitdb(real):
+    data = real("mitdb", window=10)
+    auc = make_noise_detector(data.fs, "wiener", "universal").score(data.X, data.y)
+    assert auc == pytest.approx(0.620, abs=0.005)
