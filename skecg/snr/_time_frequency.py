@@ -4,36 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, ndimage
 
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass, rate_ratio, resample_by
 from skecg._dsp.templates import predict_from_neighbours
 from skecg._dsp.wavelets import Transform
-from skecg.base import OneOf, Range
+from skecg.base import Number, OneOf, Range
 from skecg.beats._delineator import DELINEATOR, R, find_borders
 from skecg.snr._bandwidth import cycle_phase, five_borders, local_bandwidth
 from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
+from skecg.snr._noise_model import BRIDGES, Scale, extrapolate
 
 WAVELET = "sym4"
-_LOWEST_EDGE = 500 / 128
-"""The lower edge in Hz of the sixth scale, the last in the model."""
 _QRS_BANDWIDTH = 62.5
-
-
-@dataclass
-class Scale:
-    """One octave of the time-frequency plane. Powers are in mV^2 and times in seconds."""
-
-    low: float
-    times: Array
-    atoms: Array
-    measured: Array
-    noise: Array
-
-    @property
-    def power(self) -> Array:
-        return self.atoms**2
 
 
 @dataclass
@@ -55,34 +38,6 @@ def decompose(x: Array, fs: float) -> list[tuple[float, Array, Array]]:
     ]
 
 
-def _bridge_energy(times: Array, atoms: Array, measured: Array) -> Array:
-    """Where no atom is measured, the mean power of the measured ones nearby."""
-    width = max(1.0, 0.08 / (times[1] - times[0]))
-    total, weight = ndimage.gaussian_filter1d(np.array([atoms**2, atoms**0]) * measured, width)
-    near = weight > 1e-3
-    nearby = np.interp(times, times[near], total[near] / weight[near])
-    return np.where(measured, atoms**2, nearby)
-
-
-def _bridge_spline(times: Array, atoms: Array, measured: Array) -> Array:
-    """Equations 4 and 5: a cubic spline through the measured atoms."""
-    known = times[measured]
-    return interpolate.CubicSpline(known, atoms[measured])(times.clip(known[0], known[-1])) ** 2
-
-
-def _extrapolate(upper: list[Scale], times: Array, steps_down: int) -> Array:
-    """Equations 6 and 7: a parabola through the three scales' mean magnitudes under each atom."""
-    half, magnitudes = (times[1] - times[0]) / 2, []
-    for scale in upper:
-        step = scale.times[1] - scale.times[0]
-        mean = ndimage.uniform_filter1d(scale.noise, round(2 * half / step))
-        # As coefficients of the orthonormal transform, in which white noise is level.
-        magnitudes.append(np.sqrt(np.interp(times, scale.times, mean).clip(0) / scale.low))
-    j = 2 + steps_down
-    weights = (j - 1) * (j - 2) / 2, -j * (j - 2), j * (j - 1) / 2
-    return np.dot(weights, magnitudes) ** 2 * upper[-1].low / 2**steps_down
-
-
 class TimeFrequencySNR(BaseSNR):
     """The SNR from a model of the noise in the time-frequency plane.
 
@@ -97,12 +52,16 @@ class TimeFrequencySNR(BaseSNR):
         Sampling rate in Hz.
     window : float or None
         The seconds over which energies are summed; None is the whole signal.
-    bridge : {"energy", "spline"}
-        Across a QRS, take the mean power of the atoms beside it, or the paper's cubic spline
-        through their values, which overshoots.
-    lower_scales : {"beats", "quadratic"}
+    bridge : {"energy", "monotone-spline", "energy-spline", "spline"}
+        Across a QRS, take the mean power of the atoms beside it; or follow the paper with a cubic
+        spline: a monotone one through their energies, an ordinary one through their energies, or
+        an ordinary one through their signed values. Ordinary splines overshoot, the last by far.
+    lower_scales : {"beats", "energy-quadratic", "quadratic"}
         Below 31 Hz, measure what is left between QRS complexes once the average of similar beats
-        is taken away, or extrapolate by the paper's second-order polynomial, which overshoots.
+        is taken away; or follow the paper with a parabola through the three scales above: through
+        their energies, or through their magnitudes, which overshoots.
+    last_scale : {4, 5, 6}
+        The lowest scale of the model, which then ends at 16, 8 or 4 Hz. Scale 1 is 125 to 250 Hz.
     output : {"db", "ratio", "noise"}
         What `transform` gives: the SNR from -20 to 60 dB; the noise's amplitude over the heart's;
         or the noise level in mV. The last two rise with noise, so they can be base signals.
@@ -113,11 +72,29 @@ class TimeFrequencySNR(BaseSNR):
 
     Notes
     -----
-    The paper only draws its curve; ours is derived from LUDB by `training/bandwidth.py`. It names
-    no wavelet; this is sym4. Other rates are resampled up to 500, 1000 or 2000 Hz, so the scales
-    keep their bands. The paper takes all energy under the curve for the heart's; with
-    `lower_scales="beats"` the noise in it is subtracted. Only samples near a beat can hold cardiac
-    energy, so a stretch without beats gets -20 dB.
+    The defaults depart from the paper, and are more accurate. For the paper's own method, the best
+    reading that we found is
+    `bridge="monotone-spline", lower_scales="energy-quadratic", last_scale=5`. It was chosen on
+    muscle noise from NSTDB's first half, in simulated ECG and in LUDB's training records. Mains
+    and electrode motion do not follow a parabola, and every reading misjudges them.
+
+    The paper leaves these choices open:
+
+    - Whether the splines run through signed values or energies, and whether they may overshoot
+      (`bridge`). A negative energy counts as 0.
+    - Whether the parabola runs through magnitudes or energies (`lower_scales`). Equation 7 prints
+      a plain mean, in which signed atoms would cancel. Atoms are those of the orthonormal
+      transform, and a negative energy counts as 0.
+    - How far down the parabola is carried (`last_scale`). The paper speaks of several bands, so at
+      least to scale 5; each further one adds to the overshoot.
+    - The bandwidth curve, which it only draws. Ours is derived from LUDB by
+      `training/bandwidth.py`.
+    - The wavelet; this is sym4.
+
+    Other rates are resampled up to 500, 1000 or 2000 Hz, so the scales keep their bands. The paper
+    takes all energy under the curve for the heart's; with `lower_scales="beats"` the noise in it
+    is subtracted. Only samples near a beat can hold cardiac energy, so a stretch without beats
+    gets -20 dB.
 
     References
     ----------
@@ -133,8 +110,9 @@ class TimeFrequencySNR(BaseSNR):
     """
 
     constraints = CONSTRAINTS | {
-        "bridge": OneOf(("energy", "spline")),
-        "lower_scales": OneOf(("beats", "quadratic")),
+        "bridge": OneOf(tuple(BRIDGES)),
+        "lower_scales": OneOf(("beats", "quadratic", "energy-quadratic")),
+        "last_scale": Number(4, 6, integer=True),
         "delineator": DELINEATOR,
     }
 
@@ -145,6 +123,7 @@ class TimeFrequencySNR(BaseSNR):
         *,
         bridge: str = "energy",
         lower_scales: str = "beats",
+        last_scale: int = 6,
         output: str = "db",
         delineator: Any = None,
         n_jobs: int | None = None,
@@ -153,6 +132,7 @@ class TimeFrequencySNR(BaseSNR):
         self.window = window
         self.bridge = bridge
         self.lower_scales = lower_scales
+        self.last_scale = last_scale
         self.output = output
         self.delineator = delineator
         self.n_jobs = n_jobs
@@ -182,7 +162,7 @@ class TimeFrequencySNR(BaseSNR):
         points = find_borders(x, fs, self.delineator)
         beats, flat = points[:, R].astype(int), bandpass(bridge_gaps(x), fs, 0.5, None)
         bandwidth = local_bandwidth(cycle_phase(five_borders(points, fs), at, fs))
-        bridge = _bridge_energy if self.bridge == "energy" else _bridge_spline
+        bridge = BRIDGES[self.bridge]
 
         def measure(low: float, times: Array, atoms: Array, limit: float) -> Scale:
             nearest = np.rint(times * fs).astype(int).clip(0, len(x) - 1)
@@ -193,19 +173,21 @@ class TimeFrequencySNR(BaseSNR):
 
         octaves = decompose(flat, fs)
         scales = [measure(*octave, limit=octave[0]) for octave in octaves[:-3]]
-        if self.lower_scales == "quadratic":
-            upper = scales[-3:]
-            for k, (low, times, atoms) in enumerate(octaves[-3:], start=1):
+        lower = octaves[-3:][: self.last_scale - 3]
+        if self.lower_scales != "beats":
+            upper, on_energy = scales[-3:], self.lower_scales == "energy-quadratic"
+            for k, (low, times, atoms) in enumerate(lower, start=1):
                 nowhere = np.zeros(len(times), dtype=bool)
-                scales.append(Scale(low, times, atoms, nowhere, _extrapolate(upper, times, k)))
+                noise = extrapolate(upper, times, k, on_energy)
+                scales.append(Scale(low, times, atoms, nowhere, noise))
             heart = flat**2 - self._total(scales, [s.power * s.measured for s in scales], len(x))
         else:
             similar = predict_from_neighbours(flat, fs, beats)
             # An average of k beats brings 1/k of their noise with it.
             brought = (similar.support > 0.5) / similar.support.clip(1)
             rest = (flat - similar.mean) / np.sqrt(1 + brought)
-            for (_, _, atoms), left in zip(octaves[-3:], decompose(rest, fs)[-3:], strict=True):
+            for (_, _, atoms), left in zip(lower, decompose(rest, fs)[-3:], strict=False):
                 scales.append(replace(measure(*left, limit=_QRS_BANDWIDTH), atoms=atoms))
-            slow = bandpass(rest, fs, None, _LOWEST_EDGE) ** 2
+            slow = bandpass(rest, fs, None, scales[-1].low) ** 2
             heart = flat**2 - slow - self._total(scales, [s.noise for s in scales], len(x))
         return Plane(scales, bandwidth), heart * near_beats(beats, x, fs)

@@ -4,12 +4,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import skecg
 from benchmarks.protocol import clean_minutes, noise_source, noisy_copy
+from benchmarks.snr import FAITHFUL, LEVELS, TABLE_1, accuracy, errors, mix
 from skecg._dsp.filters import bandpass
 from skecg.datasets import simulate_cohort, simulate_ecg, simulate_noise
 from skecg.detection import make_noise_detector
 from skecg.preprocessing import add_noise
 from skecg.snr import BaselineSNR, ResidualSNR, TimeFrequencySNR, grade_snr
-from skecg.snr._time_frequency import Scale, _extrapolate, decompose
+from skecg.snr._noise_model import BRIDGES, Scale, extrapolate
+from skecg.snr._time_frequency import decompose
 from training.common import held_out_ludb
 
 each = pytest.mark.parametrize("cls", [TimeFrequencySNR, BaselineSNR, ResidualSNR])
@@ -69,8 +71,36 @@ def test_extrapolation_is_the_parabola_through_three_scales():
         Scale(low, times, times, times, np.full(64, magnitude**2 * low))
         for low, magnitude in ((125, 1), (62.5, 4), (31.25, 9))
     ]
-    assert_allclose(_extrapolate(upper, times[::8], 1), 16**2 * 15.625)
-    assert_allclose(_extrapolate(upper, times[::16], 2), 25**2 * 7.8125)
+    assert_allclose(extrapolate(upper, times[::8], 1, on_energy=False), 16**2 * 15.625)
+    assert_allclose(extrapolate(upper, times[::16], 2, on_energy=False), 25**2 * 7.8125)
+
+
+@pytest.mark.parametrize(("energies", "expected"), [((1, 4, 9), 16), ((9, 8, 1), 0)])
+def test_a_parabola_on_energy_stops_at_zero(energies, expected):
+    times = np.arange(64) / 250
+    upper = [
+        Scale(low, times, times, times, np.full(64, energy * low))
+        for low, energy in zip((125, 62.5, 31.25), energies, strict=True)
+    ]
+    assert_allclose(extrapolate(upper, times[::8], 1, on_energy=True), expected * 15.625)
+
+
+def test_splines_on_energy_by_hand():
+    times = np.arange(20.0)
+    measured, signs = (times < 6) | (times > 13), (-1) ** times
+    bowl = (times - 9.5) ** 2 - 4
+    atoms = signs * np.sqrt(np.abs(bowl))
+    assert_allclose(BRIDGES["energy-spline"](times, atoms, measured), bowl.clip(0), atol=1e-9)
+    assert_allclose(BRIDGES["monotone-spline"](times, atoms, measured), bowl.clip(bowl[5]))
+
+
+@pytest.mark.parametrize("lower_scales", ["beats", "energy-quadratic"])
+@pytest.mark.parametrize("fs", [128, 500, 1000])
+def test_the_model_ends_at_the_last_scale(lower_scales, fs):
+    x = mixed(10, fs, seconds=5)[1][0]
+    for last, edge in ((4, 15.625), (5, 7.8125), (6, 3.90625)):
+        estimator = TimeFrequencySNR(fs, lower_scales=lower_scales, last_scale=last)
+        assert estimator.plane(x).scales[-1].low == edge
 
 
 def test_the_curve_closes_the_upper_scales_only_around_the_qrs():
@@ -80,11 +110,11 @@ def test_the_curve_closes_the_upper_scales_only_around_the_qrs():
     assert plane.scales[0].measured.mean() > 0.75
 
 
-def test_literal_splines_overshoot_and_the_default_does_not():
+def test_splines_on_signed_atoms_overshoot_and_the_default_does_not():
     X = mixed(10)[1]
     assert TimeFrequencySNR(500, None, bridge="spline").transform(X)[0, 0] < 7
-    literal = TimeFrequencySNR(500, None, lower_scales="quadratic").transform(X)[0, 0]
-    assert literal == pytest.approx(10, abs=3)
+    parabola = TimeFrequencySNR(500, None, lower_scales="quadratic").transform(X)[0, 0]
+    assert parabola == pytest.approx(10, abs=3)
 
 
 def test_it_is_a_base_signal():
@@ -108,6 +138,22 @@ def test_floor_on_ludb(real):
     clean = bandpass(ludb.X[held_out_ludb(ludb.groups), 1], 500, 0.5, None)
     X = add_noise(clean, bandpass(noise_source("muscle", 500), 500, 5, None), 7)
     assert np.abs(TimeFrequencySNR(500, None).transform(X) - 7).mean() < 0.9
+
+
+def test_the_papers_method_measures_muscle_noise(real):
+    real("nstdb")
+    ludb = real("ludb")
+    clean = bandpass(ludb.X[held_out_ludb(ludb.groups), 1][::3], 500, 0.5, None)
+    muscle = bandpass(noise_source("muscle", 500), 500, 5, None)
+    trials = [mix(clean, muscle, 1, snr) for snr in LEVELS]
+    assert errors(TimeFrequencySNR(500, None, **FAITHFUL), clean, trials).mean() < 2
+
+
+def test_our_accuracy_turns_the_papers_table_into_its_errors():
+    percent = np.array([row[-1] for row in TABLE_1.values()])
+    error = np.linspace(3, 0, 3001)
+    in_db = np.interp(percent, accuracy(error), error)
+    assert_allclose([in_db[:2].mean(), in_db[2:].mean()], [0.64, 0.95], atol=0.005)
 
 
 @pytest.mark.parametrize("kind", ["muscle", "electrode", "wander", "mains"])
