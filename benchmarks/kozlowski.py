@@ -8,6 +8,7 @@ from benchmarks.common import prose, table
 from benchmarks.protocol import noisy_copy
 from skecg import denoising as d
 from skecg import metrics
+from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.beats import PanTompkins
 from skecg.datasets import simulate_noise
@@ -32,6 +33,13 @@ PAPER = {
     "wander": [(2, 94), (2, 94), (2, 95), (2, 97), (67, 96), (90, 93), (2, 95)],
     "motion": [(4, 108), (3, 107), (2, 111), (2, 112), (46, 97), (39, 95), (2, 106)],
 }
+SWEEP = (-5, 0, 5, 10, 15, 20, 25)  # The SNR of the input, in dB.
+
+
+def sweep(clean: Array) -> dict[str, list[float]]:
+    """Each method's SNR improvement in dB at each level of white noise, as in Figure 1."""
+    inputs = [noisy_copy(clean, "white", snr) for snr in SWEEP]
+    return {name: [method.score(X, clean) for X in inputs] for name, method in METHODS.items()}
 
 
 def run() -> Iterator[str]:
@@ -57,6 +65,11 @@ def run() -> Iterator[str]:
         return f"{gain:.1f}, {1e3 * metrics.mse(clean, out[kind][name]):.2f}"
 
     yield table(["method", *noisy], [[name, *(cell(k, name) for k in noisy)] for name in METHODS])
+    yield prose("""The sweep of the paper's Figure 1: the SNR improvement in dB by the input's SNR,
+        in white noise. The paper's text names no levels, so these are ours. It reports that DWT
+        gains the most on average and IIR_COMB the least.""")
+    gains = [[name, *row, np.mean(row)] for name, row in sweep(clean).items()]
+    yield table(["method", *(f"{snr} dB" for snr in SWEEP), "mean"], gains, 1)
     yield prose(f"""`PanTompkins` after denoising, against the {sum(map(len, counted))} beats of the
         types that the paper counts (N, L, R and paced; it has 3,226). Beats of other types show as
         false positives, so the last column counts against all {sum(map(len, data.beats))}.""")

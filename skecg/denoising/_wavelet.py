@@ -62,6 +62,10 @@ class WaveletShrinkage(BaseDenoiser):
     Alfaouri's rules are as printed there. Neither scales with the signal, so they expect
     millivolts, and Alfaouri's exceeds every coefficient of an ECG.
 
+    Their setting is `wavelet="sym8", level=8, approximations=(7, 8)`. Their table indexes s by
+    level, but the rules that they recommend do well only with `noise="once"`: with "level", the
+    ECG's own waves count as noise at that depth.
+
     The threshold is one number for each level of a signal, so a gap, which is left out of it, moves
     the result slightly everywhere.
 

@@ -102,7 +102,8 @@ class WaveletWanderRemover(_LevelRemover):
         The level is the one whose approximation ends nearest to this many Hz: the paper's 8 at
         360 Hz. (The paper's own band edges are twice too high.)
     wavelet, function, rule
-        As in `DWTDenoiser`. The defaults are the best in the paper's section 3.2.
+        As in `DWTDenoiser`. The defaults are the best in the paper's section 3.2, although its
+        conclusions name hard shrinkage.
     n_jobs : int, optional
         Threads over signals.
     """

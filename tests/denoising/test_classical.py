@@ -4,9 +4,11 @@ import pywt
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.pipeline import make_pipeline
 
+from benchmarks import gualsaqui, kozlowski
 from benchmarks.protocol import clean_minutes, noisy_copy
 from skecg import denoising as d
 from skecg import metrics
+from skecg._dsp.filters import bandpass
 from skecg.base import UnitsWarning
 from skecg.datasets import simulate_ecg, simulate_noise
 from skecg.model_selection import OptunaSearch
@@ -162,3 +164,31 @@ def test_accuracy_floors_on_mitdb(real):
     for denoiser, floor in zip(BROADBAND, (6, 6, 6, 8.2, 9.3, 7.6, 7, 9, 9, 9.5), strict=True):
         assert denoiser.score(X, clean) > floor, denoiser
     assert d.CombFilter(360).score(noisy_copy(clean, "mains", 5), clean) > 25
+
+
+def test_the_rules_that_gualsaqui_recommends_need_the_noise_estimated_once(real):
+    first_minutes = real("mitdb", records=gualsaqui.RECORDS, lead=0).X[:, : 300 * 360]
+    clean = bandpass(first_minutes, 360, 0.5, None)
+    X = noisy_copy(clean, "white", 10)
+    paper = d.DWTDenoiser(360, wavelet="sym8", level=8, function="hard", approximations=(7, 8))
+    for rule, expected in {"minimax": 16.4, "georgieva": 16.3, "sqtwolog": 14.8}.items():
+        once = paper.set_params(rule=rule, noise="once").transform(X)
+        assert metrics.snr(clean, once) == pytest.approx(expected, abs=0.1)
+        assert paper.set_params(noise="level").score(X, clean) < 0
+
+
+def test_soft_shrinkage_removes_more_wander_than_hard(real):
+    real("nstdb")
+    real("mitdb", records=("101",))
+    clean = clean_minutes(1)[0]
+    X = noisy_copy(clean, "wander", 10)
+    soft, hard = (d.WaveletWanderRemover(360, function=f).score(X, clean) for f in ("soft", "hard"))
+    assert soft > hard + 2
+
+
+def test_the_gain_falls_as_white_noise_does(real):
+    real("mitdb", records=("101",))
+    gains = kozlowski.sweep(clean_minutes(1)[0][::4, : 10 * 360])
+    assert (np.diff(gains["DWT"]) < 0).all()
+    assert gains["DWT"][kozlowski.SWEEP.index(5)] > 7.5
+    assert min(gains, key=lambda name: np.mean(gains[name])) == "IIR_COMB"
