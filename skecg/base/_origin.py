@@ -12,11 +12,15 @@ from skecg.base._nesting import rate_clash
 
 
 class Origin(NamedTuple):
-    """The last `step` that had a rate, that rate, and the `output` of a thresholder."""
+    """The last `step` that had a rate, and that rate.
+
+    A thresholder adds the form of its output, and a Wiener weight its accepted variance in mV^2.
+    """
 
     step: str = ""
     fs: float | None = None
     thresholded: str | None = None
+    wiener_variance: float | None = None
 
 
 _NOTES: dict[int, Origin] = {}

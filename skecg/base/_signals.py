@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,10 @@ class Signals:
     def wrap_rows(self, rows: Sequence[Array]) -> Array:
         """Give results, one for each of `self.rows`, the form of the input."""
         return object_array(rows) if self.ragged else np.stack(rows)
+
+    def noting(self, **facts: Any) -> "Signals":
+        """The same signals, with more for the next step to know."""
+        return replace(self, origin=self.origin._replace(**facts))
 
     def hand_on(self, output: Array) -> Array:
         """A step's `output`, noted so that the next step can check its rate."""

@@ -10,6 +10,7 @@ from sklearn.utils import Bunch
 from skecg._dsp.arrays import Array
 from skecg.base import Number, OneOf
 from skecg.base._params import check_param
+from skecg.base._subjects import Subjects
 from skecg.datasets._assemble import Row, assemble
 from skecg.datasets._fetch import Source, get_data_home, locate
 
@@ -80,7 +81,7 @@ def _load(
                 rows.append(replace(row, lead=label, samples=samples))
     if not rows:
         raise ValueError(f"None of the records {found} has the lead {lead!r}; choose another.")
-    return assemble(rows, _FS, window)
+    return assemble("mitdb", rows, _FS, window)
 
 
 def load_mitdb(
@@ -170,4 +171,6 @@ def load_nstdb(
     if half is not None:
         X = np.array_split(X, 2, axis=1)[half == "test"]
     X = np.ascontiguousarray(X)
-    return Bunch(X=X, y=np.ones(X.shape, dtype=bool), groups=np.repeat(names, 2), fs=_FS)
+    return Bunch(
+        X=X, y=np.ones(X.shape, dtype=bool), groups=Subjects(np.repeat(names, 2), "nstdb"), fs=_FS
+    )

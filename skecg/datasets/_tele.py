@@ -38,4 +38,4 @@ def load_tele(
             )
         samples = {"X": table[:, 0].copy(), "y": table[:, 2] > 0, "authors_mask": table[:, 3] > 0}
         rows.append(Row(name, name, "I", samples, np.flatnonzero(table[:, 1])))
-    return assemble(rows, 500.0, window)
+    return assemble("tele", rows, 500.0, window)

@@ -11,6 +11,7 @@ from skecg.base import OneOf
 from skecg.base._borders import BORDERS, border_table
 from skecg.base._params import check_param
 from skecg.base._signals import object_array
+from skecg.base._subjects import Subjects
 from skecg.datasets._fetch import Source, locate
 
 _LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
@@ -93,7 +94,7 @@ def load_ludb(
     return Bunch(
         X=X,
         y=y,
-        groups=np.array(names),
+        groups=Subjects(names, "ludb"),
         fs=500.0,
         leads=leads,
         beats=beats,
@@ -121,4 +122,4 @@ def load_challenge2011(
     names = [name for name in names if name in good or name in bad]
     X = np.array([wfdb.rdrecord(str(folder / name)).p_signal.T for name in names])
     y = np.array([name in bad for name in names])
-    return Bunch(X=X, y=y, groups=np.array(names), fs=500.0, leads=_LEADS)
+    return Bunch(X=X, y=y, groups=Subjects(names, "challenge2011"), fs=500.0, leads=_LEADS)

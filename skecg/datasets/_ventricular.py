@@ -49,7 +49,7 @@ def _load(
         rhythms[name] = _rhythm(marks.sample, marks.symbol, marks.aux_note, signals.shape[1])
         beats = marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)]
         rows += [Row(name, name, lead, {"X": x}, beats) for lead, x in enumerate(signals)]
-    data = assemble(rows, _FS, window)
+    data = assemble(source.folder, rows, _FS, window)
     spans = zip(data.records, data.start, data.X, strict=True)
     labels = [rhythms[name][start : start + len(x)] for name, start, x in spans]
     data.rhythm = np.stack(labels) if data.X.ndim == 2 else object_array(labels)

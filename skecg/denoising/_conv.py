@@ -169,6 +169,9 @@ class ConvDenoiser(BaseDenoiser):
         hum = estimate_mains(x, self.fs, least=_FAINTEST_HUM)
         return resample_by(x - hum, rate_ratio(self.fs, RATE))
 
+    def _shipped(self) -> tuple[str, ...]:
+        return ("r_peaks", "denoiser") if self.from_pretrained else ("r_peaks",)
+
     def _weights(self) -> Weights:
         if hasattr(self, "weights_"):
             return self.weights_

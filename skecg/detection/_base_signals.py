@@ -9,7 +9,7 @@ from skecg._dsp.arrays import Array, map_pieces
 from skecg._dsp.emd import ENGINES, ensemble_first_imf
 from skecg._dsp.filters import bandpass, correlate_rows
 from skecg._dsp.wavelets import detail_filter
-from skecg.base import Many, Number, OneOf, Range, SignalTransformer
+from skecg.base import Many, Number, OneOf, Range, Signals, SignalTransformer
 from skecg.base._estimator import draw_seed
 from skecg.base._params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, WAVELET
 
@@ -231,6 +231,9 @@ class WienerBaseSignal(SignalTransformer):
         super()._check_params()
         if not len(self.lengths) or any(length % 2 == 0 for length in self.lengths):
             raise ValueError(f"'lengths' must hold odd window lengths; got {self.lengths!r}.")
+
+    def _check(self, X: Any) -> Signals:
+        return super()._check(X).noting(wiener_variance=self.noise_variance)
 
     def _transform_rows(self, rows: Array, out: Array) -> None:
         detail, mean, power = np.empty((3, *rows.shape))

@@ -15,14 +15,13 @@ from skecg.detection._base_signals import (
     WienerBaseSignal,
 )
 from skecg.detection._strategies import RegionStrategy, SatijaStrategy
-from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
+from skecg.detection._thresholds import FixedThreshold, UniversalThreshold, wiener_threshold
 from skecg.snr import BaseSNR
 
 _TRANSFORMER = Instance("transform", "a transformer")
-_WIENER_LIMIT = 0.0075**2  # mV^2: the local variance from which a detail counts as noise.
 # The Wiener weight has no unit, and the linear base signals differ in gain.
 _FIXED_THRESHOLDS = {
-    "wiener": _WIENER_LIMIT / (_WIENER_LIMIT + WienerBaseSignal().noise_variance),
+    "wiener": wiener_threshold(WienerBaseSignal().noise_variance),
     "db2": 0.015,
     "highpass": 0.015,
 }
@@ -66,7 +65,8 @@ def make_noise_detector(
         base = clone(base).set_params(output="ratio")
         threshold = FixedThreshold(10 ** (-10 / 20)) if threshold == "fixed" else threshold
     if threshold == "fixed":
-        level = _FIXED_THRESHOLDS.get(base)
+        default_wiener = isinstance(base, WienerBaseSignal) and base.noise_variance == 1
+        level = _FIXED_THRESHOLDS.get("wiener" if default_wiener else base)
         threshold = FixedThreshold() if level is None else FixedThreshold(level)
     elif threshold == "universal":
         threshold = UniversalThreshold()

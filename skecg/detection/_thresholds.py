@@ -8,45 +8,31 @@ import numpy as np
 from skecg._dsp.arrays import Array
 from skecg._dsp.wavelets import mad_sigma
 from skecg.base import OneOf, Signals, SignalTransformer
+from skecg.base._origin import origin_of
 from skecg.base._params import POSITIVE
-from skecg.base._warnings import UnitsWarning, sample_stretches, warn_about_units
+from skecg.base._warnings import sample_stretches, warn_about_units
 
 _OUTPUT = OneOf(("ratio", "hard"))
-# A Wiener weight's mean step is above this share of its mean; a windowed noise level's is below.
-_WEIGHT_ROUGHNESS = 0.03
-# Thresholds from here up suit a Wiener variance in counts, and lower ones a variance of 1 mV^2.
-_LEAST_COUNTS_THRESHOLD = 0.01
-# An ECG's weight seldom peaks above the first at 1 mV^2, and mostly above the second in counts.
-_LOW_WEIGHT, _HIGH_WEIGHT = 0.1, 0.8
-_NEARLY_ALL = 0.9
+WIENER_LIMIT = 0.0075**2  # mV^2: the local variance from which a detail counts as noise.
+_WIENER_SLACK = 300  # A threshold that stands for a variance this far off flags all or nothing.
 
 
-def _is_wiener_weight(stretches: list[Array]) -> bool:
-    """Linear base signals take both signs, and those of `skecg.snr` are smooth."""
-    values = np.concatenate(stretches)
-    if values.min() < 0 or values.max() > 1:
-        return False
-    steps = np.concatenate([np.abs(np.diff(x)) for x in stretches])
-    return bool(steps.mean() > _WEIGHT_ROUGHNESS * values.mean())
+def wiener_threshold(noise_variance: float, limit: float = WIENER_LIMIT) -> float:
+    """The Wiener weight that a local variance of `limit` gets."""
+    return limit / (limit + noise_variance)
 
 
-def _warn_if_other_reading(weights: list[Array], threshold: float) -> None:
-    """Warn when a threshold was meant for the other reading of the Wiener variance."""
-    peaks = [x.max() for x in weights]
-    start = f"The input looks like a Wiener weight, of which FixedThreshold({threshold:.2g}) passes"
-    remedy = (
-        "use a threshold near 5.6e-5 with WienerBaseSignal's default noise_variance of 1 mV^2, "
-        "or near 0.8 with noise_variance=0.00375**2."
-    )
-    if threshold >= _LEAST_COUNTS_THRESHOLD:
-        if min(peaks) < _LOW_WEIGHT and max(peaks) < threshold:
-            warnings.warn(f"{start} nothing; {remedy}", stacklevel=4)
-        return
-    share = np.mean(np.concatenate(weights) >= threshold)
-    if np.median(peaks) > _HIGH_WEIGHT and share > _NEARLY_ALL:
-        # An ECG in counts gives the same weight as a variance in counts.
-        message = f"{start} nearly everything. Give the ECG in millivolts, and {remedy}"
-        warnings.warn(message, UnitsWarning, stacklevel=4)
+def _check_wiener_threshold(threshold: float, noise_variance: float) -> None:
+    low = wiener_threshold(noise_variance, WIENER_LIMIT / _WIENER_SLACK)
+    high = wiener_threshold(noise_variance, WIENER_LIMIT * _WIENER_SLACK)
+    if not low <= threshold <= high:
+        warnings.warn(
+            f"After WienerBaseSignal(noise_variance={noise_variance:.3g}), FixedThreshold("
+            f"{threshold:.3g}) passes {'nothing' if threshold > high else 'nearly everything'}. "
+            "Use a threshold near 5.6e-5 with the default variance of 1 mV^2, or near 0.8 with "
+            "noise_variance=0.00375**2.",
+            stacklevel=4,
+        )
 
 
 def _apply(x: Array, threshold: float, output: str, out: Array) -> None:
@@ -88,15 +74,14 @@ class FixedThreshold(SignalTransformer):
         self.n_jobs = n_jobs
 
     def _check(self, X: Any) -> Signals:
-        signals = super()._check(X)
-        stretches = list(sample_stretches(signals))
-        if stretches and _is_wiener_weight(stretches):
-            # It grows with the square of the ECG, whose unit WienerBaseSignal checks itself.
-            _warn_if_other_reading(stretches, self.threshold)
+        signals = super()._check(X).noting(thresholded=self.output)
+        if (variance := origin_of(X).wiener_variance) is not None:
+            # The weight has no unit, and WienerBaseSignal has checked that of the ECG.
+            _check_wiener_threshold(self.threshold, variance)
             return signals
         # Only the base signal arrives here, so judge the unit by how it sits to the threshold.
         # Deep wavelet levels are large in any unit, but smooth, so "too large" goes by the steps.
-        sizes = [(np.abs(np.diff(x)).mean(), np.abs(x).max()) for x in stretches]
+        sizes = [(np.abs(np.diff(x)).mean(), np.abs(x).max()) for x in sample_stretches(signals)]
         if sizes:
             steps, peaks = np.transpose(sizes) / self.threshold
             if peaks.max() < 0.03 or (np.median(steps) > 12 and np.median(peaks) > 150):
@@ -135,6 +120,9 @@ class UniversalThreshold(SignalTransformer):
         self.scale = scale
         self.output = output
         self.n_jobs = n_jobs
+
+    def _check(self, X: Any) -> Signals:
+        return super()._check(X).noting(thresholded=self.output)
 
     def transform_signal(self, x: Array) -> Array:
         known = x[~np.isnan(x)]

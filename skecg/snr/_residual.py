@@ -63,6 +63,9 @@ class ResidualSNR(BaseSNR):
     def search_space(self) -> dict[str, Any]:
         return {"window": Range(0.5, 10.0, log=True)}
 
+    def _shipped(self) -> tuple[str, ...]:
+        return (*super()._shipped(), *(["r_peaks", "denoiser"] if self.denoiser is None else []))
+
     def powers(self, x: Array) -> tuple[Array, Array]:
         denoiser = self.denoiser
         if denoiser is None:

@@ -140,6 +140,9 @@ class TimeFrequencySNR(BaseSNR):
     def search_space(self) -> dict[str, Any]:
         return {"window": Range(0.5, 10.0, log=True)}
 
+    def _shipped(self) -> tuple[str, ...]:
+        return (*super()._shipped(), "bandwidth")
+
     def plane(self, x: Array) -> Plane:
         """The atoms, the noise model and the bandwidth curve of one signal, as for a plot."""
         return self._model(self._check(np.asarray(x)[None]).leads[0].astype(float))[0]
