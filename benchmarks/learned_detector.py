@@ -11,12 +11,12 @@ from sklearn.metrics import roc_auc_score, roc_curve
 from benchmarks.common import prose, table
 from benchmarks.protocol import clean_minutes, noise_source
 from skecg import metrics
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array, find_runs, runs_to_mask
-from skecg._dsp.networks import Weights, perceptron
-from skecg.base._signals import object_array
 from skecg.detection import LearnedNoiseDetector, assess_quality, make_noise_detector
-from skecg.detection._features import NoiseFeatures
+from skecg.detection._features._estimator import NoiseFeatures
 from skecg.detection._quality import VERDICT_LIMIT
+from skecg.networks._layers import Weights, perceptron
 from training import noise_detector
 from training.common import load
 

@@ -21,9 +21,9 @@ from benchmarks.common import best_time, prose, table
 from benchmarks.learned_detector import neurokit
 from skecg._dsp.arrays import Array
 from skecg._dsp.emd import emd
-from skecg._dsp.nlm import non_local_means
-from skecg._dsp.vmd import vmd
 from skecg.base._estimator import thread_map
+from skecg.denoising._modes._vmd import vmd
+from skecg.denoising._smoothers._non_local_means import non_local_means
 from skecg.detection import EMDBaseSignal, LearnedNoiseDetector, make_noise_detector
 from skecg.metrics import sample_roc_auc_score
 from skecg.model_selection import OptunaSearch

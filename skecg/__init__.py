@@ -4,12 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from skecg._api import denoise, detect_noise, estimate_snr, find_r_peaks
+    from skecg.analysis import denoise, detect_noise, estimate_snr, find_r_peaks
 
 __version__ = "0.1.0"
 __all__ = ["denoise", "detect_noise", "estimate_snr", "find_r_peaks"]
 
 _SUBPACKAGES = (
+    "analysis",
     "base",
     "beats",
     "datasets",
@@ -18,6 +19,8 @@ _SUBPACKAGES = (
     "io",
     "metrics",
     "model_selection",
+    "networks",
+    "persistence",
     "plot",
     "preprocessing",
     "report",
@@ -28,7 +31,7 @@ _SUBPACKAGES = (
 def __getattr__(name: str) -> Any:
     # Lazy, so that `import skecg` loads neither NumPy nor scikit-learn.
     if name in __all__:
-        return getattr(import_module("skecg._api"), name)
+        return getattr(import_module("skecg.analysis"), name)
     if name in _SUBPACKAGES:
         return import_module(f"skecg.{name}")
     raise AttributeError(f"module 'skecg' has no attribute {name!r}")

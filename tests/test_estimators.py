@@ -14,8 +14,8 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import skecg
+from skecg._contract.signals import object_array
 from skecg.base import GAP_SCORE, BaseDenoiser, BaseDetector, SignalEstimator, UnitsWarning
-from skecg.base._signals import object_array
 from skecg.datasets import simulate_cohort
 from skecg.detection import NoiseFeatures
 from skecg.model_selection._space import Space

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skecg._contract.borders import border_points
 from skecg._dsp.filters import bandpass
-from skecg.base._borders import border_points
 from skecg.snr._bandwidth import cycle_phase, five_borders
 from skecg.snr._time_frequency import decompose
 from training import common

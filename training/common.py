@@ -15,8 +15,8 @@ from sklearn.utils import Bunch
 from skecg import datasets
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, resample_by
-from skecg._dsp.training import train_unet
 from skecg.datasets._noise import coloured
+from skecg.networks._training import train_unet
 
 FS = 360
 ROOT = Path(__file__).parents[1]

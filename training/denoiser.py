@@ -14,11 +14,11 @@ from scipy import signal
 from skecg._dsp.arrays import Array, find_runs
 from skecg._dsp.filters import bandpass
 from skecg._dsp.templates import predict_from_neighbours
-from skecg._dsp.training import new_unet
 from skecg.beats import RPeakDetector
 from skecg.datasets import simulate_ecg
-from skecg.denoising._conv_input import N_CHANNELS
-from skecg.denoising._conv_training import Example, crop_loss, make_example
+from skecg.denoising._conv._input import N_CHANNELS
+from skecg.denoising._conv._training import Example, crop_loss, make_example
+from skecg.networks._training import new_unet
 from skecg.preprocessing import resample
 from training import common
 from training.common import FS, Rng, load, log_uniform

@@ -8,9 +8,8 @@ import torch
 from joblib import Memory
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.networks import Weights
-from skecg._weights import load_weights
-from skecg.detection._features import NoiseFeatures, frame_shares
+from skecg.detection._features._estimator import NoiseFeatures, beat_weights, frame_shares
+from skecg.networks._layers import Weights
 from training import common, r_peaks
 from training.noise_examples import SOURCES, Strip, strips
 
@@ -100,5 +99,5 @@ def refits() -> list[tuple[list[str], Weights, Weights]]:
 
 
 if __name__ == "__main__":
-    frames = sample_frames(strips(N_STRIPS), load_weights("r_peaks"), ())
+    frames = sample_frames(strips(N_STRIPS), beat_weights().arrays, ())
     common.save_weights("noise_detector", fit(frames))

@@ -9,11 +9,11 @@ from joblib import Memory
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from skecg._dsp import qrs
 from skecg._dsp.arrays import Array
-from skecg._dsp.networks import perceptron
-from skecg.beats._r_peaks import DOUBT
+from skecg._legacy import qrs
+from skecg._legacy.qrs import DOUBT
 from skecg.datasets import simulate_ecg
+from skecg.networks._layers import perceptron
 from skecg.preprocessing import resample
 from training import common
 from training.common import FS, Rng, load, log_uniform

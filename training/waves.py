@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from skecg._contract.borders import border_points
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import rate_ratio, resample_by
-from skecg._dsp.training import new_unet
-from skecg.base._borders import border_points
-from skecg.beats._segmentation import RATE, network_input
+from skecg.beats._delineator._segmentation import RATE, network_input
 from skecg.datasets import simulate_ecg
+from skecg.networks._training import new_unet
 from skecg.preprocessing import resample
 from training import common
 from training.common import FS, Rng, load, log_uniform

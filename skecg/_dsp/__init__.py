@@ -1,1 +1,1 @@
-"""Pure array functions and compiled kernels."""
+"""Array functions that several packages use. They know nothing of scikit-learn."""

@@ -1,13 +1,24 @@
 """The data contract, and the estimator bases that keep it for their subclasses."""
 
+from skecg._contract.nesting import rate_of, role_of
+from skecg._contract.params import Flag, Instance, Many, Number, OneOf, Range
+from skecg._contract.signals import Signals, check_signals
+from skecg._contract.warnings import NoBeatsWarning, UnitsWarning, warn_if_not_millivolts
 from skecg.base._estimator import SignalEstimator
 from skecg.base._lazy import LazySignals
-from skecg.base._nesting import rate_of, role_of
-from skecg.base._params import Flag, Instance, Many, Number, OneOf, Range
 from skecg.base._roles import GAP_SCORE, BaseDenoiser, BaseDetector, SignalTransformer
-from skecg.base._signals import Signals, check_signals
 from skecg.base._subjects import SeenSubjectsWarning
-from skecg.base._warnings import NoBeatsWarning, UnitsWarning, warn_if_not_millivolts
+from skecg.base._versions import shipped_weights
+
+# isort: split
+# For skecg's other packages. Only the names in __all__ are public.
+from skecg.base._estimator import draw_seed
+from skecg.base._fitting import fit_by_subject
+from skecg.base._roles import SCORE_CEILING
+from skecg.base._space import default_search_space
+from skecg.base._splits import BalancedGroupKFold, indexable, split_by_subject
+from skecg.base._subjects import Subjects, seen_subjects, warn_if_seen
+from skecg.base._versions import pin_weights
 
 __all__ = [
     "GAP_SCORE",
@@ -29,5 +40,6 @@ __all__ = [
     "check_signals",
     "rate_of",
     "role_of",
+    "shipped_weights",
     "warn_if_not_millivolts",
 ]

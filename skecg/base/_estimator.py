@@ -14,12 +14,13 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
+from skecg._contract.nesting import Role, rate_of
+from skecg._contract.origin import follow_origin
+from skecg._contract.params import JOBS, RATE, SEED, VERSION, check_param
+from skecg._contract.signals import Signals, check_signals, has_gaps
+from skecg._contract.warnings import warn_if_not_millivolts
 from skecg._dsp.arrays import Array, bridge_gaps, map_pieces, to_samples
-from skecg.base._nesting import Role, rate_of
-from skecg.base._origin import follow_origin
-from skecg.base._params import JOBS, RATE, SEED, check_param
-from skecg.base._signals import Signals, check_signals, has_gaps
-from skecg.base._warnings import warn_if_not_millivolts
+from skecg.base._versions import UsesWeights
 
 T = TypeVar("T")
 
@@ -63,7 +64,7 @@ def draw_seed(random_state: Any) -> int:
     return int(check_random_state(random_state).randint(2**31))
 
 
-class SignalEstimator(BaseEstimator):
+class SignalEstimator(UsesWeights):
     """The base of every skecg estimator. It learns nothing unless `fit` is overridden.
 
     Subclasses describe themselves with these class attributes.
@@ -107,17 +108,13 @@ class SignalEstimator(BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
-    def _shipped(self) -> tuple[str, ...]:
-        """The shipped weights that it runs, other than through estimators among its parameters."""
-        params = vars(self)
-        defaults = {"beat_detector": ("r_peaks",), "delineator": ("r_peaks", "waves")}
-        unset = [key for key in defaults if key in params and params[key] is None]
-        return tuple(name for key in unset for name in defaults[key])
-
     def _check_params(self) -> None:
         for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
             if name in vars(self):
                 check_param(name, getattr(self, name), allowed, type(self).__name__)
+        if self._weights_name is not None:
+            check_param("version", self.version, VERSION, type(self).__name__)
+            self._chosen_weights()
         for inner in vars(self).values():
             if isinstance(inner, BaseEstimator) and "fs" in vars(self):
                 self._check_same_rate(inner)

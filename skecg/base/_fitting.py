@@ -6,11 +6,13 @@ from typing import Any, Self
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
+from sklearn.metrics import get_scorer
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from skecg.base._nesting import is_search, pipeline_steps
+from skecg._contract.nesting import is_search, pipeline_steps
 from skecg.base._splits import indexable, split_by_subject
+from skecg.metrics import default_scorer
 
 
 def _wants_groups(step: Any) -> bool:
@@ -68,10 +70,6 @@ class _CandidateScorer:
 
 
 def _candidate_scoring(scoring: Any) -> Any:
-    from sklearn.metrics import get_scorer
-
-    from skecg.metrics import default_scorer
-
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
     if isinstance(scoring, dict):

@@ -9,9 +9,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skecg._contract.signals import check_signals, is_clean_target
 from skecg._dsp.arrays import Array
 from skecg.base._estimator import SignalEstimator
-from skecg.base._signals import check_signals, is_clean_target
+from skecg.metrics import sample_roc_auc_score, snr_improvement_scorer
 
 GAP_SCORE = 2.0**30
 """The score of a gap: finite, and above that of any sample."""
@@ -73,8 +74,6 @@ class BaseDenoiser(SignalTransformer):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean SNR improvement in dB, where `X` is noisy and `y` is clean."""
-        from skecg.metrics import snr_improvement_scorer
-
         return snr_improvement_scorer(self, X, y, sample_weight)
 
 
@@ -98,8 +97,6 @@ class BaseDetector(SignalEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The ROC AUC pooled over all samples."""
-        from skecg.metrics import sample_roc_auc_score
-
         return sample_roc_auc_score(y, self.decision_function(X), sample_weight=sample_weight)
 
     def _score_rows(self, rows: Array, out: Array) -> None:

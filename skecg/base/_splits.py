@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator, GroupKFold, KFold, StratifiedGroupKFold
 from sklearn.utils import check_random_state
 
+from skecg._contract.params import SEED, Flag, Number, check_param
+from skecg._contract.signals import check_mask, check_signals, is_mask, object_array
 from skecg._dsp.arrays import Array
-from skecg.base._params import SEED, Flag, Number, check_param
-from skecg.base._signals import check_mask, check_signals, is_mask, object_array
 
 Split = tuple[Array, Array]
 DEFAULT_FOLDS = 5

@@ -6,8 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._weights import training_subjects
-from skecg.base._nesting import parts_of
+from skecg.base._versions import shipped_weights
 
 
 class SeenSubjectsWarning(UserWarning):
@@ -50,9 +49,10 @@ def seen_subjects(model: Any, groups: Any) -> dict[str, list[str]]:
     if not isinstance(groups, Subjects) or dataset is None:
         return {}
     present = set(groups.tolist())
-    names = {name for part in parts_of(model) for name in getattr(part, "_shipped", tuple)()}
-    seen = {name: present.intersection(training_subjects(name).get(dataset, ())) for name in names}
-    return {name: sorted(seen[name]) for name in sorted(seen) if seen[name]}
+    seen = {
+        str(w): present.intersection(w.subjects.get(dataset, ())) for w in shipped_weights(model)
+    }
+    return {name: sorted(subjects) for name, subjects in seen.items() if subjects}
 
 
 def warn_if_seen(name: str, model: Any, groups: Any) -> int:

@@ -1,8 +1,22 @@
 """R peaks and wave borders."""
 
 from skecg.beats._base import BaseBeatDetector
-from skecg.beats._delineator import WaveDelineator
+from skecg.beats._delineator._estimator import WaveDelineator
 from skecg.beats._pan_tompkins import PanTompkins
-from skecg.beats._r_peaks import RPeakDetector
+from skecg.beats._r_peaks._estimator import RPeakDetector
+
+# isort: split
+# For skecg's other packages. Only the names in __all__ are public.
+from skecg.beats._base import BEAT_DETECTOR
+from skecg.beats._delineator._estimator import (
+    DELINEATOR,
+    P_OFF,
+    P_ON,
+    T_OFF,
+    R,
+    find_borders,
+    qrs_spans,
+)
+from skecg.beats._r_peaks._estimator import detect_beats
 
 __all__ = ["BaseBeatDetector", "PanTompkins", "RPeakDetector", "WaveDelineator"]

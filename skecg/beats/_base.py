@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.signals import check_mask, check_same_shape, has_gaps
 from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
 from skecg.base import Instance, NoBeatsWarning, SignalEstimator, Signals
-from skecg.base._signals import check_mask, check_same_shape, has_gaps
 from skecg.metrics import beat_f1_score
 
 BEAT_DETECTOR = (None, Instance("predict", "a beat detector"))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, signal
 
+from skecg._contract.params import DURATION
 from skecg._dsp.arrays import Array, to_samples, window_matrix
 from skecg._dsp.filters import rate_ratio, resample_by
 from skecg.base import Range
-from skecg.base._params import DURATION
 from skecg.beats._base import BaseBeatDetector
 
 _RATE = 200

@@ -18,9 +18,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from skecg import __version__, io
-from skecg.io._atomic import write_text
-from skecg.io._folders import files_behind
-from skecg.io._read import SUFFIXES
+from skecg.io import SUFFIXES, files_behind, write_text
 
 Result = dict[str, Any]
 Job = Callable[[io.Recording, Path, Path | None], Result]

@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from skecg import io
-from skecg.base._nesting import final_step, role_of
+from skecg._contract.nesting import final_step, role_of
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
 from skecg.detection import LearnedNoiseDetector, Quality
-from skecg.io._read import check_options
-from skecg.io._regions import regions_as_text, summarise
+from skecg.io import check_options, regions_as_text, summarise
 
 _ENDINGS = {
     "detect": {"csv": "_regions.csv", "json": "_regions.json", "wfdb": ".qual"},

@@ -15,10 +15,11 @@ from skecg import datasets, io, model_selection
 from skecg.base import SeenSubjectsWarning, check_signals
 from skecg.cli._batch import reading_options, refuse_to_overwrite
 from skecg.detection import LearnedNoiseDetector, make_noise_detector
-from skecg.io._folders import files_behind
+from skecg.io import files_behind
 from skecg.model_selection import OptunaSearch
 
 _COMPARE_CACHE_MB = 150  # One fold's base signal, which both of its thresholds then use.
+_TUNE_CACHE_MB = 1000
 
 
 def _load(args: Namespace) -> Bunch:
@@ -110,6 +111,7 @@ def tune(args: Namespace) -> int:
         storage=args.storage,
         n_jobs=args.jobs,
         random_state=args.seed,
+        cache_size=_TUNE_CACHE_MB,
         progress=True,
     ).fit(data.X, data.y, groups=data.groups)
     if args.out:

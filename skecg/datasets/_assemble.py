@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
-from skecg.base._signals import object_array
-from skecg.base._subjects import Subjects
+from skecg.base import Subjects
 from skecg.preprocessing import split_dataset
 
 

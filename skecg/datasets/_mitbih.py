@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from skecg._contract.params import check_param
 from skecg._dsp.arrays import Array
-from skecg.base import Number, OneOf
-from skecg.base._params import check_param
-from skecg.base._subjects import Subjects
+from skecg.base import Number, OneOf, Subjects
 from skecg.datasets._assemble import Row, assemble
 from skecg.datasets._fetch import Source, get_data_home, locate
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft, signal
 from sklearn.utils import check_random_state
 
+from skecg._contract.params import COUNT, HERTZ, RATE, check_param
 from skecg._dsp.arrays import Array
 from skecg.base import OneOf
-from skecg.base._params import COUNT, HERTZ, RATE, check_param
 
 NOISE_KINDS = ("white", "muscle", "motion", "wander", "mains")
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.signal.windows import tukey
 from sklearn.utils import Bunch, check_random_state
 
+from skecg._contract.borders import border_table
+from skecg._contract.params import COUNT, POSITIVE, RATE, check_param
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array, to_samples
 from skecg.base import Number, OneOf
-from skecg.base._borders import border_table
-from skecg.base._params import COUNT, POSITIVE, RATE, check_param
-from skecg.base._signals import object_array
 from skecg.datasets._noise import NOISE_KINDS, coloured, simulate_noise
 
 

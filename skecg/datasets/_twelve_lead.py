@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skecg.base import OneOf
-from skecg.base._borders import BORDERS, border_table
-from skecg.base._params import check_param
-from skecg.base._signals import object_array
-from skecg.base._subjects import Subjects
+from skecg._contract.borders import BORDERS, border_table
+from skecg._contract.params import check_param
+from skecg._contract.signals import object_array
+from skecg.base import OneOf, Subjects
 from skecg.datasets._fetch import Source, locate
 
 _LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")

@@ -6,8 +6,8 @@ from os import PathLike
 import numpy as np
 from sklearn.utils import Bunch
 
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
-from skecg.base._signals import object_array
 from skecg.datasets._assemble import Row, assemble
 from skecg.datasets._fetch import Source, locate
 from skecg.datasets._mitbih import BEAT_SYMBOLS

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import HERTZ, NON_NEGATIVE
 from skecg._dsp.arrays import Array, to_samples
 from skecg._dsp.filters import bandpass, moving_mean
 from skecg._dsp.templates import BeatGrid
 from skecg.base import BaseDenoiser, Number, Range
-from skecg.base._params import HERTZ, NON_NEGATIVE
-from skecg.beats._base import BEAT_DETECTOR
-from skecg.beats._r_peaks import detect_beats
+from skecg.beats import BEAT_DETECTOR, RPeakDetector, detect_beats
 
 _BAND_EDGES = (4.0, 20.0)
 
@@ -76,6 +75,7 @@ class BeatTemplateDenoiser(BaseDenoiser):
     True
     """
 
+    _default_parts = {"beat_detector": RPeakDetector}
     constraints = {
         "similarity": Number(0, 1),
         "min_beats": Number(2, integer=True),

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
+from skecg._contract.params import HERTZ, MAINS
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg._dsp.mains import alias, find_mains, follow_sine
 from skecg.base import BaseDenoiser, Flag, Number, Range
-from skecg.base._params import HERTZ, MAINS
 
 
 class BandpassFilter(BaseDenoiser):

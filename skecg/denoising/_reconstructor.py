@@ -11,11 +11,11 @@ from sklearn.exceptions import NotFittedError
 from sklearn.neural_network import BernoulliRBM, MLPRegressor
 from sklearn.utils import Tags, check_random_state
 
+from skecg._contract.params import COUNT, POSITIVE
+from skecg._contract.signals import check_clean_target, has_gaps
 from skecg._dsp.arrays import Array, bridge_gaps, to_odd_samples, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import BaseDenoiser, Flag, Many, Number, OneOf, Range
-from skecg.base._params import COUNT, POSITIVE
-from skecg.base._signals import check_clean_target, has_gaps
 
 _BATCH = 128
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import NON_NEGATIVE, WAVELET
 from skecg._dsp.arrays import Array, bridge_gaps, runs_to_mask
-from skecg._dsp.shrinkage import FUNCTIONS, shrink
 from skecg._dsp.wavelets import Transform, mad_sigma
 from skecg.base import BaseDenoiser, OneOf, Range
-from skecg.base._params import NON_NEGATIVE, WAVELET
-from skecg.beats._delineator import DELINEATOR, find_borders, qrs_spans
-from skecg.denoising._wavelet import LEVEL, depth_for
+from skecg.beats import DELINEATOR, WaveDelineator, find_borders, qrs_spans
+from skecg.denoising._wavelet._estimators import LEVEL, depth_for
+from skecg.denoising._wavelet._shrinkage import FUNCTIONS, shrink
 
 
 class TimeFrequencyDenoiser(BaseDenoiser):
@@ -37,6 +37,7 @@ class TimeFrequencyDenoiser(BaseDenoiser):
     The review only names the idea (from Nikolaev and Gotchev 1998); the form and values are ours.
     """
 
+    _default_parts = {"delineator": WaveDelineator}
     constraints = {
         "inside": NON_NEGATIVE,
         "outside": NON_NEGATIVE,

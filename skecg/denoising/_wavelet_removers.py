@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from skecg import metrics
+from skecg._contract.params import MAINS
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.mains import alias, find_mains
-from skecg._dsp.shrinkage import FUNCTIONS, RULES
 from skecg._dsp.wavelets import octave_of
 from skecg.base import BaseDenoiser, Number, OneOf, Range
-from skecg.base._params import MAINS
-from skecg.denoising._wavelet import SHRINKAGE, DWTDenoiser
+from skecg.denoising._wavelet._estimators import SHRINKAGE, DWTDenoiser
+from skecg.denoising._wavelet._shrinkage import FUNCTIONS, RULES
 
 # The other rules depend on the unit or on a tuning constant.
 _RULES = ("sure", "sqtwolog", "minimax")

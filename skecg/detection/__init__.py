@@ -8,11 +8,11 @@ from skecg.detection._base_signals import (
 )
 from skecg.detection._combined import CombinedDetector
 from skecg.detection._factory import make_noise_detector
-from skecg.detection._features import NoiseFeatures
-from skecg.detection._learned import LearnedNoiseDetector
+from skecg.detection._features._estimator import NoiseFeatures
+from skecg.detection._learned._estimator import LearnedNoiseDetector
 from skecg.detection._quality import Quality, assess_quality
 from skecg.detection._regions import mask_to_regions, regions_to_mask
-from skecg.detection._rules import (
+from skecg.detection._rules._estimators import (
     BeatLikenessDetector,
     FlatLineDetector,
     JumpDetector,
@@ -20,7 +20,7 @@ from skecg.detection._rules import (
     RailDetector,
     SpikeDetector,
 )
-from skecg.detection._strategies import RegionStrategy, SatijaStrategy
+from skecg.detection._strategies._estimators import RegionStrategy, SatijaStrategy
 from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
 
 __all__ = [

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, WAVELET
 from skecg._dsp.arrays import Array, map_pieces
 from skecg._dsp.emd import ENGINES, ensemble_first_imf
 from skecg._dsp.filters import bandpass, correlate_rows
 from skecg._dsp.wavelets import detail_filter
-from skecg.base import Many, Number, OneOf, Range, Signals, SignalTransformer
-from skecg.base._estimator import draw_seed
-from skecg.base._params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, WAVELET
+from skecg.base import Many, Number, OneOf, Range, Signals, SignalTransformer, draw_seed
 
 _EMD_PIECE, _EMD_MARGIN = 6000, 200
 

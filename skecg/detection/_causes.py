@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from skecg._dsp import artefacts
 from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import bandpass
 from skecg._dsp.mains import NOMINAL, alias, follow_sine
-from skecg._dsp.quality import SIGNS, STEP
-from skecg.detection._features import signs_of
+from skecg.detection import _artefacts
+from skecg.detection._features._estimator import signs_of
+from skecg.detection._features._signs import SIGNS, STEP
 
 _CONTEXT, _LONGEST = 8.0, 20.0
 
@@ -56,11 +56,11 @@ def _cause(x: Array, fs: float, region: slice) -> str:
 
 def _stuck(x: Array, fs: float, region: slice) -> str | None:
     low, high = x.min(), x.max()
-    contact = artefacts.rail_distance(x, to_samples(0.06, fs), low, high) <= 0.002 * (high - low)
+    contact = _artefacts.rail_distance(x, to_samples(0.06, fs), low, high) <= 0.002 * (high - low)
     # A lead that never moves also lies at its own extreme.
     if contact[region].mean() > 0.1 and contact.mean() < 0.98:
         return "rail"
-    moved = artefacts.stillest_range(x, to_samples(0.7, fs))
+    moved = _artefacts.stillest_range(x, to_samples(0.7, fs))
     return "flat" if np.mean(moved[region] <= 0.005 * (high - low)) > 0.3 else None
 
 
@@ -70,7 +70,7 @@ def _fast_cause(x: Array, fs: float, region: slice, power: float, size: float) -
     if any(np.mean(line**2) > 0.5 * power for line in lines):
         return "mains"
     reach = to_samples(0.1, fs)
-    spikes = artefacts.spike_height(x, fs, 0.012)[
+    spikes = _artefacts.spike_height(x, fs, 0.012)[
         max(0, region.start - reach) : region.stop + reach
     ]
     return "spike" if spikes.max() > max(0.4 * size, 8 * np.quantile(spikes, 0.75)) else "muscle"

@@ -6,12 +6,19 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
+from skecg._contract.params import check_param
 from skecg._dsp.arrays import Array
-from skecg.base import BaseDetector, Instance, OneOf, check_signals
-from skecg.base._fitting import fit_by_subject
-from skecg.base._params import check_param
-from skecg.base._space import default_search_space
-from skecg.detection import _rules
+from skecg.base import (
+    BaseDetector,
+    Instance,
+    OneOf,
+    check_signals,
+    default_search_space,
+    fit_by_subject,
+    shipped_weights,
+)
+from skecg.detection._rules._estimators import RULES
+from skecg.networks import ShippedWeights
 
 _RULES: dict[str, Any] = {"any": np.max, "all": np.min, "majority": None, "mean": np.mean}
 _DETECTOR = Instance("decision_function", "a detector")
@@ -109,10 +116,11 @@ class CombinedDetector(BaseDetector):
     def _members(self) -> list[tuple[str, Any]]:
         if self.detectors is not None:
             return list(self.detectors)
-        return [(name, rule(self.fs)) for name, rule in _rules.RULES.items()]
+        return [(name, rule(self.fs)) for name, rule in RULES.items()]
 
-    def _shipped(self) -> tuple[str, ...]:
-        return ("r_peaks",) if self.detectors is None else ()
+    def _own_weights(self) -> list[ShippedWeights]:
+        rules = self._members() if self.detectors is None else []
+        return [weights for _, rule in rules for weights in shipped_weights(rule)]
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Fit a copy of each detector; those that split their data get the subjects, `groups`."""

@@ -5,16 +5,16 @@ from typing import Any
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from skecg._contract.params import RATE, check_param
 from skecg._dsp.wavelets import WAVELETS
 from skecg.base import Instance, OneOf
-from skecg.base._params import RATE, check_param
 from skecg.detection._base_signals import (
     EMDBaseSignal,
     HighpassBaseSignal,
     WaveletBaseSignal,
     WienerBaseSignal,
 )
-from skecg.detection._strategies import RegionStrategy, SatijaStrategy
+from skecg.detection._strategies._estimators import RegionStrategy, SatijaStrategy
 from skecg.detection._thresholds import FixedThreshold, UniversalThreshold, wiener_threshold
 from skecg.snr import BaseSNR
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg._contract.layout import Layout
+from skecg._contract.nesting import final_step, rate_of
+from skecg._contract.params import RATE, check_param
 from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
 from skecg.base import Instance, LazySignals, Number, check_signals
-from skecg.base._layout import Layout
-from skecg.base._nesting import final_step, rate_of
-from skecg.base._params import RATE, check_param
 from skecg.detection._causes import likely_cause
-from skecg.detection._learned import LearnedNoiseDetector
+from skecg.detection._learned._estimator import LearnedNoiseDetector
 from skecg.detection._regions import regions_to_mask
 
 REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")

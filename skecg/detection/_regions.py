@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skecg._contract.layout import as_rows
+from skecg._contract.params import RATE, check_param
+from skecg._contract.signals import check_mask
 from skecg._dsp.arrays import Array, find_runs, runs_to_mask
-from skecg.base._params import RATE, check_param
-from skecg.base._signals import check_mask
-from skecg.metrics._inputs import as_rows
 
 
 def mask_to_regions(mask: Any, fs: float) -> pd.DataFrame:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.origin import origin_of
+from skecg._contract.params import POSITIVE
+from skecg._contract.warnings import sample_stretches, warn_about_units
 from skecg._dsp.arrays import Array
 from skecg._dsp.wavelets import mad_sigma
 from skecg.base import OneOf, Signals, SignalTransformer
-from skecg.base._origin import origin_of
-from skecg.base._params import POSITIVE
-from skecg.base._warnings import sample_stretches, warn_about_units
 
 _OUTPUT = OneOf(("ratio", "hard"))
 WIENER_LIMIT = 0.0075**2  # mV^2: the local variance from which a detail counts as noise.

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import Bunch
 
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import runs_to_mask
-from skecg.base._signals import object_array
 from skecg.io import _cells
 from skecg.io._folders import find_recordings
 from skecg.io._read import read

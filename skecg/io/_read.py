@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import POSITIVE, RATE, check_param
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.base import Flag, LazySignals, OneOf
-from skecg.base._params import POSITIVE, RATE, check_param
 from skecg.beats import RPeakDetector
 from skecg.detection import LearnedNoiseDetector
 from skecg.io._arrays import open_mat, open_npy

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from skecg._contract.params import RATE
 from skecg._dsp.arrays import Array
-from skecg.base._params import RATE
 
 MAX_CHANNELS = 512
 MAX_DAYS = 45

@@ -1,17 +1,21 @@
 """Regions for other tools: CSV, JSON, WFDB quality annotations and MNE."""
 
+from __future__ import annotations
+
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import wfdb
 
-from skecg.detection import Quality
 from skecg.io._atomic import staged, write_text
 from skecg.io._write import as_spreadsheet_text, check_record_name
+
+if TYPE_CHECKING:
+    from skecg.detection import Quality
 
 _UNREADABLE = ("gap", "flat", "rail")
 

@@ -12,9 +12,9 @@ import edfio
 import numpy as np
 import wfdb
 
+from skecg._contract.params import RATE, check_param
 from skecg._dsp.arrays import Array, find_runs
 from skecg.base import LazySignals
-from skecg.base._params import RATE, check_param
 from skecg.io._atomic import staged
 from skecg.io._edf import GAP, PADDING
 from skecg.io._lazy import iter_blocks

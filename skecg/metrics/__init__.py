@@ -21,7 +21,7 @@ from skecg.metrics._masks import (
     sample_sensitivity_score,
     sample_specificity_score,
 )
-from skecg.metrics._ranking import (
+from skecg.metrics._ranking._scores import (
     operating_point,
     sample_average_precision_score,
     sample_roc_auc_score,
@@ -64,6 +64,10 @@ from skecg.metrics._signal import (
     snr_improvement,
     snr_mae,
 )
+
+# isort: split
+# For skecg's other packages. Only the names in __all__ are public.
+from skecg.metrics._ranking._scores import CRITERIA
 
 __all__ = [
     "BeatCounts",

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from skecg._contract.borders import BORDERS, border_points
+from skecg._contract.params import DURATION, RATE, check_param
 from skecg._dsp.arrays import Array
-from skecg.base._borders import BORDERS, border_points
-from skecg.base._params import DURATION, RATE, check_param
 from skecg.metrics._inputs import ratio, undefined
 
 _EDGES = ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 
+from skecg._contract.layout import as_rows
+from skecg._contract.signals import Signals, check_mask, check_same_shape, check_signals
 from skecg._dsp.arrays import Array
-from skecg.base._layout import as_rows
-from skecg.base._signals import Signals, check_mask, check_same_shape, check_signals
 
 
 def pooled_weights(sample_weight: Any, like: Signals) -> Array | None:

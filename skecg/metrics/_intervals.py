@@ -9,15 +9,15 @@ import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils import check_random_state
 
+from skecg._contract.params import COUNT, Number, check_param
+from skecg._contract.signals import check_mask, check_signals, object_array
 from skecg._dsp.arrays import Array
-from skecg._dsp.ranking import compress_runs, tally_sorted
-from skecg.base._params import COUNT, Number, check_param
-from skecg.base._signals import check_mask, check_signals, object_array
-from skecg.metrics import _ranking
+from skecg.metrics._ranking import _scores
+from skecg.metrics._ranking._counting import compress_runs, tally_sorted
 
 _FROM_TALLY: dict[Any, Callable[[Array, Array], float]] = {
-    _ranking.sample_roc_auc_score: _ranking.auc_from_tally,
-    _ranking.sample_average_precision_score: _ranking.precision_from_tally,
+    _scores.sample_roc_auc_score: _scores.auc_from_tally,
+    _scores.sample_average_precision_score: _scores.precision_from_tally,
 }
 
 

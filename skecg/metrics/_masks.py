@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import Number, check_param
 from skecg._dsp.arrays import Array, find_runs
-from skecg.base._params import Number, check_param
 from skecg.metrics._inputs import paired_masks, pooled_weights, ratio
 
 

@@ -5,15 +5,16 @@ from typing import Any
 
 from sklearn.metrics import make_scorer
 
-from skecg.base._nesting import final_step, rate_of, role_of, steps_of
-from skecg.base._signals import is_mask, refuse_mask
-from skecg.metrics import _beats, _masks, _ranking, _signal
+from skecg._contract.nesting import final_step, rate_of, role_of, steps_of
+from skecg._contract.signals import is_mask, refuse_mask
+from skecg.metrics import _beats, _masks, _signal
+from skecg.metrics._ranking import _scores
 
 sample_roc_auc_scorer = make_scorer(
-    _ranking.sample_roc_auc_score, response_method="decision_function"
+    _scores.sample_roc_auc_score, response_method="decision_function"
 )
 sample_average_precision_scorer = make_scorer(
-    _ranking.sample_average_precision_score, response_method="decision_function"
+    _scores.sample_average_precision_score, response_method="decision_function"
 )
 sample_f1_scorer = make_scorer(_masks.sample_f1_score)
 sample_sensitivity_scorer = make_scorer(_masks.sample_sensitivity_score)

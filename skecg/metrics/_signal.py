@@ -10,9 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.layout import as_rows
+from skecg._contract.signals import (
+    check_same_shape,
+    check_signals,
+    check_target,
+    has_gaps,
+    refuse_mask,
+)
 from skecg._dsp.arrays import Array
-from skecg.base._signals import check_same_shape, check_signals, check_target, has_gaps, refuse_mask
-from skecg.metrics._inputs import as_rows, pooled_weights, undefined
+from skecg.metrics._inputs import pooled_weights, undefined
 
 
 def _by_lead(formula: Callable[..., Any], sample_weight: Any, average: bool, **inputs: Any) -> Any:

@@ -1,10 +1,12 @@
 """Search and comparison, split by subject."""
 
-from skecg.base._space import default_search_space
-from skecg.base._splits import BalancedGroupKFold
-from skecg.base._subjects import seen_subjects
+from skecg.base import BalancedGroupKFold, default_search_space, seen_subjects
 from skecg.model_selection._compare import compare, cross_val_decision
 from skecg.model_selection._search import OptunaSearch
+
+# isort: split
+# For skecg's other packages. Only the names in __all__ are public.
+from skecg.model_selection._folds import Folds
 
 __all__ = [
     "BalancedGroupKFold",

@@ -13,10 +13,10 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from tqdm.auto import tqdm
 
+from skecg._contract.params import check_param
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, Number, OneOf, role_of
-from skecg.base._params import check_param
-from skecg.base._signals import object_array
 from skecg.metrics import default_scorer
 from skecg.model_selection._folds import (
     ERROR_SCORE,

@@ -13,6 +13,8 @@ import joblib
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
+from skecg.base import shipped_weights
+
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(...))
 
@@ -77,7 +79,8 @@ def _state(value: Any) -> object:
         # What it has learned is part of the question, as no fold refits it.
         return _pickled(value)
     if hasattr(value, "get_params"):
-        return value.get_params(deep=False)
+        # The same parameters run other weights once a release moves the default.
+        return value.get_params(deep=False), list(map(str, shipped_weights(value)))
     if getattr(value, "__dict__", None):
         return vars(value)
     return _pickled(value)

@@ -16,14 +16,21 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from skecg import metrics
+from skecg._contract.nesting import pipeline_steps, rate_of, role_of
+from skecg._contract.signals import refuse_mask
 from skecg._dsp.arrays import Array
-from skecg.base import Number, OneOf, SignalEstimator, SignalTransformer, check_signals
-from skecg.base._fitting import fit_by_subject
-from skecg.base._nesting import pipeline_steps, rate_of, role_of
-from skecg.base._signals import refuse_mask
-from skecg.base._splits import indexable, split_by_subject
-from skecg.base._subjects import warn_if_seen
-from skecg.detection._strategies import MorphologicalStrategy
+from skecg.base import (
+    Number,
+    OneOf,
+    SignalEstimator,
+    SignalTransformer,
+    check_signals,
+    fit_by_subject,
+    indexable,
+    split_by_subject,
+    warn_if_seen,
+)
+from skecg.detection import RegionStrategy
 
 _RANKING_SCORERS = (metrics.sample_roc_auc_scorer, metrics.sample_average_precision_scorer)
 
@@ -200,7 +207,7 @@ class Folds:
         raw_input = any(_needs_raw_input(model, scorer) for scorer in scorers)
         steps, rest = ([], model) if raw_input else self._cacheable(model)
         # Picking an operating point shifts every score alike, which no ranking metric can see.
-        only_shifts = type(rest).fit is MorphologicalStrategy.fit and all(map(only_ranks, scorers))
+        only_shifts = type(rest).fit is RegionStrategy.fit and all(map(only_ranks, scorers))
         if not (only_shifts or all(map(_learns_nothing, pipeline_steps(rest)))):
             self.fit(rest, fold, steps)
         X, y = self._transformed(steps, fold), self._test_part("y", fold)

@@ -19,12 +19,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
+from skecg._contract.params import COUNT, JOBS, NON_NEGATIVE, SEED, check_param
 from skecg._dsp.arrays import Array
-from skecg.base import Flag, Instance
-from skecg.base._estimator import draw_seed
-from skecg.base._fitting import fit_by_subject
-from skecg.base._params import COUNT, JOBS, NON_NEGATIVE, SEED, check_param
-from skecg.base._space import default_search_space
+from skecg.base import Flag, Instance, default_search_space, draw_seed, fit_by_subject
 from skecg.model_selection._folds import ERROR_SCORE, Folds, Outcome, evaluate_fold, resolve_scoring
 from skecg.model_selection._space import Space
 from skecg.model_selection._study import (

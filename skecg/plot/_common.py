@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.layout import as_rows
+from skecg._contract.params import RATE, check_param
 from skecg._dsp.arrays import Array, find_runs
 from skecg.base import check_signals
-from skecg.base._params import RATE, check_param
-from skecg.metrics._inputs import as_rows
 
 INK, FLAGGED, TRUTH, ACCENT, FAINT = "#1f2933", "#e4572e", "#2e86ab", "#1b998b", "#9aa5b1"
 

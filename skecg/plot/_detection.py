@@ -14,7 +14,7 @@ from skecg.metrics import (
     sample_sensitivity_score,
     sample_specificity_score,
 )
-from skecg.model_selection._folds import Folds
+from skecg.model_selection import Folds
 from skecg.plot._common import (
     ACCENT,
     FAINT,

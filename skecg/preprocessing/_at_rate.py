@@ -11,15 +11,20 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skecg import metrics
+from skecg._contract.nesting import Role, rate_of, role_of
+from skecg._contract.origin import follow_origin, note_origin
+from skecg._contract.params import RATE, check_param
+from skecg._contract.signals import is_clean_target, is_mask
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import rate_ratio, resample_by
-from skecg.base import GAP_SCORE, Instance, Signals, check_signals
-from skecg.base._fitting import fit_by_subject
-from skecg.base._nesting import Role, rate_of, role_of
-from skecg.base._origin import follow_origin, note_origin
-from skecg.base._params import RATE, check_param
-from skecg.base._signals import is_clean_target, is_mask
-from skecg.base._space import default_search_space
+from skecg.base import (
+    GAP_SCORE,
+    Instance,
+    Signals,
+    check_signals,
+    default_search_space,
+    fit_by_subject,
+)
 from skecg.preprocessing._resample import move_marks, resample, resample_mask
 
 _MARKS = ("beat detector", "wave delineator")

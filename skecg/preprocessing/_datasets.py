@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import rate_ratio
-from skecg.base import check_signals
-from skecg.base._signals import object_array
-from skecg.base._splits import indexable
+from skecg.base import check_signals, indexable
 from skecg.preprocessing._resample import move_marks, nearest_samples, resample, resample_mask
 from skecg.preprocessing._windows import split_windows
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from skecg._contract.layout import as_rows
+from skecg._contract.params import check_param
+from skecg._contract.signals import has_gaps
 from skecg._dsp.arrays import Array
 from skecg.base import Number, check_signals
-from skecg.base._params import check_param
-from skecg.base._signals import has_gaps
-from skecg.metrics._inputs import as_rows
 
 
 def add_noise(X: Any, noise: Any, snr: float, *, random_state: Any = 0) -> Array:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import RATE, check_param
+from skecg._contract.signals import check_mask, has_gaps, object_array
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import rate_ratio, resample_by
 from skecg.base import check_signals
-from skecg.base._params import RATE, check_param
-from skecg.base._signals import check_mask, has_gaps, object_array
 
 
 def resample(X: Any, fs: float, target_fs: float) -> Array:

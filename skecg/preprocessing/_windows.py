@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.params import DURATION, RATE, check_param
 from skecg._dsp.arrays import Array, to_samples
 from skecg.base import check_signals
-from skecg.base._params import DURATION, RATE, check_param
 
 
 def split_windows(X: Any, fs: float, window: float) -> tuple[Array, Array, Array]:

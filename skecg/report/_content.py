@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skecg._api import denoise, estimate_snr
 from skecg._dsp.arrays import Array, split_pieces, to_samples
+from skecg.analysis import denoise, estimate_snr
 from skecg.detection import Quality
 from skecg.io import Recording
 

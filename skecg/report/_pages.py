@@ -14,9 +14,9 @@ from urllib.parse import quote
 import numpy as np
 
 from skecg import __version__
+from skecg.analysis import assess_recording
 from skecg.detection import Quality
-from skecg.io import Recording, assess_recording
-from skecg.io._atomic import write_text
+from skecg.io import Recording, write_text
 from skecg.report._content import excerpts, snr_by_bin
 
 _LISTED_REGIONS = 200

@@ -3,8 +3,7 @@
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._weights import load_weights
-from skecg.beats._delineator import P_OFF, P_ON, T_OFF, qrs_spans
+from skecg.beats import P_OFF, P_ON, T_OFF, qrs_spans
 
 
 def five_borders(points: Array, fs: float) -> Array:
@@ -30,7 +29,6 @@ def cycle_phase(borders: Array, at: Array, fs: float) -> Array:
     return np.interp(at, knots, np.r_[-0.5, np.arange(borders.size), borders.size - 0.5]) % 5
 
 
-def local_bandwidth(phase: Array) -> Array:
+def local_bandwidth(phase: Array, curve: Array) -> Array:
     """The highest frequency in Hz that the heart fills at each phase (eqs. 1 to 3)."""
-    curve = load_weights("bandwidth")["hertz"]
     return np.interp(phase, (np.arange(len(curve)) + 0.5) * 5 / len(curve), curve, period=5)

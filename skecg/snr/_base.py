@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from skecg._contract.layout import as_rows
+from skecg._contract.params import DURATION, check_param
+from skecg._contract.signals import check_target
 from skecg._dsp.arrays import Array, map_pieces, runs_to_mask, split_pieces, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Number, OneOf, SignalTransformer, check_signals
-from skecg.base._params import DURATION, check_param
-from skecg.base._signals import check_target
 from skecg.metrics import snr_mae
-from skecg.metrics._inputs import as_rows
 
 LOWEST, HIGHEST = -20.0, 60.0
 """The range of every estimate, in dB."""

@@ -7,7 +7,7 @@ import numpy as np
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass
 from skecg.base import Range
-from skecg.beats._delineator import DELINEATOR, R, find_borders
+from skecg.beats import DELINEATOR, R, WaveDelineator, find_borders
 from skecg.snr._bandwidth import five_borders
 from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
 
@@ -26,6 +26,7 @@ class BaselineSNR(BaseSNR):
         As in `TimeFrequencySNR`.
     """
 
+    _default_parts = {"delineator": WaveDelineator}
     constraints = CONSTRAINTS | {"delineator": DELINEATOR}
 
     def __init__(

@@ -7,10 +7,10 @@ import numpy as np
 
 from skecg._dsp.arrays import Array, to_samples
 from skecg._dsp.filters import moving_mean
-from skecg.base import Instance, Range
-from skecg.beats._base import BEAT_DETECTOR
-from skecg.beats._r_peaks import detect_beats
+from skecg.base import Instance, Range, shipped_weights
+from skecg.beats import BEAT_DETECTOR, RPeakDetector, detect_beats
 from skecg.denoising import ConvDenoiser
+from skecg.networks import ShippedWeights
 from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
 
 _OFFSET_SPAN = 90.0
@@ -31,6 +31,9 @@ class ResidualSNR(BaseSNR):
         A `ConvDenoiser` runs without its guard, since what that leaves in is not known to be heart.
     beat_detector : estimator, optional
         `RPeakDetector` by default. Away from its beats everything counts as noise.
+    version : int, optional
+        Of the shipped "denoiser" weights, for the default denoiser and beat detector.
+        The newest by default.
 
     Notes
     -----
@@ -38,6 +41,7 @@ class ResidualSNR(BaseSNR):
     no distinct beats, and may get a low SNR.
     """
 
+    _weights_name = "denoiser"
     constraints = CONSTRAINTS | {
         "denoiser": (None, Instance("transform", "a denoiser")),
         "beat_detector": BEAT_DETECTOR,
@@ -51,6 +55,7 @@ class ResidualSNR(BaseSNR):
         denoiser: Any = None,
         beat_detector: Any = None,
         output: str = "db",
+        version: int | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -58,21 +63,30 @@ class ResidualSNR(BaseSNR):
         self.denoiser = denoiser
         self.beat_detector = beat_detector
         self.output = output
+        self.version = version
         self.n_jobs = n_jobs
 
     def search_space(self) -> dict[str, Any]:
         return {"window": Range(0.5, 10.0, log=True)}
 
-    def _shipped(self) -> tuple[str, ...]:
-        return (*super()._shipped(), *(["r_peaks", "denoiser"] if self.denoiser is None else []))
+    def _parts(self) -> tuple[Any, Any]:
+        """The denoiser and the beat detector."""
+        denoiser, detector = self.denoiser, self.beat_detector
+        if denoiser is None:
+            denoiser = ConvDenoiser.pretrained(self.fs, version=self.version)
+            denoiser.set_params(tolerance=0.0)
+        if detector is None:
+            detector = RPeakDetector(self.fs, version=self._chosen_weights().needs["r_peaks"])
+        return denoiser, detector
+
+    def _own_weights(self) -> list[ShippedWeights]:
+        return [weights for part in self._parts() for weights in shipped_weights(part)]
 
     def powers(self, x: Array) -> tuple[Array, Array]:
-        denoiser = self.denoiser
-        if denoiser is None:
-            denoiser = ConvDenoiser.pretrained(self.fs).set_params(tolerance=0.0)
+        denoiser, detector = self._parts()
         known, clean = ~np.isnan(x), _unguarded(denoiser).transform(x[None])[0]
         clean = _without_offset(clean, known, self.fs)
-        clean *= near_beats(detect_beats(x, self.fs, self.beat_detector), x, self.fs)
+        clean *= near_beats(detect_beats(x, self.fs, detector), x, self.fs)
         return clean**2, _without_offset(x - clean, known, self.fs) ** 2
 
 

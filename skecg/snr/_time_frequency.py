@@ -10,7 +10,7 @@ from skecg._dsp.filters import bandpass, rate_ratio, resample_by
 from skecg._dsp.templates import predict_from_neighbours
 from skecg._dsp.wavelets import Transform
 from skecg.base import Number, OneOf, Range
-from skecg.beats._delineator import DELINEATOR, R, find_borders
+from skecg.beats import DELINEATOR, R, WaveDelineator, find_borders
 from skecg.snr._bandwidth import cycle_phase, five_borders, local_bandwidth
 from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
 from skecg.snr._noise_model import BRIDGES, Scale, extrapolate
@@ -67,6 +67,8 @@ class TimeFrequencySNR(BaseSNR):
         or the noise level in mV. The last two rise with noise, so they can be base signals.
     delineator : estimator, optional
         `WaveDelineator` by default.
+    version : int, optional
+        Of the shipped "bandwidth" weights. The newest by default.
     n_jobs : int, optional
         Threads over signals.
 
@@ -109,6 +111,8 @@ class TimeFrequencySNR(BaseSNR):
     10
     """
 
+    _weights_name = "bandwidth"
+    _default_parts = {"delineator": WaveDelineator}
     constraints = CONSTRAINTS | {
         "bridge": OneOf(tuple(BRIDGES)),
         "lower_scales": OneOf(("beats", "quadratic", "energy-quadratic")),
@@ -126,6 +130,7 @@ class TimeFrequencySNR(BaseSNR):
         last_scale: int = 6,
         output: str = "db",
         delineator: Any = None,
+        version: int | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -135,13 +140,11 @@ class TimeFrequencySNR(BaseSNR):
         self.last_scale = last_scale
         self.output = output
         self.delineator = delineator
+        self.version = version
         self.n_jobs = n_jobs
 
     def search_space(self) -> dict[str, Any]:
         return {"window": Range(0.5, 10.0, log=True)}
-
-    def _shipped(self) -> tuple[str, ...]:
-        return (*super()._shipped(), "bandwidth")
 
     def plane(self, x: Array) -> Plane:
         """The atoms, the noise model and the bandwidth curve of one signal, as for a plot."""
@@ -164,7 +167,8 @@ class TimeFrequencySNR(BaseSNR):
         fs, gaps, at = self.fs, np.isnan(x), np.arange(len(x))
         points = find_borders(x, fs, self.delineator)
         beats, flat = points[:, R].astype(int), bandpass(bridge_gaps(x), fs, 0.5, None)
-        bandwidth = local_bandwidth(cycle_phase(five_borders(points, fs), at, fs))
+        phase = cycle_phase(five_borders(points, fs), at, fs)
+        bandwidth = local_bandwidth(phase, self._chosen_weights().arrays["hertz"])
         bridge = BRIDGES[self.bridge]
 
         def measure(low: float, times: Array, atoms: Array, limit: float) -> Scale:

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from vmdpy import VMD
 
 from skecg._dsp.emd import emd
-from skecg._dsp.nlm import non_local_means
-from skecg._dsp.vmd import vmd
+from skecg.denoising._modes._vmd import vmd
+from skecg.denoising._smoothers._non_local_means import non_local_means
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -6,13 +6,13 @@ from sklearn.pipeline import make_pipeline
 import skecg
 from benchmarks.rhythms import amplitude_kept, held_out_episodes
 from skecg._dsp.filters import bandpass
-from skecg._weights import load_weights
 from skecg.beats import RPeakDetector
 from skecg.datasets import simulate_ecg, simulate_noise
 from skecg.denoising import ConvDenoiser
-from skecg.denoising._conv_input import prepare
+from skecg.denoising._conv._input import prepare
 from skecg.denoising._guard import keep_unrecognised
 from skecg.metrics import snr_improvement
+from skecg.networks import get_weights
 from skecg.snr import ResidualSNR
 from training.common import HELD_OUT_CUDB, HELD_OUT_VFDB
 
@@ -63,7 +63,7 @@ def test_gain_and_polarity_do_not_move_the_guard():
 def test_a_denoiser_with_weights_of_its_own_is_guarded():
     x, episode = with_episode(20, 360)
     denoiser = ConvDenoiser(360)
-    denoiser.weights_ = dict(load_weights("denoiser"))
+    denoiser.weights_ = dict(get_weights("denoiser").arrays)
     assert kept(x, denoiser.transform(x[None])[0], 360, episode) > 0.97
     assert kept(x, denoiser.set_params(guard=False).transform(x[None])[0], 360, episode) < 0.5
 

@@ -57,7 +57,8 @@ def test_what_cannot_be_saved_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d | {"version": 2}, "version 2 .*Upgrade"),
+        (lambda d: d | {"version": 99}, "version 99 .*Upgrade"),
+        (lambda d: d | {"weights": [["denoiser", 99]]}, "version 99 of the denoiser.*Upgrade"),
         (lambda d: d | {"model": d["model"] | {"class": "pathlib.Path"}}, "names the class"),
         (lambda d: d | {"model": d["model"] | {"fitted": {"__class__": 1}}}, "sets the attribute"),
         (lambda d: [d], "damaged"),

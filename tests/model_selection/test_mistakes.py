@@ -24,6 +24,7 @@ from skecg.detection import (
     make_noise_detector,
 )
 from skecg.model_selection import BalancedGroupKFold, OptunaSearch, compare, seen_subjects
+from skecg.networks import get_weights
 from skecg.preprocessing import resample
 from skecg.snr import BaselineSNR
 
@@ -141,7 +142,7 @@ def test_subjects_that_shipped_weights_have_seen_are_named(real):
     pretrained = LearnedNoiseDetector.pretrained(360)
     assert seen_subjects(DETECTOR, groups) == {}
     assert seen_subjects(make_pipeline(BeatTemplateDenoiser(360), DETECTOR), groups) == {
-        "r_peaks": ["104", "108", "203"]
+        str(get_weights("r_peaks")): ["104", "108", "203"]
     }
     models = {"paper": DETECTOR, "shipped": FrozenEstimator(make_pipeline(pretrained))}
     with pytest.warns(SeenSubjectsWarning, match="'shipped' .* 4 of these 4 mitdb subjects"):

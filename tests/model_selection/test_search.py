@@ -14,8 +14,8 @@ from sklearn.model_selection import (
 )
 
 from skecg import metrics
+from skecg._contract.signals import object_array
 from skecg.base import Range, SignalTransformer
-from skecg.base._signals import object_array
 from skecg.datasets import simulate_cohort
 from skecg.detection import HighpassBaseSignal, WaveletBaseSignal, make_noise_detector
 from skecg.model_selection import OptunaSearch, compare, cross_val_decision

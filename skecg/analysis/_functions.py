@@ -1,0 +1,151 @@
+"""The best defaults, for someone with a recording and no labels."""
+
+from typing import Any
+
+from skecg._contract.layout import Layout
+from skecg._dsp.arrays import Array
+
+
+def detect_noise(
+    x: Any,
+    fs: float,
+    *,
+    threshold: float = 0.5,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array:
+    """A mask that is true for noise and for gaps, by `LearnedNoiseDetector.pretrained`.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, any form of the data contract, or leads as the columns of an array
+        or a DataFrame; in any unit. The result is laid out in the same way.
+    fs : float
+        Sampling rate in Hz.
+    threshold : float
+        The probability from which a sample is noise; lower it to keep only the cleanest.
+    version : int, optional
+        Of the weights, to repeat a study; the newest by default.
+    n_jobs : int, optional
+        Threads over signals.
+
+    See Also
+    --------
+    skecg.detection.assess_quality : regions with their causes, a summary and a verdict.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> x = simulate_ecg(20, fs=250).signals[0]
+    >>> x[2000:3000] = 0
+    >>> detect_noise(x, 250)[[500, 2500]].tolist()
+    [False, True]
+    """
+    from skecg.detection import LearnedNoiseDetector
+
+    detector = LearnedNoiseDetector.pretrained(
+        fs, threshold=threshold, version=version, n_jobs=n_jobs
+    )
+    layout = Layout(x, fs)
+    return layout.by_sample(detector.predict(layout.rows))
+
+
+def find_r_peaks(
+    x: Any, fs: float, *, mask: Any = None, version: int | None = None, n_jobs: int | None = None
+) -> Array:
+    """The sample indices of the R peaks, by `skecg.beats.RPeakDetector`.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, or any form of the data contract, which gives an object array with
+        an entry a row. The leads of a row of `(n_records, n_leads, n_times)` are used together.
+        Leads as the columns of an array or a DataFrame get an entry each, the latter in a Series.
+    fs : float
+        Sampling rate in Hz.
+    mask : array-like, optional
+        In the shape of `x`: true where no beat is to be looked for.
+    version : int, optional
+        Of the weights, to repeat a study; the newest by default.
+    n_jobs : int, optional
+        Threads over rows.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> len(find_r_peaks(simulate_ecg(10, fs=250, heart_rate=60).signals[0], 250))
+    10
+    """
+    from skecg.beats import RPeakDetector
+
+    detector, layout = RPeakDetector(fs, version=version, n_jobs=n_jobs), Layout(x, fs)
+    return layout.by_signal(detector.predict(layout.rows, layout.arrange(mask)))
+
+
+def estimate_snr(
+    x: Any,
+    fs: float,
+    *,
+    window: float | None = 5.0,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array:
+    """The SNR in dB of each sample, by `skecg.snr.ResidualSNR`. Wander and mains count as noise.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, any form of the data contract, or leads as the columns of an array
+        or a DataFrame.
+    fs : float
+        Sampling rate in Hz.
+    window : float or None
+        The seconds over which energies are summed; None gives one value for a whole signal.
+    version : int, optional
+        Of the weights, to repeat a study; the newest by default.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Returns
+    -------
+    ndarray
+        In the form of `x`, from -20 to 60 dB, and NaN in gaps. `skecg.snr.grade_snr` grades it.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> bool(estimate_snr(simulate_ecg(10, fs=250).signals[0], 250).min() > 18)
+    True
+    """
+    from skecg.snr import ResidualSNR
+
+    estimator, layout = ResidualSNR(fs, window, version=version, n_jobs=n_jobs), Layout(x, fs)
+    return layout.by_sample(estimator.transform(layout.rows))
+
+
+def denoise(x: Any, fs: float, *, version: int | None = None, n_jobs: int | None = None) -> Array:
+    """The signal without noise, wander, mains or offset, by `ConvDenoiser.pretrained`.
+
+    Parameters
+    ----------
+    x : array-like
+        One signal `(n_times,)`, any form of the data contract, or leads as the columns of an array
+        or a DataFrame; in any unit. The result is laid out in the same way.
+    fs : float
+        Sampling rate in Hz.
+    version : int, optional
+        Of the weights, to repeat a study; the newest by default.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_cohort
+    >>> denoise(simulate_cohort(1, 10, fs=250).X[0], 250).shape
+    (2500,)
+    """
+    from skecg.denoising import ConvDenoiser
+
+    denoiser, layout = ConvDenoiser.pretrained(fs, version=version, n_jobs=n_jobs), Layout(x, fs)
+    return layout.by_sample(denoiser.transform(layout.rows))

@@ -1,0 +1,60 @@
+"""Detecting and denoising on a whole `Recording`, in pieces, whatever rate a model was made for."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import iter_pieces, to_samples
+from skecg._dsp.filters import rate_ratio
+from skecg.base import LazySignals, rate_of
+from skecg.denoising import ConvDenoiser
+from skecg.detection import Quality, assess_quality
+from skecg.io import Recording, resampled, spool
+
+
+def _for_model(recording: Recording, model: Any) -> tuple[Any, float]:
+    """The signals at the model's rate, and that rate."""
+    fs = rate_of(model) or recording.fs
+    if fs == recording.fs:
+        return recording.signals, fs
+    note = f"Resampled from {recording.fs:g} Hz for the model, which was made for {fs:g} Hz."
+    warnings.warn(note, UserWarning, stacklevel=3)
+    return resampled(recording.signals, recording.fs, fs), fs
+
+
+def assess_recording(recording: Recording, detector: Any = None) -> Quality:
+    """`skecg.detection.assess_quality` of a recording, with its lead names.
+
+    A detector made for another rate gets a resampled copy; the regions keep the recording's times.
+    """
+    if detector is None:
+        return assess_quality(recording.signals, recording.fs, leads=recording.leads)
+    signals, fs = _for_model(recording, detector)
+    quality = assess_quality(signals, fs, leads=recording.leads, detector=detector)
+    # The ratio of resampling is a fraction, which can differ slightly from that of the rates.
+    stretch = fs / (recording.fs * float(rate_ratio(recording.fs, fs)))
+    regions, leads = quality.regions.copy(), quality.leads.copy()
+    regions[["start", "end"]] = np.minimum(regions[["start", "end"]] * stretch, recording.duration)
+    regions["duration"] = regions["end"] - regions["start"]
+    leads[["longest_clean", "longest_clean_start"]] *= stretch
+    n_times = recording.signals.shape[1]
+    return replace(quality, regions=regions, leads=leads, fs=recording.fs, n_times=n_times)
+
+
+def denoise_recording(recording: Recording, denoiser: Any = None) -> Recording:
+    """A recording denoised in cross-faded pieces, by `ConvDenoiser.pretrained` unless told.
+
+    Its signals are `LazySignals`, held in a scratch file if they are long; `np.asarray` loads them.
+    """
+    denoiser = ConvDenoiser.pretrained(recording.fs) if denoiser is None else denoiser
+    signals, fs = _for_model(recording, denoiser)
+    # With its margins a piece is short enough that the default denoiser does not cut it again.
+    size, margin = to_samples(215.0, fs), to_samples(24.0, fs)
+    pieces = iter_pieces(lambda x: denoiser.transform(x[None])[0], signals, size, margin)
+    clean = spool(part for _, part in pieces)
+    if fs != recording.fs:
+        back = resampled(clean, fs, fs / float(rate_ratio(recording.fs, fs)))
+        clean = LazySignals(recording.signals.shape, lambda start, stop: back[:, start:stop])
+    return replace(recording, signals=clean)

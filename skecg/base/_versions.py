@@ -1,0 +1,87 @@
+"""Which versions of the shipped weights a model runs, and holding it to those it was saved with."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+from sklearn.base import BaseEstimator
+
+from skecg._contract.nesting import parts_of
+from skecg.networks import ShippedWeights, get_weights, newest_versions
+
+_PICKLED_VERSIONS = "_skecg_versions"
+
+
+class UsesWeights(BaseEstimator):
+    """An estimator that may run shipped weights, itself or through a default part."""
+
+    # The shipped model that its `version` parameter counts.
+    _weights_name: ClassVar[str | None] = None
+    # For parameters such as `beat_detector`: what None stands for, as a function of the rate.
+    _default_parts: ClassVar[Mapping[str, Callable[[float], "UsesWeights"]]] = {}
+
+    fs: float
+    version: int | None
+
+    def _chosen_weights(self) -> ShippedWeights:
+        return get_weights(str(self._weights_name), self.version)
+
+    def _own_weights(self) -> list[ShippedWeights]:
+        """Those that it runs other than through its parts."""
+        if self._weights_name is None:
+            return []
+        return [self._chosen_weights(), *self._chosen_weights().needed()]
+
+    def _unset_parts(self) -> dict[str, "UsesWeights"]:
+        unset = [name for name in self._default_parts if getattr(self, name) is None]
+        return {name: self._default_parts[name](self.fs) for name in unset}
+
+    def _pin(self, versions: Mapping[str, int]) -> bool:
+        """Spell out each default that meant `versions` then and means another now; say if any did.
+
+        A model that `versions` does not name was at version 1.
+        """
+        changed, name = False, self._weights_name
+        if name and self.version is None and versions.get(name, 1) != newest_versions()[name]:
+            self.version, changed = versions.get(name, 1), True
+        for parameter, part in self._unset_parts().items():
+            if part._pin(versions):
+                setattr(self, parameter, part)
+                changed = True
+        return changed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), _PICKLED_VERSIONS: newest_versions()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        versions = state.pop(_PICKLED_VERSIONS, {})
+        if not versions:
+            # A pickle of the first release also lacks the parameters that came later.
+            parameters = inspect.signature(type(self)).parameters.values()
+            state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
+        super().__setstate__(state)
+        if versions != newest_versions():
+            self._pin(versions)
+
+
+def shipped_weights(model: BaseEstimator) -> list[ShippedWeights]:
+    """The shipped weights that a model runs, through any nesting and its defaults.
+
+    Examples
+    --------
+    >>> from skecg.denoising import ConvDenoiser
+    >>> [str(weights) for weights in shipped_weights(ConvDenoiser.pretrained(360, version=1))]
+    ['denoiser-v1', 'r_peaks-v1']
+    """
+    found: set[ShippedWeights] = set()
+    for part in parts_of(model):
+        if isinstance(part, UsesWeights):
+            found.update(part._own_weights(), *map(shipped_weights, part._unset_parts().values()))
+    return sorted(found, key=str)
+
+
+def pin_weights(estimator: object, versions: Mapping[str, int]) -> None:
+    """Hold one estimator to the versions that were the newest when it was saved."""
+    if isinstance(estimator, UsesWeights):
+        estimator._pin(versions)

@@ -1,0 +1,111 @@
+"""The features from which noise is learned."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils import Tags
+
+from skecg._contract.signals import has_gaps
+from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._legacy import qrs
+from skecg.base import SignalEstimator
+from skecg.detection._features import _signs
+from skecg.networks import ShippedWeights, Weights, get_weights
+
+FEATURE_NAMES = tuple(f"{sign}:{span}" for span in _signs.SPANS for sign in _signs.SIGNS)
+
+
+def beat_weights() -> ShippedWeights:
+    """Always version 1, since users' fitted classifiers depend on what it gives."""
+    return get_weights("r_peaks", 1)
+
+
+def signs_of(x: Array, fs: float, weights: Weights | None = None) -> _signs.Signs:
+    """The signs of noise in a gap-free signal, with the beats' size in the signal's own unit."""
+    x = np.subtract(x, x[0], dtype=float)
+    unit = float(max(x.max(), -x.min())) or 1.0
+    x /= unit
+    candidates = qrs.find_candidates(x, fs)
+    logit = qrs.judge(candidates, weights or beat_weights().arrays)
+    values, size = _signs.find_signs(x, fs, candidates, logit)
+    return _signs.Signs(values, size * unit)
+
+
+def frame_centres(n_frames: int, step: float, fs: float) -> Array:
+    """The position of each frame's middle, in samples."""
+    return (np.arange(n_frames) + 0.5) * step * fs - 0.5
+
+
+def frame_shares(mask: Array, n_frames: int, step: float, fs: float) -> Array:
+    """The share of each frame's samples that are true."""
+    starts = np.minimum(np.rint(np.arange(n_frames) * step * fs).astype(int), len(mask) - 1)
+    sizes = np.maximum(np.diff(starts, append=len(mask)), 1)
+    return np.add.reduceat(mask, starts, dtype=float) / sizes
+
+
+class NoiseFeatures(TransformerMixin, SignalEstimator):
+    """128 features for every 80 ms of a lead, none depending on rate, gain, offset or polarity.
+
+    Sixteen signs of noise are each taken over eight spans from 80 ms to 30 s. The signs are the
+    amplitude in seven bands and, in three, what the most similar beats nearby leave unexplained,
+    all over the QRS amplitude; stillness; the beat detector's confidence and doubt; how unlike the
+    others each beat is in shape and size; and periodicity, which marks flutter.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in Hz.
+    n_jobs : int, optional
+        Threads over signals.
+
+    Attributes
+    ----------
+    step : float
+        The seconds from one frame to the next.
+    names : tuple of str
+        Each feature as "sign:span".
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> NoiseFeatures(250).transform(simulate_ecg(8, 250).signals).shape
+    (1, 100, 128)
+    """
+
+    step = _signs.STEP
+    names = FEATURE_NAMES
+
+    def __init__(self, fs: float, *, n_jobs: int | None = None):
+        self.fs = fs
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+    def transform(self, X: Any) -> Array:
+        """The form of `X` with `(n_frames, 128)` float32 for its time axis; NaN within gaps."""
+        signals = self._check(X)
+        tables = iter(self._threads(self.transform_signal, signals.leads))
+        stacks = [np.stack([next(tables) for _ in block]) for block in signals.blocks]
+        pairs = zip(signals.arrays, stacks, strict=True)
+        return signals.wrap([s.reshape(*array.shape[:-1], *s.shape[1:]) for array, s in pairs])
+
+    def transform_signal(self, x: Array) -> Array:
+        """The features of one signal, which may hold NaN."""
+        gaps = has_gaps(x)
+        signs = signs_of(bridge_gaps(x) if gaps else x, self.fs, self._weights()).values
+        if not gaps:
+            return _signs.add_context(signs, np.ones(len(signs), dtype=bool))
+        missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
+        features = _signs.add_context(signs, missing < 0.5)
+        features[missing == 1] = np.nan
+        return features
+
+    def _own_weights(self) -> list[ShippedWeights]:
+        return [beat_weights()]
+
+    def _weights(self) -> Weights:
+        return beat_weights().arrays

@@ -1,0 +1,1 @@
+"""Scores that judge how samples are ranked."""

@@ -1,0 +1,11 @@
+"""The shipped models: their named, versioned weights, forward passes and training loop."""
+
+from skecg.networks._registry import ShippedWeights, get_weights, list_weights
+
+# isort: split
+# For skecg's other packages. Only the names in __all__ are public.
+from skecg.networks._layers import Weights, perceptron, run_unet
+from skecg.networks._registry import newest_versions
+from skecg.networks._training import import_torch, new_unet, train_unet
+
+__all__ = ["ShippedWeights", "get_weights", "list_weights"]

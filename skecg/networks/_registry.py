@@ -1,0 +1,120 @@
+"""Named, versioned weights. Each is three files in weights/: arrays, description and card."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from types import MappingProxyType
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+
+
+def _folder() -> Traversable:
+    return files("skecg.networks") / "weights"
+
+
+@dataclass(frozen=True)
+class ShippedWeights:
+    """One version of one shipped model. Once released, it never changes.
+
+    Attributes
+    ----------
+    name : str
+        Such as "denoiser".
+    version : int
+        Counted from 1 for each name.
+    recipe : dict
+        How a signal becomes the model's input: the `name` of the method, its `rate` in Hz, and
+        what the `input` is.
+    subjects : dict
+        By data set, the subjects that it was fitted to.
+    needs : dict
+        By name, the version of each other model that its input depends on.
+    """
+
+    name: str
+    version: int
+    recipe: Mapping[str, str | float] = field(repr=False, compare=False)
+    subjects: Mapping[str, list[str]] = field(repr=False, compare=False)
+    needs: Mapping[str, int] = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return f"{self.name}-v{self.version}"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return get_weights, (self.name, self.version)
+
+    @property
+    def card(self) -> str:
+        """The model card, in Markdown: its design, data, credits and limits."""
+        return (_folder() / f"{self}.md").read_text("utf-8")
+
+    @cached_property
+    def arrays(self) -> Mapping[str, Array]:
+        """The parameters, as float32."""
+        with (_folder() / f"{self}.npz").open("rb") as file, np.load(file) as stored:
+            return MappingProxyType({key: stored[key].astype(np.float32) for key in stored.files})
+
+    def needed(self) -> list["ShippedWeights"]:
+        """All that `needs` names, and all that those need."""
+        direct = [get_weights(name, version) for name, version in self.needs.items()]
+        return [weights for own in direct for weights in (own, *own.needed())]
+
+
+@cache
+def _catalogue() -> dict[str, dict[int, ShippedWeights]]:
+    found: dict[str, dict[int, ShippedWeights]] = {}
+    for path in _folder().iterdir():
+        if match := re.fullmatch(r"(\w+)-v(\d+)\.json", path.name):
+            name, version = match[1], int(match[2])
+            description = json.loads(path.read_text("utf-8"))
+            found.setdefault(name, {})[version] = ShippedWeights(name, version, **description)
+    return {name: dict(sorted(found[name].items())) for name in sorted(found)}
+
+
+def list_weights() -> list[ShippedWeights]:
+    """Every version of every shipped model.
+
+    Examples
+    --------
+    >>> "denoiser-v1" in map(str, list_weights())
+    True
+    """
+    return [weights for versions in _catalogue().values() for weights in versions.values()]
+
+
+def newest_versions() -> dict[str, int]:
+    """What `version=None` means for each model."""
+    return {name: max(versions) for name, versions in _catalogue().items()}
+
+
+def get_weights(name: str, version: int | None = None) -> ShippedWeights:
+    """One shipped model's weights.
+
+    Parameters
+    ----------
+    name : {"r_peaks", "waves", "denoiser", "noise_detector", "bandwidth"}
+        The model.
+    version : int, optional
+        The newest by default, which a later release may move.
+
+    Examples
+    --------
+    >>> weights = get_weights("denoiser", 1)
+    >>> weights.recipe["rate"], weights.needs, "100" in weights.subjects["mitdb"]
+    (360, {'r_peaks': 1}, True)
+    """
+    if name not in _catalogue():
+        raise ValueError(f"No model is named {name!r}; choose one of {list(_catalogue())}.")
+    versions = _catalogue()[name]
+    if version is not None and version not in versions:
+        raise ValueError(
+            f"This skecg has no version {version!r} of the {name} weights. Choose one of "
+            f"{list(versions)}, or upgrade skecg."
+        )
+    return versions[max(versions) if version is None else version]

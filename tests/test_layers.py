@@ -1,0 +1,50 @@
+"""A package uses of another only what that one's __init__ offers. `make lint` checks the layers."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skecg
+
+ROOT = Path(skecg.__file__).parent
+
+
+def private_reaches(source, package):
+    found = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                top, *path = f"{start}{alias.name}".split(".")
+                if top == "skecg" and path[:1] != [package]:
+                    found += [".".join(path)] * any(part.startswith("_") for part in path[1:])
+    return found
+
+
+def test_no_package_reaches_into_anothers_private_modules():
+    reaches = {
+        str(path): private_reaches(path.read_text("utf-8"), path.relative_to(ROOT).parts[0])
+        for path in ROOT.rglob("*.py")
+    }
+    assert {path: names for path, names in reaches.items() if names} == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from skecg.base._roles import X",
+        "from skecg.base import _roles",
+        "import skecg.base._roles",
+    ],
+)
+def test_a_reach_is_noticed(line):
+    assert private_reaches(line, "io")
+    assert not private_reaches(line, "base")
+
+
+def test_reading_loads_no_detector():
+    code = "import sys, skecg.io; print([m for m in sys.modules if m.startswith('skecg.det')])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
