@@ -1,14 +1,15 @@
-"""Run the named benchmarks, or all, and rewrite their sections of docs/results.md."""
+"""Run the named benchmarks, or all, and rewrite their files in docs/results/measured."""
 
 import argparse
-import re
 import time
+from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
+from benchmarks.charts import Chart
 from benchmarks.common import machine
 
-PAGE = Path(__file__).parents[1] / "docs" / "results.md"
+FOLDER = Path(__file__).parents[1] / "docs" / "results" / "measured"
 NAMES = (
     "paper_detector",
     "tuning",
@@ -24,19 +25,21 @@ NAMES = (
     "holter",
     "speed",
 )
-HEAD = """# Results
-
-`python -m benchmarks` writes this page; `python -m benchmarks NAME` rewrites one section. It needs
-the `benchmark` extra and the [data sets](data.md). Brackets hold 95% intervals from resampling
-subjects.
-"""
 
 
-def write_section(name: str, text: str) -> None:
-    parts = re.split(r"\n<!-- (\w+) -->\n", PAGE.read_text("utf-8") if PAGE.exists() else "")
-    sections = dict(zip(parts[1::2], parts[2::2], strict=True)) | {name: text}
-    body = "".join(f"\n<!-- {key} -->\n{sections[key]}" for key in NAMES if key in sections)
-    PAGE.write_text(HEAD + body, "utf-8")
+def write(name: str, parts: Iterable[str | Chart], folder: Path = FOLDER) -> None:
+    """Replace NAME.md and its figures, NAME-1.svg and so on."""
+    for old in folder.glob(f"{name}-*.svg"):
+        old.unlink()
+    blocks, n_charts = [], 0
+    for part in parts:
+        if isinstance(part, Chart):
+            n_charts += 1
+            part.save(path := folder / f"{name}-{n_charts}.svg")
+            blocks.append(f"![{part.description}]({path.name})")
+        else:
+            blocks.append(part)
+    (folder / f"{name}.md").write_text("\n\n".join(blocks) + "\n", "utf-8")
 
 
 def main() -> None:
@@ -48,11 +51,11 @@ def main() -> None:
     for name in names:
         started, parts = time.perf_counter(), []
         for part in import_module(f"benchmarks.{name}").run():
-            print(part, end="\n\n", flush=True)
+            print(part.description if isinstance(part, Chart) else part, end="\n\n", flush=True)
             parts.append(part)
         took = (time.perf_counter() - started) / 60
         parts.append(f"*`python -m benchmarks {name}`, {took:.1f} min on {machine()}.*")
-        write_section(name, "\n\n".join(parts) + "\n")
+        write(name, parts)
 
 
 if __name__ == "__main__":

@@ -80,8 +80,7 @@ def run() -> Iterator[str]:
         subjects.
         MIT-BIH: first lead, all beat types, {len(mitdb.X)} records, with ventricular flutter left
         out as in ANSI/AAMI EC57; the column "with flutter" counts detections there as false. TELE:
-        {len(tele.X)} records, outside the scorers' mask, which no detector is given. The targets
-        are an F1 of 0.997 and 0.98, and a time no longer than SleepECG's.
+        {len(tele.X)} records, outside the scorers' mask, which no detector is given.
         The detector's design was chosen with these subjects in view.""")
     found = everyone("mitdb", mitdb.X[:, 0])
     found["RPeakDetector, both leads"] = [

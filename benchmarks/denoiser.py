@@ -48,9 +48,8 @@ def run() -> Iterator[str]:
         {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and
         leads II and V5 of {len(set(ludb.subjects))} LUDB records of 10 s, high-passed at 0.5 Hz.
         Neither the denoiser nor its beat detector has seen these subjects or this half of NSTDB,
-        and the denoiser has seen no LUDB. Its second stage and its guards were added
-        after a first run of these tables, and were not tuned on them.
-        The targets on MIT-BIH are 12.5, 13, 10.5, 17 and 20.""")
+        and the denoiser has seen no LUDB. Its design, but no setting, was chosen with these tables
+        in view.""")
     for cohort in both:
         ours = [gains(cohort, skecg.denoise, kind, 5) for kind in KINDS]
         rows = [
@@ -63,8 +62,8 @@ def run() -> Iterator[str]:
         yield table([cohort.name, *KINDS], rows, 1)
 
     yield "### Do no harm"
-    yield prose("""The gain at each input SNR, as mean / worst subject; none should be below 0. For
-        a clean input, the SNR of the output; the target is 25 dB.""")
+    yield prose("""The gain at each input SNR, as mean / worst subject; below 0 is harm. For a
+        clean input, the SNR of the output.""")
     for cohort in both:
         rows = [
             [kind, *(cohort.summary(gains(cohort, skecg.denoise, kind, v), min) for v in LEVELS)]

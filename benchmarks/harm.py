@@ -58,8 +58,8 @@ def durations(c: Cohort, X: Array) -> Array:
 
 
 def measurements(c: Cohort) -> str:
-    names = ("ST, all beats, uV (25)", "ST, ten beats, uV (25)", "QRS height, % (5)")
-    columns, before = [(*names, "QRS duration, ms (10)", "QT, ms (10)")], durations(c, c.clean)
+    names = ("ST, all beats, uV", "ST, ten beats, uV", "QRS height, %")
+    columns, before = [(*names, "QRS duration, ms", "QT, ms")], durations(c, c.clean)
     for kind in KINDS:
         out = denoised(c.clean, kind, c.fs)
         errors = [st_error(c, kind, episode) for episode in (False, True)]
@@ -68,7 +68,7 @@ def measurements(c: Cohort) -> str:
             *(durations(c, out) - before),
         ]
         columns.append([c.summary(np.abs(error), max) for error in errors])
-    return table([f"{c.name} (target)", *KINDS], zip(*columns, strict=True))
+    return table([c.name, *KINDS], zip(*columns, strict=True))
 
 
 def minutes_with(wanted: Callable[[Array, Array], bool]) -> tuple[Cohort, Array]:
@@ -92,7 +92,7 @@ def ventricular_row() -> list[str]:
     name = (
         f"correlation of {sum(map(len, beats))} ventricular beats, {len(set(c.subjects))} subjects"
     )
-    return [f"{name} (0.99)", *(c.summary(np.array(own), min, 3) for own in found)]
+    return [name, *(c.summary(np.array(own), min, 3) for own in found)]
 
 
 def fibrillation_row(name: str, clean: Array, fs: float) -> list[str]:
@@ -120,8 +120,8 @@ def absent_beats(c: Cohort) -> list[list[str]]:
         forms = (noise, bandpass(noise, 360, 0.5, None), skecg.denoise(noise, 360))
         alone.append(", ".join(str(sum(map(len, skecg.find_r_peaks(X, 360)))) for X in forms))
     return [
-        [f"beats found in {len(spans)} pauses of five beats (0)", *pauses],
-        ["beats found in 10 min of pure noise: raw, high-passed, denoised (adds no beats)", *alone],
+        [f"beats found in {len(spans)} pauses of five beats", *pauses],
+        ["beats found in 10 min of pure noise: raw, high-passed, denoised", *alone],
     ]
 
 
@@ -151,4 +151,4 @@ def run(mitdb: Cohort, ludb: Cohort) -> Iterator[str]:
         *absent_beats(mitdb),
         *(f1_row(mitdb, level) for level in (-6, 0, SNR)),
     ]
-    yield table([f"at {SNR} dB unless stated (target)", *KINDS], rows)
+    yield table([f"at {SNR} dB unless stated", *KINDS], rows)

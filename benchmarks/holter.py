@@ -38,8 +38,7 @@ def run() -> Iterator[str]:
     leads = np.array([source[k::3].ravel() for k in range(3)])
     yield "## Holter length"
     yield prose("""Each command on one core, start-up included, on a WFDB record of 3 leads at 360
-        Hz that is joined from MIT-BIH. `report` detects, and estimates the SNR of every sample. The
-        limit is 1,000 MB.""")
+        Hz that is joined from MIT-BIH. `report` detects, and estimates the SNR of every sample.""")
     rows: dict[str, list[str]] = {command: [] for command in COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
         for hours in (0.01, 2.4, 24):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from benchmarks.charts import Chart, lines
 from benchmarks.common import prose, table
 from benchmarks.protocol import noisy_copy
 from skecg import denoising as d
@@ -42,7 +43,13 @@ def sweep(clean: Array) -> dict[str, list[float]]:
     return {name: [method.score(X, clean) for X in inputs] for name, method in METHODS.items()}
 
 
-def run() -> Iterator[str]:
+def sweep_chart(gains: dict[str, list[float]]) -> Chart:
+    # IIR_COMB falls far below the others, and would flatten them.
+    axes = {"xlabel": "input SNR, dB", "ylabel": "SNR improvement, dB", "ylim": (-5, 12)}
+    return lines("Each method's gain against the input's SNR, in white noise", SWEEP, gains, **axes)
+
+
+def run() -> Iterator[str | Chart]:
     data = load("mitdb_first_minute", lead="MLII")
     clean = bandpass(data.X, 360, 0.5, None)
     counted = [b[np.isin(s, list("NLR/"))] for b, s in zip(data.beats, data.symbols, strict=True)]
@@ -68,8 +75,10 @@ def run() -> Iterator[str]:
     yield prose("""The sweep of the paper's Figure 1: the SNR improvement in dB by the input's SNR,
         in white noise. The paper's text names no levels, so these are ours. It reports that DWT
         gains the most on average and IIR_COMB the least.""")
-    gains = [[name, *row, np.mean(row)] for name, row in sweep(clean).items()]
-    yield table(["method", *(f"{snr} dB" for snr in SWEEP), "mean"], gains, 1)
+    gains = sweep(clean)
+    yield sweep_chart(gains)
+    rows = [[name, *row, np.mean(row)] for name, row in gains.items()]
+    yield table(["method", *(f"{snr} dB" for snr in SWEEP), "mean"], rows, 1)
     yield prose(f"""`PanTompkins` after denoising, against the {sum(map(len, counted))} beats of the
         types that the paper counts (N, L, R and paced; it has 3,226). Beats of other types show as
         false positives, so the last column counts against all {sum(map(len, data.beats))}.""")

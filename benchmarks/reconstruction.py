@@ -1,10 +1,12 @@
 """The review's experiment with its network: electrode noise on one lead of MIT-BIH."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 import skecg
+from benchmarks.charts import Chart, lines
 from benchmarks.common import prose, table
 from benchmarks.protocol import noise_source
 from skecg._dsp.arrays import Array
@@ -24,7 +26,15 @@ def corrupt(clean: Array, half: str, snr: float) -> Array:
     return noisy
 
 
-def run() -> Iterator[str]:
+def error_chart(rows: list[list[Any]]) -> Chart:
+    """After its label, a row holds the RMSE, the sensitivity and the PPV of each signal."""
+    names = ("noisy", "LeadReconstructor", "denoise")
+    errors = dict(zip(names, np.transpose([row[1::3] for row in rows]), strict=True))
+    axes = {"xlabel": "input SNR, dB", "ylabel": "RMSE, mV", "ylim": (0, None)}
+    return lines("The error against the input's SNR, in electrode noise", LEVELS, errors, **axes)
+
+
+def run() -> Iterator[str | Chart]:
     data = load("mitdb", window=60, multilead=True)
     usable, held = ~data.y.any(axis=(1, 2)), np.isin(data.records, HELD_OUT_MITDB)
     train, test = np.flatnonzero(usable & ~held), np.flatnonzero(usable & held)[::6]
@@ -48,5 +58,6 @@ def run() -> Iterator[str]:
             counts = beat_counts(data.beats[test], PanTompkins(360).predict(signals), 360)
             row += [rmse(flat(clean[:, 0]), flat(signals)), counts.sensitivity, counts.ppv]
         rows.append(row)
+    yield error_chart(rows)
     names = ("noisy", "network", "`denoise`")
     yield table(["input", *(c for name in names for c in (f"{name}: RMSE", "Se", "PPV"))], rows)

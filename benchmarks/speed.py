@@ -17,6 +17,7 @@ from vmdpy import VMD
 
 import skecg
 from benchmarks import stock
+from benchmarks.charts import Chart, bars
 from benchmarks.common import best_time, prose, table
 from benchmarks.learned_detector import neurokit
 from skecg._dsp.arrays import Array
@@ -32,13 +33,11 @@ from training.common import load
 FS = 360
 
 
-def race(
-    work: str, peer: str, target: int, theirs: Callable, ours: Callable, repeats: int = 5
-) -> list[Any]:
+def race(work: str, peer: str, theirs: Callable, ours: Callable, repeats: int = 5) -> list[Any]:
     """`ours` takes the number of cores. It runs once before it is timed, if that is cheap."""
     one, two = (best_time(partial(ours, cores), repeats, repeats > 1) for cores in (1, 2))
     slow = best_time(theirs, 2 if repeats > 1 else 1, warm_up=False)
-    return [work, peer, f"{slow:.2f}", f"{one:.3f}", slow / one, slow / two, target]
+    return [work, peer, f"{slow:.2f}", f"{one:.3f}", slow / one, slow / two]
 
 
 def each(function: Callable[[Array], Any], rows: Array) -> Callable[..., Any]:
@@ -66,7 +65,7 @@ def search_race() -> list[Any]:
 
     work = f"100 trials x 5 folds, {X.size / 1e6:.1f} million samples"
     return race(
-        work, "plain Optuna", 20, plain, lambda k: search.set_params(n_jobs=k).fit(X, y, groups), 1
+        work, "plain Optuna", plain, lambda k: search.set_params(n_jobs=k).fit(X, y, groups), 1
     )
 
 
@@ -74,28 +73,28 @@ def races(X: Array, y: Array) -> Iterator[list[Any]]:
     strips = X[::9, 36_000:39_600]
     unit = strips / strips.std(axis=1, keepdims=True)
     score, few = paper_detector(1).decision_function(X[:11]), f"{len(strips)} x 10 s"
-    yield race("the detector of Le et al., all MIT-BIH", "pywt, ndimage", 5,
+    yield race("the detector of Le et al., all MIT-BIH", "pywt, ndimage",
                lambda: [stock.detector(x[None], FS) for x in X],
                lambda k: paper_detector(k).decision_function(X))  # fmt: skip
-    yield race(f"pooled AUC, {score.size / 1e6:.1f} million samples", "scikit-learn", 10,
+    yield race(f"pooled AUC, {score.size / 1e6:.1f} million samples", "scikit-learn",
                lambda: roc_auc_score(y[:11].ravel(), score.ravel()),
                lambda _: sample_roc_auc_score(y[:11], score))  # fmt: skip
     ensemble = CEEMDAN(
         10, 0.001, parallel=False, seed=0, ext_EMD=EMD(MAX_ITERATION=51, std_thr=0.001)
     )
-    yield race(f"first mode of ensemble EMD, {few}", "EMD-signal", 50,
+    yield race(f"first mode of ensemble EMD, {few}", "EMD-signal",
                each(lambda x: ensemble.ceemdan(x, max_imf=1), strips),
                lambda k: EMDBaseSignal(n_jobs=k).transform(strips))  # fmt: skip
-    yield race(f"full EMD, {few}", "EMD-signal", 30, each(EMD().emd, unit), each(emd, unit))
-    yield race(f"VMD, 6 modes, {few}", "vmdpy", 20,
+    yield race(f"full EMD, {few}", "EMD-signal", each(EMD().emd, unit), each(emd, unit))
+    yield race(f"VMD, 6 modes, {few}", "vmdpy",
                each(lambda x: VMD(x, 2000, 0, 6, 0, 1, 1e-7), unit),
                each(lambda x: vmd(x, 6, 2000), unit))  # fmt: skip
     minutes, nlm = X[::9, :21_600], {"half_patch": 10, "reach": 1000, "bandwidth": 0.03}
-    yield race(f"NLM, {len(minutes)} x 1 min", "NumPy", 5,
+    yield race(f"NLM, {len(minutes)} x 1 min", "NumPy",
                each(partial(stock.non_local_means, **nlm), minutes),
                each(partial(non_local_means, **nlm), minutes))  # fmt: skip
     leads, pretrained = X[::18], LearnedNoiseDetector.pretrained
-    yield race("the pretrained detector, 4 x 30 min", "NeuroKit2", 20,
+    yield race("the pretrained detector, 4 x 30 min", "NeuroKit2",
                each(lambda x: neurokit(x, FS), leads),
                lambda k: pretrained(FS, n_jobs=k).decision_function(leads))  # fmt: skip
     yield search_race()
@@ -135,22 +134,31 @@ def cost() -> Iterator[str]:
     yield table(["", "ms a record", "core-hours a million"], rows, 1)
 
 
-def run() -> Iterator[str]:
+def ratio_chart(rows: list[list[Any]]) -> Chart:
+    names = [f"{work}\nagainst {peer}" for work, peer, *_ in rows]
+    ratios = {"1 core": [row[-2] for row in rows], "2 cores": [row[-1] for row in rows]}
+    axes = {"xlabel": "times as fast as the peer", "xscale": "log", "xlim": (1, 300)}
+    return bars("How many times as fast as its peer each method is", names, ratios, **axes)
+
+
+def run() -> Iterator[str | Chart]:
     warnings.simplefilter("ignore")
     data = load("mitdb")
-    yield "## Speed"
+    yield "## Beside the peers"
     yield prose("""The best of several runs on float64 at 360 Hz, once the code is compiled. The
         ratio is the peer's time over ours. Peers run on one core; our second core goes to a second
         signal or fold, so the AUC does not use it. The search's peer replays the same trials, and
         lacks its pruning and its cache.""")
     with threadpool_limits(1):
-        titles = ["work", "peer", "peer, s", "ours, s", "ratio, 1 core", "2 cores", "target"]
-        yield table(titles, list(races(data.X, data.y)), 1)
+        titles = ["work", "peer", "peer, s", "ours, s", "ratio, 1 core", "2 cores"]
+        rows = list(races(data.X, data.y))
+        yield ratio_chart(rows)
+        yield table(titles, rows, 1)
         ours = best_time(lambda: paper_detector(1).decision_function(data.X))
         command = [sys.executable, "-m", "skecg", "--help"]
         answer = best_time(lambda: subprocess.run(command, capture_output=True, check=True))
         pace = data.X.shape[1] / FS / best_time(lambda: skecg.denoise(data.X[0], FS), 3)
-        yield f"On one core `denoise` runs at {pace:,.0f} times real time; the target is 1,000."
+        yield f"On one core `denoise` runs at {pace:,.0f} times real time."
         yield prose(f"""The detector of Le et al. takes {ours / best_time(data.X.copy):.1f} times as
             long as a plain copy of its input. `skecg --help` answers in {answer:.2f} s.""")
         yield from growth(data.X)

@@ -55,7 +55,7 @@ def run() -> Iterator[str]:
         ]
         for name, rows in errors.items()
     ]
-    yield table(["", *EDGES], [*rows, ["target SD, 98% found", 14, 14, 9, 10, 22, 20]])
+    yield table(["", *EDGES], rows)
     mitdb = load("mitdb", window=60, lead=0)
     rows = []
     for rhythm, label in (("AFIB", "atrial fibrillation"), ("N", "sinus rhythm")):
