@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint docs benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/skecg demo
@@ -15,6 +15,10 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every page is read afresh, or a warning would show only once. Notebooks' outputs are cached.
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m sphinx -M html . build/docs -c docs --fresh-env --fail-on-warning --quiet $(ARGS)
 
 benchmarks: $(VENV)/.installed-benchmark
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,17 +1,17 @@
-"""The manual's examples run, its links lead somewhere, and its reference is current."""
+"""The manual's examples run, and it leaves nothing out. `make docs` checks links and notebooks."""
 
-import os
+import json
 import re
-import runpy
-import subprocess
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+from benchmarks.__main__ import NAMES, write
+from benchmarks.charts import bars, lines
 from skecg import io
 from skecg.datasets import simulate_cohort
+from skecg.networks import list_weights
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -35,28 +35,30 @@ def test_examples_run(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for name, anchor in re.findall(r"\]\(([^:)#]*)#?([^:)]*)\)", page.read_text("utf-8")):
-        target = page.parent / name if name else page
-        assert target.exists(), name
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], anchor
-
-
-def test_the_reference_is_current():
-    pages = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["pages"]()
-    stored = {path.name: path.read_text("utf-8") for path in ROOT.glob("docs/api/*.md")}
-    assert stored == pages, "run `python docs/build_api.py`"
-
-
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
-def test_notebooks_run_and_say_what_data_they_use(path, tmp_path):
-    nbformat = pytest.importorskip("nbformat")
-    assert not any(cell.get("outputs") for cell in nbformat.read(path, 4).cells)
-    command = [sys.executable, "-m", "jupyter", "execute", path, "--output", tmp_path / "out"]
-    done = subprocess.run(command, capture_output=True, env=os.environ | {"MPLBACKEND": ""})
-    assert done.returncode == 0, done.stderr.decode()[-3000:]
-    printed = nbformat.read(tmp_path / "out.ipynb", 4).cells[1].outputs[-1].text
-    assert printed.startswith(("Real ECG", "SIMULATED ECG"))
+def test_notebooks_have_no_outputs_and_say_what_data_they_use(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
+    first = "".join(cells[1]["source"])
+    assert 'print("Real ECG' in first and 'print("SIMULATED ECG' in first
+
+
+@pytest.mark.parametrize("weights", list_weights(), ids=str)
+def test_a_card_stands_on_its_own(weights):
+    assert f"`{weights.name}`, version {weights.version}" in weights.card.splitlines()[0]
+    assert "**Credits.**" in weights.card
+    assert not re.search(r"\]\((?!https://)", weights.card), "a relative link is dead in a wheel"
+
+
+def test_each_benchmark_is_shown_once():
+    pages = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/results/*.md"))
+    assert sorted(re.findall(r'\(measured/(\w+)\.md "include"\)', pages)) == sorted(NAMES)
+
+
+def test_a_benchmark_replaces_its_text_and_figures(tmp_path):
+    gain, pace = lines("Gain", [0, 5], {"a": [2, 1]}), bars("Pace", ["a"], {"1 core": [3]})
+    write("trial", [gain, pace], tmp_path)
+    write("trial", ["## Trial", pace], tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["trial-1.svg", "trial.md"]
+    assert (tmp_path / "trial.md").read_text("utf-8") == "## Trial\n\n![Pace](trial-1.svg)\n"
+    assert "1 core" in (tmp_path / "trial-1.svg").read_text("utf-8")

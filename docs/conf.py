@@ -1,0 +1,80 @@
+"""Sphinx's settings. `make docs` builds the site.
+
+The source folder is the repository's root, so a relative link means the same here as on a code
+host, and the README, the notebooks and CONTRIBUTING.md are pages like any other.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import skecg
+
+sys.path.insert(0, str(Path(__file__).parent / "_site"))
+if "SKECG_DATA" in os.environ:
+    # Notebooks run in their own folder. Sphinx reads this file from docs/.
+    os.environ["SKECG_DATA"] = str(Path(__file__).parents[1] / os.environ["SKECG_DATA"])
+
+# tqdm would begin each notebook with a warning that ipywidgets is missing.
+os.environ["PYTHONWARNINGS"] = "ignore:IProgress not found"
+
+project = "skecg"
+release = skecg.__version__
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "myst_nb",
+    "markdown_pages",
+    "api_pages",
+]
+
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "docs/**", "notebooks/*"]
+exclude_patterns = [".*", "build", "docs/results/measured"]
+
+# By page, the pages below it in the sidebar, under their captions. A page left out is a warning.
+navigation = {
+    "README": {
+        "Guide": [
+            "docs/files",
+            "docs/data",
+            "docs/detection",
+            "docs/snr",
+            "docs/beats",
+            "docs/denoising",
+            "docs/search",
+            "docs/scaling",
+            "notebooks/README",
+        ],
+        "Reference": ["docs/results", "docs/models", "docs/api"],
+        "Development": ["docs/architecture", "CONTRIBUTING", "CHANGELOG"],
+    },
+    "notebooks/README": {"": ["notebooks/*"]},
+    "docs/results": {"": ["docs/results/detection", "docs/results/detection-*", "docs/results/*"]},
+    "docs/api": {"": ["docs/api/*"]},
+}
+
+myst_heading_anchors = 4
+nb_execution_mode = "cache"
+nb_execution_timeout = 600
+nb_execution_raise_on_error = True
+nb_execution_show_tb = True
+nb_merge_streams = True
+
+default_role = "py:obj"
+autodoc_typehints = "none"
+autosummary_generate = False
+numpydoc_show_class_members = False
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"skecg {release}"
+templates_path = ["_site/templates"]
+html_static_path = ["_site/static"]
+html_css_files = ["skecg.css"]
+html_sidebars = {"**": ["all-pages"]}
+html_copy_source = False
+html_show_copyright = False
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
