@@ -14,9 +14,11 @@ from skecg.io._write import write
 # For skecg's other packages. Only the names in __all__ are public.
 from skecg.io._atomic import staged, write_text
 from skecg.io._folders import files_behind
+from skecg.io._formats import SUFFIXES
 from skecg.io._lazy import resampled, spool
-from skecg.io._read import SUFFIXES, check_options
-from skecg.io._regions import regions_as_text, summarise
+from skecg.io._read import ReadOptions, check_options
+from skecg.io._recording import Leads
+from skecg.io._regions import Summary, regions_as_text, summarise
 
 __all__ = [
     "ReadError",

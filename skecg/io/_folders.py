@@ -4,8 +4,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from skecg.io._read import SUFFIXES
-from skecg.io._wfdb import files_of, header_of
+from skecg._contract.types import PathLike
+from skecg.io._formats import SUFFIXES
+from skecg.io._formats._wfdb import files_of, header_of
 
 
 def files_behind(path: Path) -> list[Path]:
@@ -16,7 +17,7 @@ def files_behind(path: Path) -> list[Path]:
     return [path]
 
 
-def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
+def find_recordings(folder: PathLike) -> list[Path]:
     """The files under a folder that `read` knows by their suffix, sorted.
 
     A WFDB record is listed once, by its header. Hidden files and folders are passed over, and so

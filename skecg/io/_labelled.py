@@ -1,23 +1,23 @@
 """A user's own recordings with a table of labelled regions, as a data set."""
 
-import os
 import re
 import warnings
 from collections import Counter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skecg._contract.signals import object_array
+from skecg._contract.types import PathLike
 from skecg._dsp.arrays import runs_to_mask
-from skecg.io import _cells
 from skecg.io._folders import find_recordings
-from skecg.io._read import read
+from skecg.io._formats._shared._table import Column
+from skecg.io._formats._shared._timing import seconds_per
+from skecg.io._formats._text import _cells
+from skecg.io._read import ReadOptions, read
 from skecg.io._recording import ReadError, ReadWarning, Recording
-from skecg.io._table import Column
-from skecg.io._timing import seconds_per
 from skecg.preprocessing import resample, split_windows
 
 _TITLES = {"record": "file", "recording": "file", "path": "file", "stop": "end", "channel": "lead"}
@@ -34,11 +34,11 @@ class _Label(NamedTuple):
 
 
 def read_labelled(
-    folder: str | os.PathLike[str],
-    labels: str | os.PathLike[str],
+    folder: PathLike,
+    labels: PathLike,
     *,
     window: float | None = None,
-    **options: Any,
+    **options: Unpack[ReadOptions],
 ) -> Bunch:
     """Recordings and their noise labels, in the form that `skecg.datasets` gives.
 

@@ -4,17 +4,17 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import rate_ratio
 from skecg.base import LazySignals
+from skecg.io._recording import Leads
 from skecg.preprocessing import resample
 
 
-def iter_blocks(signals: Any, size: int = 1 << 20) -> Iterator[tuple[int, Array]]:
+def iter_blocks(signals: Leads, size: int = 1 << 20) -> Iterator[tuple[int, Array]]:
     """Consecutive blocks of about `size` values from all leads, each with its first sample."""
     step = max(1, size // len(signals))
     for start in range(0, signals.shape[1], step):
@@ -61,7 +61,7 @@ def gather(
     return out
 
 
-def resampled(signals: Any, fs: float, target_fs: float) -> LazySignals:
+def resampled(signals: Leads, fs: float, target_fs: float) -> LazySignals:
     """`signals` at another rate, resampled when read."""
     ratio = rate_ratio(fs, target_fs)
     up, down = ratio.numerator, ratio.denominator

@@ -1,44 +1,79 @@
 """From any supported file to a `Recording`."""
 
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict, overload
 
 import numpy as np
 
 from skecg._contract.params import POSITIVE, RATE, check_param
+from skecg._contract.types import PathLike
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.base import Flag, LazySignals, OneOf
-from skecg.beats import RPeakDetector
-from skecg.detection import LearnedNoiseDetector
-from skecg.io._arrays import open_mat, open_npy
 from skecg.io._channels import distinct_names, is_other_unit, millivolts_per, names_ecg
-from skecg.io._edf import open_edf
+from skecg.io._formats import open_source
+from skecg.io._heartbeats import shows_heartbeats
 from skecg.io._lazy import resampled
 from skecg.io._recording import (
     MAX_PRELOAD,
     MAX_RATE,
     MIN_RATE,
+    Hints,
     ReadError,
     ReadWarning,
     Recording,
     Source,
     check_extent,
 )
-from skecg.io._text import open_text
-from skecg.io._wfdb import header_of, open_wfdb
 
-SUFFIXES = (".hea", ".edf", ".bdf", ".mat", ".npy", ".csv", ".tsv", ".txt")
 _GIVE_UNITS = "Pass units= (--units): mV, uV, V, or the millivolts that one step stands for."
 
 
+class ReadOptions(TypedDict, total=False):
+    """The options of `read` that other functions pass on."""
+
+    fs: float | None
+    units: str | float | None
+    leads: Sequence[str] | None
+    decimal: str | None
+
+
+@overload
 def read(
-    path: str | os.PathLike[str],
+    path: PathLike,
+    fs: float | None = None,
+    units: str | float | None = None,
+    *,
+    leads: Sequence[str] | None = None,
+    decimal: str | None = None,
+    preload: Literal[True] = True,
+) -> Recording[Array]: ...
+@overload
+def read(
+    path: PathLike,
+    fs: float | None = None,
+    units: str | float | None = None,
+    *,
+    leads: Sequence[str] | None = None,
+    decimal: str | None = None,
+    preload: Literal[False],
+) -> Recording[LazySignals]: ...
+@overload
+def read(
+    path: PathLike,
+    fs: float | None = None,
+    units: str | float | None = None,
+    *,
+    leads: Sequence[str] | None = None,
+    decimal: str | None = None,
+    preload: bool,
+) -> Recording: ...
+def read(
+    path: PathLike,
     fs: float | None = None,
     units: str | float | None = None,
     *,
@@ -91,7 +126,7 @@ def read(
     check_param("preload", preload, Flag())
     path = Path(path)
     with _naming(path):
-        source = _open(path, fs, decimal)
+        source = open_source(path, Hints(fs, decimal))
         recording = _assemble(source, fs, scale, [leads] if isinstance(leads, str) else leads)
         lazy = recording.signals
         if preload and np.prod(lazy.shape, dtype=float) > MAX_PRELOAD:
@@ -108,7 +143,7 @@ def read(
     return recording
 
 
-def check_options(fs: float | None, units: Any, decimal: str | None) -> float | None:
+def check_options(fs: float | None, units: str | float | None, decimal: str | None) -> float | None:
     """Raise if an option of `read` is wrong; return the millivolts that `units` stands for."""
     check_param("fs", fs, (None, RATE))
     check_param("decimal", decimal, (None, OneOf((".", ","))))
@@ -127,21 +162,6 @@ def _naming(path: Path) -> Iterator[None]:
         raise ReadError(f"{path.name}: {error}") from None
 
 
-def _open(path: Path, fs: float | None, decimal: str | None) -> Source:
-    if header := header_of(path):
-        return open_wfdb(header)
-    if path.is_dir():
-        raise ReadError("It is a folder. Pass one of its files.")
-    suffix = path.suffix.lower()
-    if suffix in (".edf", ".bdf"):
-        return open_edf(path)
-    if suffix == ".mat":
-        return open_mat(path, fs)
-    if suffix == ".npy":
-        return open_npy(path, fs)
-    return open_text(path, fs, decimal)
-
-
 def _assemble(
     source: Source, fs: float | None, scale: float | None, leads: Sequence[str] | None
 ) -> Recording:
@@ -158,13 +178,12 @@ def _assemble(
         source.notes.append(f"Resampled to {top:g} Hz: {', '.join(slower)}.")
     scales = _scales(source, picked, rates, scale)
 
-    def at_top_rate(rate: float) -> tuple[list[int], Any]:
+    def at_top_rate(rate: float) -> tuple[list[int], LazySignals]:
         own = [k for k in picked if rates[k] == rate]
         shape = (len(own), source.channels[own[0]].n_times)
         signals = LazySignals(shape, lambda start, stop: source.load(own, start, stop))
-        return list(map(picked.index, own)), signals if rate == top else resampled(
-            signals, rate, top
-        )
+        rows = [picked.index(k) for k in own]
+        return rows, signals if rate == top else resampled(signals, rate, top)
 
     groups = [at_top_rate(rate) for rate in set(rates.values())]
 
@@ -241,13 +260,7 @@ def _has_heartbeats(source: Source, k: int, fs: float) -> bool:
     if not MIN_RATE <= fs <= MAX_RATE:
         return False
     check_extent(fs, source.channels[k].n_times)
-    # The noise detector alone would pass any smooth, regular wave, which it takes for flutter.
-    noise, beats = LearnedNoiseDetector.pretrained(fs), RPeakDetector(fs)
-    return any(
-        len(beats.find_beats(part)) > 0.4 * len(part) / fs
-        and noise.predict(part[None]).mean() < 0.5
-        for part in _excerpts(source, k, fs)
-    )
+    return any(shows_heartbeats(part, fs) for part in _excerpts(source, k, fs))
 
 
 def _scales(

@@ -2,15 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeAlias
 
 from skecg._contract.params import RATE
 from skecg._dsp.arrays import Array
+from skecg.base import LazySignals
 
 MAX_CHANNELS = 512
 MAX_DAYS = 45
 MIN_RATE, MAX_RATE = RATE.low, RATE.high
 MAX_PRELOAD = 10**9
+
+Leads: TypeAlias = Array | LazySignals
+"""`(n_leads, n_times)`, in memory or read on demand."""
+Loader: TypeAlias = Callable[[Sequence[int], int, int], Array]
+
+if TYPE_CHECKING:
+    # A type variable can have a default only from Python 3.13; checkers bring typing_extensions.
+    from typing_extensions import TypeVar
+
+    _Leads = TypeVar("_Leads", bound=Leads, default=Leads, covariant=True)
+else:
+    from typing import TypeVar
+
+    _Leads = TypeVar("_Leads")
 
 
 class ReadError(ValueError):
@@ -22,7 +37,7 @@ class ReadWarning(UserWarning):
 
 
 @dataclass(frozen=True)
-class Recording:
+class Recording(Generic[_Leads]):
     """The ECG of one file. Nothing that names the patient is kept.
 
     Attributes
@@ -37,7 +52,7 @@ class Recording:
         What the reader left out or assumed.
     """
 
-    signals: Any = field(repr=False)
+    signals: _Leads = field(repr=False)
     fs: float
     leads: list[str]
     notes: list[str] = field(default_factory=list)
@@ -46,6 +61,13 @@ class Recording:
     def duration(self) -> float:
         """The length in seconds."""
         return self.signals.shape[1] / self.fs
+
+
+class Hints(NamedTuple):
+    """What the user said about a file, for readers whose files may leave it open."""
+
+    fs: float | None
+    decimal: str | None
 
 
 @dataclass(frozen=True)
@@ -63,7 +85,7 @@ class Source:
     """An opened file. `load(indices, start, stop)` reads channels that share a rate."""
 
     channels: list[Channel]
-    load: Callable[[Sequence[int], int, int], Array]
+    load: Loader
     notes: list[str] = field(default_factory=list)
 
 

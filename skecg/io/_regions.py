@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 import json
-import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
 import wfdb
 
+from skecg._contract.types import PathLike
 from skecg.io._atomic import staged, write_text
-from skecg.io._write import as_spreadsheet_text, check_record_name
+from skecg.io._formats._text._writer import as_spreadsheet_text
+from skecg.io._formats._wfdb import check_record_name
 
 if TYPE_CHECKING:
+    import mne
+
     from skecg.detection import Quality
 
 _UNREADABLE = ("gap", "flat", "rail")
 
 
-def summarise(quality: Quality) -> dict[str, Any]:
+class Summary(TypedDict):
+    fs: float
+    duration: float
+    acceptable: bool
+    score: float
+    leads: list[dict[str, str | float | None]]
+
+
+def summarise(quality: Quality) -> Summary:
     """The verdict and the usable share of each lead, as plain values."""
     return {
         "fs": quality.fs,
@@ -31,21 +42,20 @@ def summarise(quality: Quality) -> dict[str, Any]:
     }
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(table: pd.DataFrame) -> list[dict[str, str | float | None]]:
     return json.loads(table.to_json(orient="records", double_precision=6))
 
 
 def regions_as_text(quality: Quality, suffix: str) -> str:
     """The contents of a .csv or .json file of regions."""
     if suffix == ".json":
-        return (
-            json.dumps(summarise(quality) | {"regions": _records(quality.regions)}, indent=1) + "\n"
-        )
+        document = {**summarise(quality), "regions": _records(quality.regions)}
+        return json.dumps(document, indent=1) + "\n"
     leads = [as_spreadsheet_text(str(lead)) for lead in quality.regions["lead"]]
     return quality.regions.round(6).assign(lead=leads).to_csv(index=False, lineterminator="\n")
 
 
-def write_regions(path: str | os.PathLike[str], quality: Quality) -> None:
+def write_regions(path: PathLike, quality: Quality) -> None:
     """Write what `assess_quality` found, in the format of the suffix: .csv, .json or .qual.
 
     A .qual file holds WFDB signal quality annotations, for `wfdb.rdann(name, "qual")`. Each `~`
@@ -86,8 +96,8 @@ def write_regions(path: str | os.PathLike[str], quality: Quality) -> None:
         )
 
 
-def to_mne_annotations(regions: pd.DataFrame, by_lead: bool = True) -> Any:
-    """Regions as `mne.Annotations` named "BAD_" and the cause, which MNE's epoching skips.
+def to_mne_annotations(regions: pd.DataFrame, by_lead: bool = True) -> mne.Annotations:
+    """Regions as `mne.Annotations` named `BAD_` and the cause, which MNE's epoching skips.
 
     Parameters
     ----------

@@ -8,8 +8,8 @@ import numpy as np
 
 from skecg._dsp.arrays import Array
 from skecg.base import LazySignals
-from skecg.io import _timing
 from skecg.io._channels import is_other_unit, millivolts_per, names_ecg
+from skecg.io._formats._shared import _timing
 from skecg.io._lazy import gather, iter_blocks
 from skecg.io._recording import Channel, ReadError, Source, check_extent
 

@@ -4,16 +4,24 @@ import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import edfio
 import numpy as np
 
-from skecg._dsp.arrays import Array
-from skecg.io._lazy import gather
-from skecg.io._recording import Channel, ReadError, Source, check_channel_count, check_extent
+from skecg._dsp.arrays import Array, find_runs
+from skecg.io._formats._shared._writing import INT16_MAX, ascii_name, largest_magnitudes
+from skecg.io._lazy import gather, iter_blocks
+from skecg.io._recording import (
+    Channel,
+    Hints,
+    ReadError,
+    Recording,
+    Source,
+    check_channel_count,
+    check_extent,
+)
 
-# EDF has no missing value and holds whole data records, so `write` marks both by annotations.
+# EDF has no missing value and holds whole data records, so `write_edf` marks both by annotations.
 GAP, PADDING = "BAD_gap in signal ", "BAD_padding"
 _MARK = re.compile(
     rb"\+([\d.]+)\x15([\d.]+)\x14(?:%b(\d+)|%b)\x14" % (GAP.encode(), PADDING.encode())
@@ -71,7 +79,7 @@ class _File:
             file.seek(len(self.header) + first * self.record_size)
             return file.read((last - first) * self.record_size)
 
-    def signals(self, first: int, last: int) -> Any:
+    def signals(self, first: int, last: int) -> Sequence[edfio.EdfSignal | edfio.BdfSignal]:
         header = self.header[:236] + b"%-8d" % (last - first) + self.header[244:]
         parse = edfio.read_bdf if self.bdf else edfio.read_edf
         return parse(header + self.raw(first, last), header_encoding="latin-1").signals
@@ -104,7 +112,7 @@ def _stretches(file: _File, annotations: list[bytes]) -> tuple[Array, Array]:
     return firsts, onsets[firsts] - onsets[0]
 
 
-def _calibrated(signal: Any) -> Array:
+def _calibrated(signal: edfio.EdfSignal | edfio.BdfSignal) -> Array:
     try:
         with warnings.catch_warnings():
             # Where the ranges are unusable, edfio warns and returns counts.
@@ -126,7 +134,7 @@ def _text(field: str) -> str:
         return field
 
 
-def open_edf(path: Path) -> Source:
+def open_edf(path: Path, hints: Hints) -> Source:
     """Open an EDF or BDF file; the pauses of a discontinuous one become gaps."""
     file = _File(path)
     if not file.per_record:
@@ -162,3 +170,42 @@ def open_edf(path: Path) -> Source:
     ]
     pauses = [f"{len(firsts) - 1} pause(s) between data records became gaps."]
     return Source(channels, load, pauses if len(firsts) > 1 else [])
+
+
+def _data_record(fs: float, n_times: int) -> tuple[int, float]:
+    """Samples and seconds of an EDF data record. The seconds must fit 8 characters."""
+
+    def merit(count: int) -> tuple[float, bool, float]:
+        error = abs(round(count / fs, 6) * fs / count - 1)
+        return -max(error, 1e-12), n_times % count == 0, -abs(np.log(count / fs))
+
+    count = max(range(max(1, round(fs / 10)), int(9 * fs)), key=merit)
+    return count, round(count / fs, 6)
+
+
+def write_edf(path: Path, recording: Recording) -> None:
+    n = recording.signals.shape[1]
+    count, seconds = _data_record(recording.fs, n)
+    fs, tops = count / seconds, np.maximum(np.ceil(largest_magnitudes(recording.signals)), 1)
+    digital = np.zeros((len(tops), n + -n % count), dtype=np.int16)
+    marks = [edfio.EdfAnnotation(n / fs, -n % count / fs, PADDING)] if n % count else []
+    for start, block in iter_blocks(recording.signals):
+        counts = np.nan_to_num(np.rint(block * (INT16_MAX / tops[:, None])))
+        digital[:, start : start + block.shape[1]] = counts
+        marks += [
+            edfio.EdfAnnotation((start + low) / fs, (high - low) / fs, f"{GAP}{k + 1}")
+            for k, gaps in enumerate(np.isnan(block))
+            for low, high in zip(*(edges.tolist() for edges in find_runs(gaps)), strict=True)
+        ]
+    signals = [
+        edfio.EdfSignal.from_digital(
+            row,
+            fs,
+            label=ascii_name(lead, 16),
+            physical_dimension="mV",
+            physical_range=(-top, top),
+            digital_range=(-INT16_MAX, INT16_MAX),
+        )
+        for row, lead, top in zip(digital, recording.leads, tops.tolist(), strict=True)
+    ]
+    edfio.Edf(signals, data_record_duration=seconds, annotations=marks or None).write(path)

@@ -9,28 +9,28 @@ from pathlib import Path
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io import _cells
-from skecg.io._cells import CellError, bare, is_blank
 from skecg.io._channels import names_ecg
-from skecg.io._layout import Layout, find_layout, is_comment
+from skecg.io._formats._shared._table import find_timekeepers, open_table
+from skecg.io._formats._text import _cells
+from skecg.io._formats._text._cells import CellError, bare, is_blank
+from skecg.io._formats._text._layout import Layout, find_layout, is_comment
+from skecg.io._formats._text._preamble import PERSONAL, Preamble, read_preamble, with_settings
 from skecg.io._lazy import spool
-from skecg.io._preamble import PERSONAL, Preamble, read_preamble, with_settings
-from skecg.io._recording import ReadError, Source
-from skecg.io._table import find_timekeepers, open_table
+from skecg.io._recording import Hints, ReadError, Source
 
 _HEAD_LINES, _BLOCK_LINES = 600, 20_000
 
 
-def open_text(path: Path, fs: float | None, decimal: str | None) -> Source:
+def open_text(path: Path, hints: Hints) -> Source:
     """Parse a whole file, so that any fault in it is found now."""
     with _cells.open_decoded(path) as file:
         head = list(islice(file, _HEAD_LINES))
-    layout = find_layout(head, decimal)
+    layout = find_layout(head, hints.decimal)
     preamble = read_preamble(head[: layout.first])
     layout.columns = with_settings(layout.columns, preamble, layout.first + 1)
-    parser = _Parser(path, layout, preamble, decimal, head)
+    parser = _Parser(path, layout, preamble, hints.decimal, head)
     table = spool(parser.blocks())
-    source = open_table(table, parser.columns, preamble.fs, fs, parser.where)
+    source = open_table(table, parser.columns, preamble.fs, hints.fs, parser.where)
     if texts := [
         c.name or f"column {k + 1}"
         for k, c in enumerate(layout.columns)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,7 @@ def _jumps(
 ) -> tuple[Array, Array]:
     """The steps that skip samples, and a mask of the others."""
 
-    def surplus(k: Any) -> float:
+    def surplus(k: np.intp) -> float:
         near = steps[max(0, k - 3) : k + 4]
         return float(near.sum(dtype=float) - step * len(near))
 

@@ -4,15 +4,24 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import wfdb
 
 from skecg._dsp.arrays import Array
 from skecg.io._channels import millivolts_per
-from skecg.io._lazy import gather
-from skecg.io._recording import Channel, ReadError, Source, check_channel_count, check_extent
+from skecg.io._formats._shared._writing import INT16_MAX, ascii_name, largest_magnitudes
+from skecg.io._lazy import gather, iter_blocks
+from skecg.io._recording import (
+    Channel,
+    Hints,
+    Loader,
+    ReadError,
+    Recording,
+    Source,
+    check_channel_count,
+    check_extent,
+)
 
 _BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES |= {"310": 4 / 3, "311": 4 / 3}
@@ -140,7 +149,7 @@ def _check_record_line(header: Path) -> list[list[str]]:
     return lines
 
 
-def open_wfdb(header: Path) -> Source:
+def open_wfdb(header: Path, hints: Hints) -> Source:
     """Open a record of one or several segments."""
     lines = _check_record_line(header)
     fs = float(lines[0][2].partition("/")[0]) if len(lines[0]) > 2 else None
@@ -155,7 +164,7 @@ def open_wfdb(header: Path) -> Source:
     return Source([Channel(n, u, fs and fs * k, n_frames * k) for n, u, k in described], load)
 
 
-def _open_segments(header: Path, lines: list[list[str]]) -> tuple[_Segment, Any, int]:
+def _open_segments(header: Path, lines: list[list[str]]) -> tuple[_Segment, Loader, int]:
     # Not through wfdb's MultiRecord, which ignores that segments may differ in their units.
     with _explained(header):
         listed = wfdb.rdheader(str(header.absolute().with_suffix("")))
@@ -203,3 +212,47 @@ def _conversion(part: _Segment, own: int, layout: _Segment, index: int) -> float
         f"In {part.header.name}, {layout.names[index]} has another unit or rate than in "
         f"{layout.header.name}. Read the segments one by one."
     )
+
+
+def check_record_name(name: str) -> None:
+    if not re.fullmatch(r"[-\w]+", name, re.ASCII):
+        raise ValueError(f"WFDB allows only letters, digits, - and _ in a name; got {name!r}.")
+
+
+def write_wfdb(path: Path, recording: Recording) -> None:
+    # wfdb writes the header. Its own writer of samples needs them all in memory, several times.
+    check_record_name(path.stem)
+    peak, count = largest_magnitudes(recording.signals).max(), len(recording.leads)
+    if peak > 2e6:
+        raise ValueError(f"The signals reach {peak:g}, too large for millivolts. Convert them.")
+    gain = next((gain for gain in (10_000, 5000, 2000) if peak * gain <= INT16_MAX), 1000)
+    bits = 16 if peak * gain <= INT16_MAX else 32
+    sums, first = np.zeros(count, dtype=np.int64), None
+    with path.with_suffix(".dat").open("wb") as file:
+        for _, block in iter_blocks(recording.signals):
+            counts = np.nan_to_num(np.rint(block * float(gain)), nan=-(2 ** (bits - 1)))
+            counts = counts.astype(f"<i{bits // 8}")
+            file.write(counts.T.tobytes())
+            sums += counts.sum(axis=1)
+            first = counts[:, 0].tolist() if first is None else first
+    names = [ascii_name(lead, 80) for lead in recording.leads]
+    same = {
+        "file_name": f"{path.stem}.dat",
+        "fmt": str(bits),
+        "adc_gain": gain,
+        "baseline": 0,
+        "units": "mV",
+        "adc_res": bits,
+        "adc_zero": 0,
+        "block_size": 0,
+    }
+    wfdb.Record(
+        record_name=path.stem,
+        n_sig=count,
+        fs=recording.fs,
+        sig_len=recording.signals.shape[1],
+        sig_name=[n if names.count(n) == 1 else f"{n} {k + 1}" for k, n in enumerate(names)],
+        init_value=first,
+        checksum=(sums % 65_536).tolist(),
+        **{key: [value] * count for key, value in same.items()},
+    ).wrheader(write_dir=str(path.parent), expanded=False)

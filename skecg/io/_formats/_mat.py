@@ -1,63 +1,24 @@
-"""NumPy and MATLAB files."""
+"""MATLAB files."""
 
 import math
 import re
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import io
 
-from skecg._dsp.arrays import Array
-from skecg.base import LazySignals
 from skecg.io._channels import names_ecg
-from skecg.io._recording import MAX_PRELOAD, ReadError, Source, check_channel_count
-from skecg.io._table import Column, open_table
-from skecg.io._timing import is_time_name
+from skecg.io._formats._shared._arrays import leads_first, open_array
+from skecg.io._formats._shared._table import Column
+from skecg.io._formats._shared._timing import is_time_name
+from skecg.io._recording import MAX_PRELOAD, Hints, ReadError, Source
 
 _RATE = re.compile(r"f_?s|s?freq|s_?rate|sf|sr|hz|sampl\w*(rate|freq\w*)")
 _UNITS = re.compile(r"units?")
 _NAMES = re.compile(r"leads?|labels?|channels?|(lead|ch|channel|sig)_?names?")
 _SIGNAL = re.compile(r"val|x|data|sig|signals?")
-
-
-def _leads_first(array: Array) -> Array:
-    """Time is the longer axis."""
-    if array.dtype.kind not in "iuf" or not 1 <= np.squeeze(array).ndim <= 2 or not array.size:
-        raise ReadError(
-            f"It holds {array.dtype} of shape {array.shape}. Save one recording, as real numbers "
-            "in the shape (n_times,) or (n_leads, n_times)."
-        )
-    array = np.atleast_2d(np.squeeze(array))
-    array = array if array.shape[0] <= array.shape[1] else array.T
-    check_channel_count(len(array))
-    return array
-
-
-def _open(
-    get: Callable[[], Array], columns: list[Column], stated_fs: float | None, fs: float | None
-) -> Source:
-    table = LazySignals(get().shape, lambda start, stop: get()[:, start:stop].astype(float))
-    return open_table(table, columns, stated_fs, fs, lambda row: f"sample {row}")
-
-
-def open_npy(path: Path, fs: float | None) -> Source:
-    """Open an array. Pickled objects are refused."""
-
-    def get() -> Array:
-        # Mapped anew for each read, since the pages of a lasting map would add up in memory.
-        try:
-            return _leads_first(np.lib.format.open_memmap(path, mode="r"))
-        except ReadError:
-            raise
-        except (ValueError, OverflowError, SyntaxError) as error:
-            raise ReadError(
-                f"It is cut short, or not a plain NumPy array ({error}). Save it with numpy.save."
-            ) from error
-
-    return _open(get, [Column("")] * len(get()), None, fs)
 
 
 def _variables(path: Path) -> dict[str, Any]:
@@ -91,7 +52,7 @@ def _texts(variables: dict[str, Any], pattern: re.Pattern[str], count: int) -> l
     return [""] * count
 
 
-def open_mat(path: Path, fs: float | None) -> Source:
+def open_mat(path: Path, hints: Hints) -> Source:
     """Open the signal of a MAT file, with the rate, units, names and times stored beside it."""
     variables = _variables(path)
     numeric = {
@@ -108,7 +69,7 @@ def open_mat(path: Path, fs: float | None) -> Source:
         or [key for key in arrays if _SIGNAL.fullmatch(key.lower())]
         or list(arrays)
     )
-    parts = [_leads_first(arrays[key]) for key in chosen]
+    parts = [leads_first(arrays[key]) for key in chosen]
     if len(parts) != 1 and {part.shape for part in parts} != {(1, arrays and parts[0].size)}:
         raise ReadError(
             f"It is unclear which array is the ECG; the candidates are {chosen}. Save it as 'ecg'."
@@ -123,7 +84,7 @@ def open_mat(path: Path, fs: float | None) -> Source:
         if is_time_name(key) and value.shape == (n,):
             parts, columns = [*parts, value[None]], [*columns, Column.parse(key)]
     table = parts[0] if len(parts) == 1 else np.vstack(parts)
-    source = _open(lambda: table, columns, rates.pop() if rates else None, fs)
+    source = open_array(lambda: table, columns, rates.pop() if rates else None, hints.fs)
     if others := [key for key in arrays if key not in chosen]:
         source.notes.append(f"Left out as not ECG: {', '.join(others)}.")
     return source

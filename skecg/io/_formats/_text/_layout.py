@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from skecg.io._cells import WHITESPACE, bare, is_blank, kind_of, split_lines
 from skecg.io._channels import is_plain_name, millivolts_per, names_ecg
-from skecg.io._preamble import is_setting
+from skecg.io._formats._shared._table import Column, is_unit
+from skecg.io._formats._shared._timing import is_time_name
+from skecg.io._formats._text._cells import WHITESPACE, bare, is_blank, kind_of, split_lines
+from skecg.io._formats._text._preamble import is_setting
 from skecg.io._recording import ReadError, check_channel_count
-from skecg.io._table import Column, is_unit
-from skecg.io._timing import is_time_name
 
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"(?i)#(n/a|nv\b|[a-z/0]+[!?]|#+([,;\t|]|$))")

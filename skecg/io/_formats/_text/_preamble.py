@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass, field
 
 from skecg.io._channels import names_ecg
+from skecg.io._formats._shared._table import Column
 from skecg.io._recording import ReadError
-from skecg.io._table import Column
 
 _RATE_KEY = (
     r"sampl\w*[ _]?(?:rate|freq\w*)|fs|messrate|abtast\w+|fr[ée]quence d.[ée]chantillonnage"

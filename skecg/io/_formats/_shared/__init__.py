@@ -1,0 +1,1 @@
+"""What several formats need: tables with a time column, plain arrays, and help in writing."""
