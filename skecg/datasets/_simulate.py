@@ -1,75 +1,107 @@
-"""ECG with known truth. The waves have finite support, so their borders are exact."""
+"""ECG with known truth. The waves have finite support, so their borders are exact.
+
+The order of the random draws is part of the result: a seed must keep giving the same subject.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.signal.windows import tukey
 from sklearn.utils import Bunch, check_random_state
 
-from skecg._contract.borders import border_table
+from skecg._contract.borders import BORDERS, border_table
 from skecg._contract.params import COUNT, POSITIVE, RATE, check_param
 from skecg._contract.signals import object_array
+from skecg._contract.types import Seed
 from skecg._dsp.arrays import Array, to_samples
 from skecg.base import Number, OneOf
+from skecg.datasets._beat_shape import (
+    OFFSET,
+    ONSET,
+    PEAK,
+    P,
+    Q,
+    R,
+    S,
+    T,
+    draw_lead_axes,
+    draw_shape,
+)
 from skecg.datasets._noise import NOISE_KINDS, coloured, simulate_noise
 
+# The values are typical rather than fitted. A pair is a range to draw from.
+_RESTING_BPM = (55, 95)
+_BREATHING_HZ = (0.2, 0.3)
+_SINUS_ARRHYTHMIA = 0.03  # The share by which breathing moves the RR interval.
+_RR_JITTER = 0.01  # The share by which it moves at random.
+_PREMATURITY = 0.3  # Of an interval. The next beat is on time, which gives the compensatory pause.
+_LEAD_IN_BEATS = (2, 3)  # Before the first sample, so that a signal starts anywhere in a cycle.
+_SWAY_HZ, _SWAY_DEPTH = 0.25, 0.04  # Breathing also changes the size of the beats.
+_WAVE_POWER = 1.5  # Of a half sine. Above 1, a wave leaves the baseline without a corner.
 
-@dataclass(frozen=True)
-class _Shape:
-    """One kind of beat: durations in seconds, and each wave's amplitude in each lead."""
+# Atrial fibrillation.
+_AF_LOG_SPREAD = 0.2  # Of its lognormal intervals.
+_AF_LOG_MEAN = -0.02  # Minus half the variance, which keeps the mean rate.
+_AF_SHORTEST = 0.6  # Of the mean interval: the AV node is refractory.
+_AF_PACE = 0.8  # Beats are shaped for this share of it, so that they fit the short intervals.
+_F_WAVE_HZ = (5, 8)
+_F_DRIFT_BAND_HZ, _F_DRIFT_CYCLES = (0.2, 1.5), 0.3  # The phase wanders, unlike that of flutter.
+_F_OVERTONE = 0.3  # Makes a saw tooth of the sine.
+_F_SIZE = 0.2  # Of the P wave that it replaces.
 
-    pr: float
-    p: float
-    qrs: float
-    qt: float
-    amplitudes: Array
+_FLOOR_MV = (0.003, 0.012)  # The standard deviation of an amplifier's own noise.
+_BURST_SECONDS = 3  # On average.
+_BURST_STRETCH = (0.4, 1.6)  # Of the mean length.
+_BURST_TAPER = 0.05  # The share of a burst that fades in or out, so that it adds no step.
+_NO_BURST = -1
 
-    def waves(self, rr: float) -> Array:
-        """Onset, peak and offset of P, Q, R, S and T relative to the R peak."""
-        pace = min(rr, 1.2)
-        on, off = -0.45 * self.qrs, 0.55 * self.qrs
-        p_on, p = on - self.pr * pace**0.4, self.p * pace**0.4
-        t_off = max(on + self.qt * pace**0.55, off + 0.08)
-        t_on = off + 0.28 * (t_off - off)
-        return np.array(
-            [
-                (p_on, p_on + p / 2, p_on + p),
-                (on, 0.65 * on, 0.25 * on),
-                (0.8 * on, 0, 0.6 * off),
-                (0.15 * off, 0.5 * off, off),
-                (t_on, t_on + 0.6 * (t_off - t_on), t_off),
-            ]
-        )
-
-
-def _draw_shape(rng: np.random.RandomState, axes: Array, ectopic: bool) -> _Shape:
-    sizes = rng.uniform((0.1, -0.2, 0.8, -0.5, 0.2), (0.22, -0.03, 1.8, -0.1, 0.5))
-    directions = np.array([1.0, 0, 0]) + rng.normal(size=(5, 3)) * (0, 0.4, 0.4)
-    if ectopic:
-        sizes *= np.array([0, 0.3, 1.1, 0.7, -1.3]) * rng.choice([-1, 1])
-    return _Shape(
-        pr=rng.uniform(0.14, 0.2),
-        p=rng.uniform(0.085, 0.115),
-        qrs=rng.uniform(0.14, 0.18) if ectopic else rng.uniform(0.075, 0.11),
-        qt=rng.uniform(0.37, 0.43) + 0.05 * ectopic,
-        amplitudes=sizes[:, None] * (directions @ axes.T),
-    )
+_R_COLUMN = BORDERS.index("r")
 
 
 def _draw_beats(
     rng: np.random.RandomState, duration: float, rr: float, af: bool, ectopic_rate: float
 ) -> tuple[Array, Array]:
-    n = int(2 * (duration + 3) / rr) + 4
-    breathing = np.sin(2 * np.pi * (rng.uniform(0.2, 0.3) * rr * np.arange(n) + rng.uniform()))
-    steps = rr * (1 + 0.03 * breathing + 0.01 * rng.normal(size=n))
+    """The time of each beat in seconds, and whether it is ectopic."""
+    n = int(2 * (duration + 3) / rr) + 4  # Enough to pass the end, however short the intervals.
+    breaths = rng.uniform(*_BREATHING_HZ) * rr * np.arange(n) + rng.uniform()
+    breathing = np.sin(2 * np.pi * breaths)
+    intervals = rr * (1 + _SINUS_ARRHYTHMIA * breathing + _RR_JITTER * rng.normal(size=n))
     if af:
-        steps = np.maximum(rr * rng.lognormal(-0.02, 0.2, size=n), 0.6 * rr)
+        irregular = rr * rng.lognormal(_AF_LOG_MEAN, _AF_LOG_SPREAD, size=n)
+        intervals = np.maximum(irregular, _AF_SHORTEST * rr)
     ectopic = rng.uniform(size=n) < ectopic_rate
-    ectopic[1:] &= ~ectopic[:-1]
-    times = np.cumsum(steps) - rng.uniform(2, 3) * rr - ectopic * 0.3 * steps
-    return times, ectopic
+    ectopic[1:] &= ~ectopic[:-1]  # Never two in a row.
+    on_time = np.cumsum(intervals) - rng.uniform(*_LEAD_IN_BEATS) * rr
+    return on_time - ectopic * _PREMATURITY * intervals, ectopic
+
+
+def _add_beat(signals: Array, waves: Array, amplitudes: Array) -> None:
+    """Add the waves of one beat, whose places are in samples, and NaN where one is absent."""
+    n = signals.shape[1]
+    for (onset, peak, offset), amplitude in zip(waves, amplitudes, strict=True):
+        if offset > 0 and onset < n:
+            at = np.arange(max(0, int(onset) + 1), min(n, int(offset) + 1))
+            phase = np.interp(at, (onset, peak, offset), (0, np.pi / 2, np.pi))
+            signals[:, at] += amplitude[:, None] * np.abs(np.sin(phase)) ** _WAVE_POWER
+
+
+def _borders_of(waves: Array) -> list[float]:
+    """One beat's row of `BORDERS`."""
+    qrs = (waves[Q, ONSET], waves[Q, PEAK], waves[R, PEAK], waves[S, PEAK], waves[S, OFFSET])
+    return [*waves[P], *qrs, *waves[T]]
+
+
+def _draw_f_waves(rng: np.random.RandomState, n: int, fs: float) -> Array:
+    steady = rng.uniform(*_F_WAVE_HZ) * np.arange(n) / fs
+    cycles = steady + _F_DRIFT_CYCLES * coloured(n, fs, *_F_DRIFT_BAND_HZ, rng)
+    return np.sin(2 * np.pi * cycles) + _F_OVERTONE * np.sin(4 * np.pi * cycles)
+
+
+def _draw_span(rng: np.random.RandomState, slot: int, room: int, share: float) -> slice:
+    """Where a burst lies. Each has a slot of `room` samples to itself, so that none overlap."""
+    size = max(1, int(room * share * rng.uniform(*_BURST_STRETCH)))
+    start = slot * room + rng.randint(room - size + 1)
+    return slice(start, start + size)
 
 
 def simulate_ecg(
@@ -80,7 +112,7 @@ def simulate_ecg(
     heart_rate: float | None = None,
     rhythm: str = "sinus",
     ectopic_rate: float = 0.0,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Bunch:
     """A noise-free ECG of one simulated subject. A seed gives the same beats at every rate.
 
@@ -119,36 +151,31 @@ def simulate_ecg(
     check_param("rhythm", rhythm, OneOf(("sinus", "af")))
     check_param("ectopic_rate", ectopic_rate, Number(0, 1))
     rng, n, af = check_random_state(random_state), to_samples(duration, fs), rhythm == "af"
-    rr = 60 / (heart_rate or rng.uniform(55, 95))
-    axes = np.vstack([(1.0, 0, 0), rng.normal((0.5, 0, 0), 0.6, size=(n_leads - 1, 3))])
-    shapes = [_draw_shape(rng, axes, ectopic) for ectopic in (False, True)]
+    rr = 60 / (heart_rate or rng.uniform(*_RESTING_BPM))
+    lead_axes = draw_lead_axes(rng, n_leads)
+    normal = draw_shape(rng, lead_axes, ectopic=False)
+    ventricular = draw_shape(rng, lead_axes, ectopic=True)
     times, ectopic = _draw_beats(rng, duration, rr, af, ectopic_rate)
-    gains = 1 + 0.04 * np.sin(2 * np.pi * (0.25 * times + rng.uniform()))
+    gains = 1 + _SWAY_DEPTH * np.sin(2 * np.pi * (_SWAY_HZ * times + rng.uniform()))
 
     signals, points = np.zeros((n_leads, n)), []
-    for time, wide, gain in zip(times, ectopic, gains, strict=True):
-        shape = shapes[int(wide)]
-        waves = (time + shape.waves(0.8 * rr if af else rr)) * fs
-        if af or wide:
-            waves[0] = np.nan
-        for (on, peak, off), amplitude in zip(waves, shape.amplitudes, strict=True):
-            if off > 0 and on < n:
-                at = np.arange(max(0, int(on) + 1), min(n, int(off) + 1))
-                phase = np.interp(at, (on, peak, off), (0, np.pi / 2, np.pi))
-                signals[:, at] += gain * amplitude[:, None] * np.abs(np.sin(phase)) ** 1.5
-        points.append([*waves[0], waves[1, 0], *waves[1:4, 1], waves[3, 2], *waves[4]])
+    for time, is_ectopic, gain in zip(times, ectopic, gains, strict=True):
+        shape = ventricular if is_ectopic else normal
+        waves = (time + shape.waves(_AF_PACE * rr if af else rr)) * fs
+        if af or is_ectopic:
+            waves[P] = np.nan
+        _add_beat(signals, waves, gain * shape.amplitudes)
+        points.append(_borders_of(waves))
     if af:
-        cycles = rng.uniform(5, 8) * np.arange(n) / fs + 0.3 * coloured(n, fs, 0.2, 1.5, rng)
-        f_waves = np.sin(2 * np.pi * cycles) + 0.3 * np.sin(4 * np.pi * cycles)
-        signals += 0.2 * shapes[0].amplitudes[0][:, None] * f_waves
+        signals += _F_SIZE * normal.amplitudes[P][:, None] * _draw_f_waves(rng, n, fs)
 
     marks = np.rint(points)
     marks[(marks < 0) | (marks >= n)] = np.nan
-    inside = ~np.isnan(marks[:, 5])
+    inside = ~np.isnan(marks[:, _R_COLUMN])
     return Bunch(
         signals=signals,
         fs=fs,
-        beats=marks[inside, 5].astype(np.int64),
+        beats=marks[inside, _R_COLUMN].astype(np.int64),
         ectopic=ectopic[inside],
         borders=border_table(marks[inside]),
     )
@@ -164,7 +191,7 @@ def simulate_cohort(
     snr: tuple[float, float] = (-3.0, 10.0),
     noisy_share: float = 0.25,
     ectopic_rate: float = 0.05,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Bunch:
     """One recording for each simulated subject, with bursts of noise over a faint noise floor.
 
@@ -201,26 +228,26 @@ def simulate_cohort(
     ]
     clean = np.stack([subject.signals for subject in subjects])
     n = clean.shape[-1]
-    X = clean + rng.uniform(0.003, 0.012, (n_subjects, leads, 1)) * rng.normal(size=clean.shape)
-    kind_of = np.full(clean.shape, -1, dtype=np.int8)
-    n_bursts = int(np.ceil(noisy_share * duration / 3)) if len(kinds) else 0
+    floors = rng.uniform(*_FLOOR_MV, (n_subjects, leads, 1))
+    X = clean + floors * rng.normal(size=clean.shape)
+    kind_of = np.full(clean.shape, _NO_BURST, dtype=np.int8)
+    n_bursts = int(np.ceil(noisy_share * duration / _BURST_SECONDS)) if len(kinds) else 0
     for row in np.ndindex(n_subjects, leads):
         for slot in range(n_bursts):
-            room = n // n_bursts
-            size = max(1, int(room * noisy_share * rng.uniform(0.4, 1.6)))
-            start = slot * room + rng.randint(room - size + 1)
+            span = _draw_span(rng, slot, n // n_bursts, noisy_share)
+            size = span.stop - span.start
             which = rng.randint(len(kinds))
-            burst = simulate_noise(kinds[which], size, fs, random_state=rng) * tukey(size, 0.05)
-            X[row][start : start + size] += (
-                burst * clean[row].std() / 10 ** (rng.uniform(*snr) / 20)
-            )
-            kind_of[row][start : start + size] = which
+            noise = simulate_noise(kinds[which], size, fs, random_state=rng)
+            burst = noise * tukey(size, _BURST_TAPER)
+            amplitude_ratio = 10 ** (rng.uniform(*snr) / 20)
+            X[row][span] += burst * clean[row].std() / amplitude_ratio
+            kind_of[row][span] = which
     if n_leads is None:
         X, clean, kind_of = X[:, 0], clean[:, 0], kind_of[:, 0]
     truth = {key: object_array(s[key] for s in subjects) for key in ("beats", "ectopic", "borders")}
     return Bunch(
         X=X,
-        y=kind_of >= 0,
+        y=kind_of != _NO_BURST,
         groups=np.arange(n_subjects),
         fs=fs,
         clean=clean,
