@@ -1,19 +1,47 @@
 """The best defaults, for someone with a recording and no labels."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 from skecg._contract.layout import Layout
+from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array
 
+if TYPE_CHECKING:
+    import pandas as pd
 
+# The inputs that always give an array. With a DataFrame, the result keeps its labels.
+_Plain: TypeAlias = Array | Sequence[float] | Sequence[Array | Sequence[float]]
+
+
+@overload
 def detect_noise(
-    x: Any,
+    x: _Plain,
     fs: float,
     *,
     threshold: float = 0.5,
     version: int | None = None,
     n_jobs: int | None = None,
-) -> Array:
+) -> Array: ...
+@overload
+def detect_noise(
+    x: SignalsLike,
+    fs: float,
+    *,
+    threshold: float = 0.5,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.DataFrame: ...
+def detect_noise(
+    x: SignalsLike,
+    fs: float,
+    *,
+    threshold: float = 0.5,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.DataFrame:
     """A mask that is true for noise and for gaps, by `LearnedNoiseDetector.pretrained`.
 
     Parameters
@@ -51,9 +79,32 @@ def detect_noise(
     return layout.by_sample(detector.predict(layout.rows))
 
 
+@overload
 def find_r_peaks(
-    x: Any, fs: float, *, mask: Any = None, version: int | None = None, n_jobs: int | None = None
-) -> Array:
+    x: _Plain,
+    fs: float,
+    *,
+    mask: SignalsLike | None = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array: ...
+@overload
+def find_r_peaks(
+    x: SignalsLike,
+    fs: float,
+    *,
+    mask: SignalsLike | None = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.Series: ...
+def find_r_peaks(
+    x: SignalsLike,
+    fs: float,
+    *,
+    mask: SignalsLike | None = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.Series:
     """The sample indices of the R peaks, by `skecg.beats.RPeakDetector`.
 
     Parameters
@@ -83,14 +134,32 @@ def find_r_peaks(
     return layout.by_signal(detector.predict(layout.rows, layout.arrange(mask)))
 
 
+@overload
 def estimate_snr(
-    x: Any,
+    x: _Plain,
     fs: float,
     *,
     window: float | None = 5.0,
     version: int | None = None,
     n_jobs: int | None = None,
-) -> Array:
+) -> Array: ...
+@overload
+def estimate_snr(
+    x: SignalsLike,
+    fs: float,
+    *,
+    window: float | None = 5.0,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.DataFrame: ...
+def estimate_snr(
+    x: SignalsLike,
+    fs: float,
+    *,
+    window: float | None = 5.0,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.DataFrame:
     """The SNR in dB of each sample, by `skecg.snr.ResidualSNR`. Wander and mains count as noise.
 
     Parameters
@@ -124,7 +193,17 @@ def estimate_snr(
     return layout.by_sample(estimator.transform(layout.rows))
 
 
-def denoise(x: Any, fs: float, *, version: int | None = None, n_jobs: int | None = None) -> Array:
+@overload
+def denoise(
+    x: _Plain, fs: float, *, version: int | None = None, n_jobs: int | None = None
+) -> Array: ...
+@overload
+def denoise(
+    x: SignalsLike, fs: float, *, version: int | None = None, n_jobs: int | None = None
+) -> Array | pd.DataFrame: ...
+def denoise(
+    x: SignalsLike, fs: float, *, version: int | None = None, n_jobs: int | None = None
+) -> Array | pd.DataFrame:
     """The signal without noise, wander, mains or offset, by `ConvDenoiser.pretrained`.
 
     Parameters

@@ -2,19 +2,19 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from skecg._contract.types import Detector, Estimator, Transformer
 from skecg._dsp.arrays import iter_pieces, to_samples
 from skecg._dsp.filters import rate_ratio
 from skecg.base import LazySignals, rate_of
 from skecg.denoising import ConvDenoiser
 from skecg.detection import Quality, assess_quality
-from skecg.io import Recording, resampled, spool
+from skecg.io import Leads, Recording, resampled, spool
 
 
-def _for_model(recording: Recording, model: Any) -> tuple[Any, float]:
+def _for_model(recording: Recording, model: Estimator) -> tuple[Leads, float]:
     """The signals at the model's rate, and that rate."""
     fs = rate_of(model) or recording.fs
     if fs == recording.fs:
@@ -24,7 +24,7 @@ def _for_model(recording: Recording, model: Any) -> tuple[Any, float]:
     return resampled(recording.signals, recording.fs, fs), fs
 
 
-def assess_recording(recording: Recording, detector: Any = None) -> Quality:
+def assess_recording(recording: Recording, detector: Detector | None = None) -> Quality:
     """`skecg.detection.assess_quality` of a recording, with its lead names.
 
     A detector made for another rate gets a resampled copy; the regions keep the recording's times.
@@ -43,7 +43,9 @@ def assess_recording(recording: Recording, detector: Any = None) -> Quality:
     return replace(quality, regions=regions, leads=leads, fs=recording.fs, n_times=n_times)
 
 
-def denoise_recording(recording: Recording, denoiser: Any = None) -> Recording:
+def denoise_recording(
+    recording: Recording, denoiser: Transformer | None = None
+) -> Recording[LazySignals]:
     """A recording denoised in cross-faded pieces, by `ConvDenoiser.pretrained` unless told.
 
     Its signals are `LazySignals`, held in a scratch file if they are long; `np.asarray` loads them.
@@ -57,4 +59,4 @@ def denoise_recording(recording: Recording, denoiser: Any = None) -> Recording:
     if fs != recording.fs:
         back = resampled(clean, fs, fs / float(rate_ratio(recording.fs, fs)))
         clean = LazySignals(recording.signals.shape, lambda start, stop: back[:, start:stop])
-    return replace(recording, signals=clean)
+    return Recording(clean, recording.fs, recording.leads, recording.notes)

@@ -12,15 +12,32 @@ from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from skecg import __version__, io
-from skecg.io import SUFFIXES, files_behind, write_text
+from skecg.io import SUFFIXES, ReadOptions, files_behind, write_text
 
-Result = dict[str, Any]
+
+class Result(TypedDict, total=False):
+    """What became of one recording, as `--json` prints it."""
+
+    file: str
+    output: str | None
+    status: Literal["done", "resumed", "failed"]
+    error: str
+    notes: list[str]
+    fs: float
+    duration: float
+    acceptable: bool
+    score: float
+    leads: list[dict[str, str | float | None]]
+    regions: list[dict[str, str | float | None]]
+    text: str  # The regions, on their way to standard output.
+
+
 Job = Callable[[io.Recording, Path, Path | None], Result]
 _RECEIPTS = ".skecg"
 
@@ -41,8 +58,8 @@ class Task:
         return [self.out, self.out.with_suffix(".dat")][: 1 + (self.out.suffix == ".hea")]
 
 
-def reading_options(args: Namespace) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in ("fs", "units", "leads", "decimal")}
+def reading_options(args: Namespace) -> ReadOptions:
+    return {"fs": args.fs, "units": args.units, "leads": args.leads, "decimal": args.decimal}
 
 
 def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -116,7 +133,7 @@ def claim(path: Path) -> None:
     write_text(path.parent / _RECEIPTS / f"{path.name}.json", "{}")
 
 
-def _signature(files: list[Path]) -> list[Any]:
+def _signature(files: list[Path]) -> list[list[int]]:
     return [[(s := path.stat()).st_size, s.st_mtime_ns] for path in files if path.exists()]
 
 
@@ -131,14 +148,14 @@ def _finished(task: Task, settings: str) -> Result | None:
 
 
 def _names(task: Task) -> Result:
-    return {"file": task.label, "output": task.out and str(task.out)}
+    return {"file": task.label, "output": str(task.out) if task.out else None}
 
 
 def _failure(task: Task, error: str) -> Result:
     return {"file": task.label, "status": "failed", "error": error}
 
 
-def _run_one(task: Task, job: Job, options: dict[str, Any], settings: str) -> tuple[Task, Result]:
+def _run_one(task: Task, job: Job, options: ReadOptions, settings: str) -> tuple[Task, Result]:
     try:
         before = _signature(files_behind(task.path))
         with warnings.catch_warnings(record=True) as caught:
@@ -160,14 +177,17 @@ def _run_one(task: Task, job: Job, options: dict[str, Any], settings: str) -> tu
     return task, result
 
 
-def _run_all(tasks: list[Task], jobs: int, *arguments: Any) -> Iterator[tuple[Task, Result]]:
+def _run_all(
+    tasks: list[Task], jobs: int, job: Job, options: ReadOptions, settings: str
+) -> Iterator[tuple[Task, Result]]:
     """Results as they come. A file that kills its worker is found by running suspects alone."""
     left, suspects = dict.fromkeys(tasks), 0
     while left:
         batch = list(left)[: 1 if suspects else None]
         try:
             parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-            for task, result in parallel(delayed(_run_one)(task, *arguments) for task in batch):
+            calls = (delayed(_run_one)(task, job, options, settings) for task in batch)
+            for task, result in parallel(calls):
                 del left[task]
                 yield task, result
             suspects = max(0, suspects - 1)

@@ -5,10 +5,13 @@ import sys
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TextIO
+
+from sklearn.base import BaseEstimator
 
 from skecg import io
 from skecg._contract.nesting import final_step, role_of
+from skecg._contract.types import Detector, Transformer
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
 from skecg.detection import LearnedNoiseDetector, Quality
@@ -45,7 +48,7 @@ def _tasks(args: Namespace) -> list[Task]:
     return [Task(path, relative.name, out)]
 
 
-def _load_model(args: Namespace) -> Any:
+def _load_model(args: Namespace) -> BaseEstimator | None:
     # Read the options once here, so that a wrong one is one error and not a thousand.
     check_options(args.fs, args.units, args.decimal)
     if args.threshold is not None and not 0 < args.threshold < 1:
@@ -60,35 +63,48 @@ def _load_model(args: Namespace) -> Any:
     return model
 
 
-def _assess(recording: io.Recording, model: Any, threshold: float | None) -> Quality:
+def _assess(recording: io.Recording, model: Detector | None, threshold: float | None) -> Quality:
     if threshold is not None:
         model = LearnedNoiseDetector.pretrained(recording.fs, threshold=threshold)
     return io.assess_recording(recording, model)
 
 
 def _detect(
-    model: Any, threshold: float | None, suffix: str, recording: io.Recording, _: Path, out: Any
+    model: Detector | None,
+    threshold: float | None,
+    suffix: str,
+    recording: io.Recording,
+    _: Path,
+    out: Path | None,
 ) -> Result:
     quality = _assess(recording, model, threshold)
     if out is None:
-        return summarise(quality) | {"text": regions_as_text(quality, suffix)}
+        return {**summarise(quality), "text": regions_as_text(quality, suffix)}
     io.write_regions(out, quality)
-    return summarise(quality)
+    return {**summarise(quality)}
 
 
-def _denoise(model: Any, recording: io.Recording, _: Path, out: Any) -> Result:
+def _denoise(
+    model: Transformer | None, recording: io.Recording, _: Path, out: Path | None
+) -> Result:
+    assert out, "Only detect writes to standard output."
     io.write(out, io.denoise_recording(recording, model))
     return {"fs": recording.fs, "duration": recording.duration}
 
 
 def _report(
-    model: Any, threshold: float | None, recording: io.Recording, path: Path, out: Any
+    model: Detector | None,
+    threshold: float | None,
+    recording: io.Recording,
+    path: Path,
+    out: Path | None,
 ) -> Result:
     from skecg.report import write_report
 
+    assert out, "Only detect writes to standard output."
     quality = _assess(recording, model, threshold)
     write_report(out, recording, title=path.name, quality=quality)
-    return summarise(quality)
+    return {**summarise(quality)}
 
 
 def detect(args: Namespace) -> int:
@@ -132,7 +148,7 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text)
 
 
-def _finish(args: Namespace, results: list[Result], stream: Any) -> int:
+def _finish(args: Namespace, results: list[Result], stream: TextIO) -> int:
     failed = [result for result in results if result["status"] == "failed"]
     for result in results:
         for note in result.get("notes", []):

@@ -6,12 +6,14 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any
+from typing import TypeAlias
 
 from skecg import __version__
 
+_Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
-def _command(commands: Any, name: str, module: str, summary: str) -> argparse.ArgumentParser:
+
+def _command(commands: _Commands, name: str, module: str, summary: str) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary)
     parser.set_defaults(module=module)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -40,7 +42,7 @@ def _unit(text: str) -> str | float:
 
 
 def _file_command(
-    commands: Any, name: str, summary: str, formats: Sequence[str]
+    commands: _Commands, name: str, summary: str, formats: Sequence[str]
 ) -> argparse.ArgumentParser:
     parser = _command(commands, name, "_files", summary)
     parser.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
@@ -113,7 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _plain_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _plain_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"skecg: warning: {message}", file=sys.stderr)
 
 

@@ -3,12 +3,13 @@
 import json
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skecg import datasets, io, model_selection
@@ -23,7 +24,10 @@ _TUNE_CACHE_MB = 1000
 
 
 def _load(args: Namespace) -> Bunch:
-    loaders: dict[str, Any] = {"mitdb": datasets.load_mitdb, "tele": datasets.load_tele}
+    loaders: dict[str, Callable[..., Bunch]] = {
+        "mitdb": datasets.load_mitdb,
+        "tele": datasets.load_tele,
+    }
     if args.labels:
         data = io.read_labelled(args.data, args.labels, window=args.window, **reading_options(args))
     elif args.data == "simulated":
@@ -44,7 +48,7 @@ def _load(args: Namespace) -> Bunch:
     return Bunch(X=X, y=data.y, groups=data.groups, fs=data.fs)
 
 
-def _detectors(base: str, fs: float) -> dict[str, Any]:
+def _detectors(base: str, fs: float) -> dict[str, BaseEstimator]:
     if base in ("learned", "pretrained"):
         learned = base == "learned"
         return {base: LearnedNoiseDetector(fs) if learned else LearnedNoiseDetector.pretrained(fs)}
@@ -140,7 +144,7 @@ def demo(args: Namespace) -> int:
 
     data = datasets.simulate_cohort(n_subjects=15, duration=40)
     bases = ("bior1.5", "db2", "highpass", "wiener")
-    models: dict[str, Any] = {base: make_noise_detector(data.fs, base) for base in bases}
+    models: dict[str, BaseEstimator] = {base: make_noise_detector(data.fs, base) for base in bases}
     models["bior1.5, universal"] = make_noise_detector(data.fs, threshold="universal")
     models["tuned (nested)"] = search = OptunaSearch(models["bior1.5"], n_trials=25, cv=3)
     search.set_params(progress=False)

@@ -1,7 +1,6 @@
 """Turning records into the rows of a data set."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -18,7 +17,7 @@ class Row:
 
     record: str
     subject: str
-    lead: Any
+    lead: str | int | Array | None
     samples: dict[str, Array]
     beats: Array
     marks: dict[str, Array] = field(default_factory=dict)

@@ -5,10 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import pooch
 from tqdm.auto import tqdm
+
+from skecg._contract.types import PathLike
+
+RecordNames: TypeAlias = Sequence[str | int] | str | int
 
 _PHYSIONET = "https://physionet.org/files"
 _SUMS = "SHA256SUMS.txt"
@@ -40,7 +44,7 @@ class Source:
         return sorted(found, key=lambda name: (len(name), name))
 
 
-def get_data_home(data_home: Any = None) -> Path:
+def get_data_home(data_home: PathLike | None = None) -> Path:
     """The folder of the data sets: `data_home`, else `SKECG_DATA`, else the user's cache."""
     return Path(data_home or os.environ.get("SKECG_DATA") or pooch.os_cache("skecg")).expanduser()
 
@@ -74,7 +78,7 @@ def _download(source: Source, folder: Path, records: list[str] | None) -> None:
 
 
 def locate(
-    source: Source, data_home: Any, records: Sequence[Any] | None, download: bool
+    source: Source, data_home: PathLike | None, records: RecordNames | None, download: bool
 ) -> tuple[Path, list[str]]:
     """The folder of a set's records and their names: those asked for, or all that are present."""
     folder = get_data_home(data_home) / source.folder

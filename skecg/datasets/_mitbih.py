@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from skecg._contract.params import check_param
+from skecg._contract.types import PathLike
 from skecg._dsp.arrays import Array
 from skecg.base import Number, OneOf, Subjects
 from skecg.datasets._assemble import Row, assemble
-from skecg.datasets._fetch import Source, get_data_home, locate
+from skecg.datasets._fetch import RecordNames, Source, get_data_home, locate
 
 _MITDB = Source("mitdb", ("hea", "dat", "atr"), "mitdb/1.0.0")
 _NSTDB = Source("nstdb", ("hea", "dat"), "nstdb/1.0.0", names="bw|em|ma")
@@ -57,10 +57,10 @@ def _load(
     source: Source,
     n_times: int | None,
     window: float | None,
-    records: Sequence[Any] | None,
+    records: RecordNames | None,
     lead: int | str | None,
     multilead: bool,
-    data_home: Any,
+    data_home: PathLike | None,
     download: bool,
 ) -> Bunch:
     names = OneOf(("MLII", "V1", "V2", "V4", "V5"))
@@ -86,10 +86,10 @@ def _load(
 def load_mitdb(
     window: float | None = None,
     *,
-    records: Sequence[Any] | None = None,
+    records: RecordNames | None = None,
     lead: int | str | None = None,
     multilead: bool = False,
-    data_home: Any = None,
+    data_home: PathLike | None = None,
     download: bool = True,
 ) -> Bunch:
     """The MIT-BIH Arrhythmia Database (Moody and Mark 2001, ODC-By): 30 minutes at 360 Hz.
@@ -123,10 +123,10 @@ def load_mitdb(
 def load_mitdb_first_minute(
     window: float | None = None,
     *,
-    records: Sequence[Any] | None = None,
+    records: RecordNames | None = None,
     lead: int | str | None = None,
     multilead: bool = False,
-    data_home: Any = None,
+    data_home: PathLike | None = None,
     download: bool = True,
 ) -> Bunch:
     """The first minute of each MIT-BIH record, on which published tables are often made.
@@ -143,7 +143,7 @@ def load_nstdb(
     records: Sequence[str] | None = None,
     *,
     half: str | None = None,
-    data_home: Any = None,
+    data_home: PathLike | None = None,
     download: bool = True,
 ) -> Bunch:
     """Recorded noise (Moody, Muldrow and Mark 1984, ODC-By): two channels, 30 minutes, 360 Hz.

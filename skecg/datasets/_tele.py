@@ -1,20 +1,21 @@
 """The TELE database of home recordings."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from skecg._contract.types import PathLike
 from skecg.datasets._assemble import Row, assemble
-from skecg.datasets._fetch import Source, locate
+from skecg.datasets._fetch import RecordNames, Source, locate
 
 _TELE = Source("tele", ("dat",), names=r"\d+(?:_\d+)?", origin="https://doi.org/10.7910/DVN/QTG0EP")
 
 
 def load_tele(
-    window: float | None = None, *, records: Sequence[Any] | None = None, data_home: Any = None
+    window: float | None = None,
+    *,
+    records: RecordNames | None = None,
+    data_home: PathLike | None = None,
 ) -> Bunch:
     """Single-lead recordings with hand-held dry electrodes (Khamis et al. 2016), 500 Hz.
 

@@ -1,8 +1,5 @@
 """Ten-second, twelve-lead sets: LUDB and the PhysioNet Challenge 2011."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
@@ -10,8 +7,9 @@ from sklearn.utils import Bunch
 from skecg._contract.borders import BORDERS, border_table
 from skecg._contract.params import check_param
 from skecg._contract.signals import object_array
+from skecg._contract.types import PathLike
 from skecg.base import OneOf, Subjects
-from skecg.datasets._fetch import Source, locate
+from skecg.datasets._fetch import RecordNames, Source, locate
 
 _LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _LUDB = Source("ludb", ("hea", "dat", *map(str.lower, _LEADS)), "ludb/1.0.1", "data/")
@@ -50,9 +48,9 @@ def _read_borders(path: str, lead: str) -> pd.DataFrame:
 
 def load_ludb(
     *,
-    records: Sequence[Any] | None = None,
+    records: RecordNames | None = None,
     lead: str | None = None,
-    data_home: Any = None,
+    data_home: PathLike | None = None,
     download: bool = True,
 ) -> Bunch:
     """The Lobachevsky University Database (Kalyakulina et al. 2020, ODC-By), 500 Hz.
@@ -102,7 +100,7 @@ def load_ludb(
 
 
 def load_challenge2011(
-    *, records: Sequence[Any] | None = None, data_home: Any = None, download: bool = True
+    *, records: RecordNames | None = None, data_home: PathLike | None = None, download: bool = True
 ) -> Bunch:
     """Set A of the PhysioNet Challenge 2011 (Silva, Moody and Celi 2011), 500 Hz.
 

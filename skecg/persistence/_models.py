@@ -3,14 +3,13 @@
 import inspect
 import json
 import math
-import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -23,11 +22,14 @@ from sklearn.preprocessing import StandardScaler
 import skecg
 from skecg import beats, denoising, detection, preprocessing, snr
 from skecg._contract.nesting import is_search, rate_of
+from skecg._contract.types import Estimator, PathLike
 from skecg._dsp.arrays import Array
 from skecg.base import pin_weights, shipped_weights
 from skecg.io import ReadError, staged
 from skecg.networks import list_weights, newest_versions
 from skecg.persistence._trees import TREE_MODELS, FrozenTrees
+
+_Json: TypeAlias = "bool | int | float | str | Sequence[_Json] | Mapping[str, _Json] | None"
 
 FORMAT, VERSION = "skecg-model", 2
 _LARGEST = 1 << 30
@@ -54,7 +56,7 @@ def _classes() -> dict[str, type]:
     return {c.__name__: c for c in [*own, *_FOREIGN]}
 
 
-def save_model(path: str | os.PathLike[str], model: Any) -> None:
+def save_model(path: PathLike, model: Estimator) -> None:
     """Save an estimator or a Pipeline, fitted or not; of a finished search, its best estimator.
 
     The file holds JSON and plain arrays. It runs no code when loaded, and opens in later releases,
@@ -84,7 +86,7 @@ def save_model(path: str | os.PathLike[str], model: Any) -> None:
             archive.writestr(f"{k}.npy", buffer.getvalue())
 
 
-def _encode(value: Any, arrays: list[Array], fitted: bool = False) -> Any:
+def _encode(value: object, arrays: list[Array], fitted: bool = False) -> _Json:
     """`fitted` marks what lies within a fitted attribute, as against a parameter."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -114,7 +116,7 @@ def _encode(value: Any, arrays: list[Array], fitted: bool = False) -> Any:
     return _describe(value, arrays, fitted)
 
 
-def _describe(model: Any, arrays: list[Array], fitted: bool) -> dict[str, Any]:
+def _describe(model: BaseEstimator, arrays: list[Array], fitted: bool) -> dict[str, _Json]:
     kind, params = type(model), model.get_params(deep=False)
     names = _FOREIGN.get(kind, [key for key in vars(model) if key.endswith("_")])
     if kind in _FOREIGN:
@@ -128,7 +130,7 @@ def _describe(model: Any, arrays: list[Array], fitted: bool) -> dict[str, Any]:
     }
 
 
-def load_model(path: str | os.PathLike[str]) -> Any:
+def load_model(path: PathLike) -> BaseEstimator:
     """Load what `save_model` saved. A file that names any other class is refused."""
     path = Path(path)
     try:

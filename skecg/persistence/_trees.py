@@ -1,6 +1,6 @@
 """Fitted forests and boosted trees as plain arrays, which outlast scikit-learn's own layout."""
 
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 from scipy.special import logit
@@ -29,7 +29,7 @@ class FrozenTrees(ClassifierMixin, BaseEstimator):
     offset_: float | None
 
     @classmethod
-    def of(cls, model: Any) -> "FrozenTrees":
+    def of(cls, model: BaseEstimator) -> "FrozenTrees":
         frozen = cls()
         if isinstance(model, FORESTS):
             trees = [member.tree_ for member in getattr(model, "estimators_", [model])]
@@ -47,7 +47,7 @@ class FrozenTrees(ClassifierMixin, BaseEstimator):
         frozen.trees_ = [np.column_stack(tree).astype(float) for tree in columns]
         return frozen
 
-    def fit(self, X: Any, y: Any) -> None:
+    def fit(self, X: Array, y: Array) -> NoReturn:
         raise TypeError("Loaded trees cannot be refitted; fit the detector that holds them.")
 
     def decision_function(self, X: Array) -> Array:

@@ -1,15 +1,20 @@
 """The display of beats and wave borders."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from skecg._contract.types import Predictor, SignalsLike
 from skecg._dsp.arrays import runs_to_mask
 from skecg.plot._common import (
     ACCENT,
     FLAGGED,
     TRUTH,
+    AxesLike,
     Display,
     legend_above,
     make_axes,
@@ -31,17 +36,30 @@ class BeatDisplay(Display):
         The true beats.
     """
 
-    def __init__(self, x: Any, beats: Any, fs: float, *, y: Any = None):
+    def __init__(
+        self,
+        x: SignalsLike,
+        beats: ArrayLike | pd.DataFrame,
+        fs: float,
+        *,
+        y: ArrayLike | None = None,
+    ):
         self.x, self.beats, self.fs, self.y = one_signal(x, fs), beats, fs, y
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, x: Any, fs: float, *, y: Any = None, ax: Any = None
+        cls,
+        estimator: Predictor,
+        x: SignalsLike,
+        fs: float,
+        *,
+        y: ArrayLike | None = None,
+        ax: AxesLike | None = None,
     ) -> Self:
         """Run a beat detector or a delineator on one lead and plot the result."""
         return cls(x, estimator.predict(one_signal(x, fs)[None])[0], fs, y=y).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on `ax`, or on a new figure."""
         axes = make_axes(ax)
         ax, peaks = axes[0], self.beats

@@ -1,18 +1,31 @@
 """What the displays share."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
 from skecg._contract.layout import as_rows
 from skecg._contract.params import RATE, check_param
+from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array, find_runs
 from skecg.base import check_signals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.lines import Line2D
+
+AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array"
+"""One axes for each row of a display."""
 
 INK, FLAGGED, TRUTH, ACCENT, FAINT = "#1f2933", "#e4572e", "#2e86ab", "#1b998b", "#9aa5b1"
 
 
-def one_signal(x: Any, fs: float) -> Array:
+def one_signal(x: SignalsLike, fs: float) -> Array:
     """The one lead that a display draws."""
     check_param("fs", fs, RATE)
     leads = check_signals(as_rows(x), "x").leads
@@ -21,10 +34,12 @@ def one_signal(x: Any, fs: float) -> Array:
     return leads[0]
 
 
-def make_axes(ax: Any, n_rows: int = 1, size: tuple[float, float] | None = None) -> Any:
+def make_axes(
+    ax: AxesLike | None, n_rows: int = 1, size: tuple[float, float] | None = None
+) -> Array:
     """The given axes as a 1-D array, or new ones stacked on a shared time axis."""
     if ax is not None:
-        axes = np.atleast_1d(ax).ravel()
+        axes = np.asarray(ax).ravel()
         if len(axes) != n_rows:
             raise ValueError(f"This display needs {n_rows} axes; got {len(axes)}.")
         return axes
@@ -35,15 +50,18 @@ def make_axes(ax: Any, n_rows: int = 1, size: tuple[float, float] | None = None)
     return axes.ravel()
 
 
-def trace(ax: Any, x: Array, fs: float, ylabel: str, **style: Any) -> Any:
+def trace(ax: Axes, x: Array, fs: float, ylabel: str, **style: Any) -> Line2D:
     """Draw a signal against seconds."""
-    (line,) = ax.plot(np.arange(len(x)) / fs, x, **({"color": INK, "linewidth": 0.7} | style))
+    style = {"color": INK, "linewidth": 0.7, **style}
+    (line,) = ax.plot(np.arange(len(x)) / fs, x, **style)
     ax.set(ylabel=ylabel, xlim=(0, len(x) / fs))
     ax.spines[["top", "right"]].set_visible(False)
     return line
 
 
-def shade(ax: Any, mask: Array, fs: float, label: str, color: str, height: float = 1.0) -> Any:
+def shade(
+    ax: Axes, mask: Array, fs: float, label: str, color: str, height: float = 1.0
+) -> PolyCollection:
     """Shade the true runs of a mask, from the bottom to `height` of the axes."""
     starts, stops = find_runs(mask)
     return ax.broken_barh(
@@ -56,7 +74,7 @@ def shade(ax: Any, mask: Array, fs: float, label: str, color: str, height: float
     )
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Axes) -> None:
     """A legend that covers no data."""
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, frameon=False, borderpad=0)
 
@@ -64,7 +82,10 @@ def legend_above(ax: Any) -> None:
 class Display:
     """Holds what it draws; after `plot`, also `figure_` and `ax_`."""
 
-    def _finish(self, axes: Any, xlabel: str = "Time (s)") -> Any:
+    ax_: Axes | Array
+    figure_: Figure | SubFigure
+
+    def _finish(self, axes: Array, xlabel: str = "Time (s)") -> Self:
         for ax in axes:
             ax.set_xlabel(xlabel if ax is axes[-1] else "")
         self.ax_ = axes[0] if len(axes) == 1 else axes

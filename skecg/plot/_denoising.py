@@ -1,11 +1,15 @@
 """The display of a denoiser's work."""
 
-from typing import Any, Self
+from __future__ import annotations
 
+from typing import Self
+
+from skecg._contract.types import SignalsLike, Transformer
 from skecg.plot._common import (
     ACCENT,
     FAINT,
     TRUTH,
+    AxesLike,
     Display,
     legend_above,
     make_axes,
@@ -27,17 +31,25 @@ class DenoisingDisplay(Display):
         The clean signal.
     """
 
-    def __init__(self, x: Any, denoised: Any, fs: float, *, y: Any = None):
+    def __init__(
+        self, x: SignalsLike, denoised: SignalsLike, fs: float, *, y: SignalsLike | None = None
+    ):
         self.x, self.denoised, self.fs, self.y = one_signal(x, fs), one_signal(denoised, fs), fs, y
 
     @classmethod
     def from_estimator(
-        cls, denoiser: Any, x: Any, fs: float, *, y: Any = None, ax: Any = None
+        cls,
+        denoiser: Transformer,
+        x: SignalsLike,
+        fs: float,
+        *,
+        y: SignalsLike | None = None,
+        ax: AxesLike | None = None,
     ) -> Self:
         """Run a denoiser on one lead and plot the result."""
         return cls(x, denoiser.transform(one_signal(x, fs)[None]), fs, y=y).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on three axes, or on a new figure."""
         axes = make_axes(ax, 3)
         trace(axes[0], self.x, self.fs, "Before (mV)")

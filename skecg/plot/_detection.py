@@ -1,11 +1,15 @@
 """Displays of noise detectors."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from skecg._contract.types import CrossValidation, Detector, Groups, SignalsLike
 from skecg._dsp.arrays import Array
 from skecg.base import GAP_SCORE
 from skecg.metrics import (
@@ -20,6 +24,7 @@ from skecg.plot._common import (
     FAINT,
     FLAGGED,
     TRUTH,
+    AxesLike,
     Display,
     legend_above,
     make_axes,
@@ -41,17 +46,23 @@ class RegionDisplay(Display):
         The true mask.
     """
 
-    def __init__(self, x: Any, mask: Any, fs: float, *, y: Any = None):
+    def __init__(self, x: SignalsLike, mask: ArrayLike, fs: float, *, y: ArrayLike | None = None):
         self.x, self.mask, self.fs, self.y = one_signal(x, fs), np.ravel(mask), fs, y
 
     @classmethod
     def from_estimator(
-        cls, detector: Any, x: Any, fs: float, *, y: Any = None, ax: Any = None
+        cls,
+        detector: Detector,
+        x: SignalsLike,
+        fs: float,
+        *,
+        y: ArrayLike | None = None,
+        ax: AxesLike | None = None,
     ) -> Self:
         """Run a detector on one lead and plot the result."""
         return cls(x, detector.predict(one_signal(x, fs)[None])[0], fs, y=y).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on `ax`, or on a new figure."""
         axes = make_axes(ax)
         trace(axes[0], self.x, self.fs, "ECG (mV)")
@@ -75,15 +86,26 @@ class StagesDisplay(Display):
         The true mask.
     """
 
-    def __init__(self, x: Any, stages: dict[str, Array], fs: float, *, y: Any = None):
+    def __init__(
+        self, x: SignalsLike, stages: dict[str, Array], fs: float, *, y: ArrayLike | None = None
+    ):
         self.x, self.stages, self.fs, self.y = one_signal(x, fs), stages, fs, y
 
     @classmethod
     def from_estimator(
-        cls, detector: Any, x: Any, fs: float, *, y: Any = None, ax: Any = None
+        cls,
+        detector: Detector,
+        x: SignalsLike,
+        fs: float,
+        *,
+        y: ArrayLike | None = None,
+        ax: AxesLike | None = None,
     ) -> Self:
         """Run a Pipeline on one lead, step by step, and plot every stage."""
-        steps = detector.steps if isinstance(detector, Pipeline) else [("score", detector)]
+        pipeline: Pipeline = (
+            detector if isinstance(detector, Pipeline) else Pipeline([("score", detector)])
+        )
+        steps = pipeline.steps
         current, stages = one_signal(x, fs)[None], {}
         for name, step in steps[:-1]:
             if step not in (None, "passthrough"):
@@ -92,7 +114,7 @@ class StagesDisplay(Display):
         stages[steps[-1][0]] = steps[-1][1].decision_function(current)[0]
         return cls(x, stages, fs, y=y).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on one axes for each stage and one more, or on a new figure."""
         axes = make_axes(ax, len(self.stages) + 1)
         mask = list(self.stages.values())[-1] >= 0
@@ -124,18 +146,20 @@ class MeanRocDisplay(Display):
     @classmethod
     def from_cv(
         cls,
-        detector: Any,
-        X: Any,
-        y: Any,
-        groups: Any,
+        detector: Detector,
+        X: SignalsLike,
+        y: SignalsLike,
+        groups: Groups,
         *,
-        cv: Any = 5,
+        cv: CrossValidation = 5,
         name: str = "Detector",
-        ax: Any = None,
+        ax: AxesLike | None = None,
     ) -> Self:
         """Cross-validate a detector by subject and plot; pass one `ax` to overlay several."""
         folds, grid = Folds(X, y, groups, cv), np.linspace(0, 1, 401)
         folds.admit(repr(name), detector)
+        if folds.y is None:
+            raise ValueError("y must be the true noise mask, in the shape of X; got None.")
         curves, rows = [], []
         for fold, (_, test) in enumerate(folds.splits):
             fitted, truth = folds.fit(clone(detector), fold), folds.y[test]
@@ -149,7 +173,7 @@ class MeanRocDisplay(Display):
         aucs, fpr, tpr = np.transpose(rows)
         return cls(grid, np.array(curves), aucs, (fpr.mean(), tpr.mean()), name).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on `ax`, or on a new figure."""
         axes = make_axes(ax, size=(5.5, 5.5))
         ax, mean, spread = axes[0], self.tpr.mean(axis=0), self.tpr.std(axis=0)

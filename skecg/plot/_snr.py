@@ -1,12 +1,16 @@
 """Displays of the SNR and of the time-frequency plane behind it."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
 
+from skecg._contract.types import SignalsLike, Transformer
 from skecg.plot._common import (
     ACCENT,
     FLAGGED,
+    AxesLike,
     Display,
     legend_above,
     make_axes,
@@ -30,16 +34,26 @@ class SNRDisplay(Display):
         As in `skecg.snr.grade_snr`.
     """
 
-    def __init__(self, x: Any, snr: Any, fs: float, *, full: float = 18.0, qrs_only: float = 5.0):
+    def __init__(
+        self,
+        x: SignalsLike,
+        snr: SignalsLike,
+        fs: float,
+        *,
+        full: float = 18.0,
+        qrs_only: float = 5.0,
+    ):
         self.x, self.snr, self.fs = one_signal(x, fs), one_signal(snr, fs), fs
         self.full, self.qrs_only = full, qrs_only
 
     @classmethod
-    def from_estimator(cls, estimator: Any, x: Any, fs: float, *, ax: Any = None) -> Self:
+    def from_estimator(
+        cls, estimator: Transformer, x: SignalsLike, fs: float, *, ax: AxesLike | None = None
+    ) -> Self:
         """Run an SNR estimator on one lead and plot the result."""
         return cls(x, estimator.transform(one_signal(x, fs)[None]), fs).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on two axes, or on a new figure."""
         axes = make_axes(ax, 2)
         trace(axes[0], self.x, self.fs, "ECG (mV)")
@@ -62,17 +76,17 @@ class TimeFrequencyDisplay(Display):
     fs : float
     """
 
-    def __init__(self, x: Any, plane: Any, fs: float):
+    def __init__(self, x: SignalsLike, plane: Any, fs: float):
         self.x, self.plane, self.fs = one_signal(x, fs), plane, fs
 
     @classmethod
     def from_estimator(
-        cls, estimator: TimeFrequencySNR, x: Any, fs: float, *, ax: Any = None
+        cls, estimator: TimeFrequencySNR, x: SignalsLike, fs: float, *, ax: AxesLike | None = None
     ) -> Self:
         """Build the plane of one lead and plot it."""
         return cls(x, estimator.plane(one_signal(x, fs)), fs).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on two axes, or on a new figure."""
         axes, scales = make_axes(ax, 2, (11, 5)), self.plane.scales
         trace(axes[0], self.x, self.fs, "ECG (mV)")

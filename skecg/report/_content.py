@@ -1,7 +1,7 @@
 """What a page shows of a recording, in amounts that do not grow with its length."""
 
 import base64
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -12,6 +12,22 @@ from skecg.io import Recording
 
 N_BINS = 1200
 _WHOLE_UP_TO, _N_EXCERPTS, _EXCERPT_SECONDS = 400_000, 24, 20.0
+
+
+class Packed(TypedDict):
+    """One lead: `data` times `step` is millivolts about its median."""
+
+    step: float
+    data: str
+
+
+class Excerpt(TypedDict):
+    """From `start` to `end` seconds of every lead."""
+
+    start: float
+    end: float
+    before: list[Packed]
+    after: list[Packed]
 
 
 def snr_by_bin(recording: Recording) -> Array:
@@ -48,7 +64,7 @@ def _excerpt_spans(recording: Recording, quality: Quality) -> list[tuple[int, in
     return [(start, start + size) for start in sorted(starts)]
 
 
-def _pack(x: Array) -> dict[str, Any]:
+def _pack(x: Array) -> Packed:
     """16-bit counts in base64, with -32768 for a gap."""
     known = x[~np.isnan(x)]
     middle = float(np.median(known)) if len(known) else 0.0
@@ -57,9 +73,10 @@ def _pack(x: Array) -> dict[str, Any]:
     return {"step": step, "data": base64.b64encode(counts.tobytes()).decode()}
 
 
-def excerpts(recording: Recording, quality: Quality) -> list[dict[str, Any]]:
+def excerpts(recording: Recording, quality: Quality) -> list[Excerpt]:
     """Strips of every lead before and after denoising."""
-    found, margin = [], to_samples(24.0, recording.fs)
+    found: list[Excerpt] = []
+    margin = to_samples(24.0, recording.fs)
     for start, stop in _excerpt_spans(recording, quality):
         first = max(0, start - margin)
         x, keep = recording.signals[:, first : stop + margin], slice(start - first, stop - first)

@@ -14,6 +14,7 @@ from urllib.parse import quote
 import numpy as np
 
 from skecg import __version__
+from skecg._contract.types import PathLike
 from skecg.analysis import assess_recording
 from skecg.detection import Quality
 from skecg.io import Recording, write_text
@@ -74,7 +75,7 @@ def _verdict(acceptable: bool) -> str:
 
 
 def write_report(
-    path: str | os.PathLike[str],
+    path: PathLike,
     recording: Recording,
     *,
     title: str = "ECG quality",
@@ -141,7 +142,7 @@ def write_report(
     write_text(Path(path), _page(title, body, _asset("report.js")))
 
 
-def write_index(path: str | os.PathLike[str], results: Sequence[Mapping[str, Any]]) -> None:
+def write_index(path: PathLike, results: Sequence[Mapping[str, Any]]) -> None:
     """Write a page that links reports, the least usable first.
 
     `results` is the list `files` that `skecg report --json` prints.
