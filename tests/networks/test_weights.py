@@ -1,0 +1,47 @@
+import hashlib
+from importlib.resources import files
+
+import pytest
+
+from skecg.networks import get_weights, list_weights
+
+FOLDER = files("skecg.networks") / "weights"
+# Released weights never change: retraining gives a new version, and a new line here.
+SHA256 = {
+    "bandwidth-v1": "6fadd65f9f9a258b88b1def53d7a8269555454f26fd0bc29354f7cc18bc8d11b",
+    "denoiser-v1": "bf8b5c6b71ed1c49a0d67dacc1c6f3436caf07cfe4d5aeb943708192717dd971",
+    "noise_detector-v1": "051db6d59403f71130873c7c2db3a3d3f0e5dfce58914ecf78879ee20a584ef2",
+    "r_peaks-v1": "9ed4fde8019c96f0fe79f27b34bec80bc8fcd27c8e4e97c390f5ad671949611e",
+    "waves-v1": "b0b51eca5b383cd60ac57e22b1dadc63a4fa1fe206ee88c8b55a73022afc8e20",
+}
+
+
+@pytest.mark.parametrize("name", SHA256)
+def test_released_weights_keep_their_bytes(name):
+    assert hashlib.sha256((FOLDER / f"{name}.npz").read_bytes()).hexdigest() == SHA256[name]
+
+
+def test_every_file_of_arrays_is_listed_and_pinned():
+    stored = {path.name[:-4] for path in FOLDER.iterdir() if path.name.endswith(".npz")}
+    assert stored == set(map(str, list_weights())) == set(SHA256)
+
+
+@pytest.mark.parametrize("weights", list_weights(), ids=str)
+def test_every_version_has_its_recipe_and_subjects(weights):
+    assert weights.recipe["name"] and weights.recipe["input"] and weights.recipe["rate"] > 0
+    assert weights.subjects and all(weights.subjects.values())
+    assert set(weights.needs) <= {needed.name for needed in weights.needed()}
+
+
+@pytest.mark.parametrize("weights", list_weights(), ids=str)
+def test_every_version_has_a_card(weights):
+    assert weights.card.strip()
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "message"),
+    [("denoiser", 99, "no version 99 of the denoiser"), ("denoser", 1, "choose one of.*denoiser")],
+)
+def test_unknown_weights_are_refused(name, version, message):
+    with pytest.raises(ValueError, match=message):
+        get_weights(name, version)
