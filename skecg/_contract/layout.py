@@ -1,23 +1,28 @@
 """The layouts in which the four functions take a recording, and the way back to them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import object_array
+from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_LEADS = 16
 _SHORTEST_SIGNAL = 0.25  # Seconds. A last axis that is shorter holds no beat, so it is not time.
 
 
-def as_rows(values: Any) -> Any:
+def as_rows(values: SignalsLike) -> SignalsLike:
     """Make one bare signal a row: unlike estimators, functions have no axis to split."""
     if isinstance(values, list | tuple | np.ndarray) and len(values) and np.ndim(values[0]) == 0:
         return np.asanyarray(values)[None]
-    if hasattr(values, "to_numpy") and values.ndim == 1 and values.dtype != object:
-        return as_rows(values.to_numpy())
+    if hasattr(values, "to_numpy") and hasattr(values, "dtype") and hasattr(values, "ndim"):
+        is_numeric_series = values.ndim == 1 and values.dtype != object
+        return as_rows(values.to_numpy()) if is_numeric_series else values
     return values
 
 
@@ -26,7 +31,7 @@ def _has_lead_columns(shape: tuple[int, ...], fs: float) -> bool:
     return bool(too_short and shape[-2] > max(shape[-1], _MOST_LEADS))
 
 
-def _frame_values(frame: Any) -> Array:
+def _frame_values(frame: "pd.DataFrame") -> Array:
     """The leads of a DataFrame as `(n_times, n_leads)`."""
     for name, column in frame.items():
         numeric = column.dtype.kind in "biuf"
@@ -39,7 +44,7 @@ def _frame_values(frame: Any) -> Array:
     return frame.to_numpy(dtype=np.float32 if single else float, na_value=np.nan)
 
 
-def _swap(values: Any) -> Array:
+def _swap(values: SignalsLike) -> Array:
     return np.swapaxes(np.asanyarray(values), -1, -2)
 
 
@@ -54,10 +59,10 @@ class Layout:
         The names of a DataFrame's columns.
     """
 
-    def __init__(self, x: Any, fs: float):
+    def __init__(self, x: SignalsLike, fs: float):
         check_param("fs", fs, RATE)
         self._single = as_rows(x) is not x
-        self._frame: Any = None
+        self._frame: pd.DataFrame | None = None
         # Which rows have their leads as columns; a plain flag for one rectangular array.
         self._columns: bool | list[bool] = False
         if self._single:
@@ -71,8 +76,8 @@ class Layout:
                 self._columns = [_has_lead_columns(shape, fs) for shape in shapes]
             else:
                 self._columns = _has_lead_columns((len(x), *shapes[0]), fs)
-        self.leads = None if self._frame is None else list(x.columns)
-        self.rows = self.arrange(x if self._frame is None else _frame_values(x))
+        self.leads = None if self._frame is None else list(self._frame.columns)
+        self.rows = self.arrange(x if self._frame is None else _frame_values(self._frame))
 
     def _turn(self, values: Any) -> Any:
         if isinstance(self._columns, list) and any(self._columns):

@@ -1,4 +1,7 @@
-"""What a model is, found through any nest of Pipelines, searches and frozen estimators."""
+"""What a model is, found through any nest of Pipelines, searches and frozen estimators.
+
+A step may be any object, and callers ask it what it can do, so steps are returned as `Any`.
+"""
 
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -23,14 +26,14 @@ def is_search(model: object) -> bool:
     return all(name in getattr(model, "__dict__", ()) for name in ("estimator", "cv", "refit"))
 
 
-def pipeline_steps(model: Any) -> list[Any]:
+def pipeline_steps(model: object) -> list[Any]:
     """The steps of a Pipeline and of those within it, in order, without passthroughs."""
     if not isinstance(model, Pipeline):
         return [] if model is None or isinstance(model, str) else [model]
     return [inner for _, step in model.steps for inner in pipeline_steps(step)]
 
 
-def steps_of(model: Any, *, fitted: bool = False) -> list[Any]:
+def steps_of(model: object, *, fitted: bool = False) -> list[Any]:
     """The estimators that do a model's work, in order.
 
     A search stands for its best estimator. Before it has one it stands for the estimator that it
@@ -53,7 +56,7 @@ def steps_of(model: Any, *, fitted: bool = False) -> list[Any]:
     return found
 
 
-def final_step(model: Any) -> Any:
+def final_step(model: object) -> Any:
     """The estimator that gives a model's answer; None if it only passes its input through."""
     return next(reversed(steps_of(model)), None)
 
@@ -71,7 +74,7 @@ def inner_models(step: object) -> list[Any]:
     return list(_nested(list(_own_params(step).values())))
 
 
-def parts_of(model: Any) -> Iterator[Any]:
+def parts_of(model: object) -> Iterator[Any]:
     """Every step of a model, and every estimator that those hold as parameters."""
     for step in steps_of(model):
         yield step
@@ -79,7 +82,7 @@ def parts_of(model: Any) -> Iterator[Any]:
             yield from parts_of(inner)
 
 
-def role_of(model: Any) -> Role | None:
+def role_of(model: object) -> Role | None:
     """What a model's answer is, whatever it is wrapped in; None if that cannot be told.
 
     Examples
@@ -105,7 +108,7 @@ def _rate_of_step(step: object) -> float | None:
     return next(filter(None, map(rate_of, inner_models(step))), None)
 
 
-def rate_of(model: Any) -> float | None:
+def rate_of(model: object) -> float | None:
     """The sampling rate in Hz that a model takes; None if none of its steps has one.
 
     Steps that follow each other at different rates are refused.

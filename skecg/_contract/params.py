@@ -1,14 +1,17 @@
 """What a parameter may be, and over what it is worth searching."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from skecg._dsp.wavelets import WAVELETS
+
+Constraint: TypeAlias = Container[object] | tuple[Container[object] | None, ...]
+"""What a parameter may be: a class of this module, or a tuple of them in which None allows None."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,10 @@ class Number:
     strict: bool = False
     unit: str = ""
 
-    def __contains__(self, value: Any) -> bool:
-        if isinstance(value, bool) or not isinstance(value, Integral if self.integer else Real):
+    def __contains__(self, value: object) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return False
+        if self.integer and not isinstance(value, Integral):
             return False
         number = float(value)
         above = number > self.low if self.strict else number >= self.low
@@ -45,7 +50,7 @@ class OneOf:
     names: Collection[str]
     summary: str = ""
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: object) -> bool:
         return isinstance(value, str) and value in self.names
 
     def __str__(self) -> str:
@@ -56,7 +61,7 @@ class OneOf:
 class Flag:
     """A constraint: True or False."""
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: object) -> bool:
         return isinstance(value, bool | np.bool_)
 
     def __str__(self) -> str:
@@ -70,7 +75,7 @@ class Instance:
     method: str
     summary: str
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: object) -> bool:
         return hasattr(value, self.method) and not isinstance(value, type | str)
 
     def __str__(self) -> str:
@@ -81,11 +86,12 @@ class Instance:
 class Many:
     """A constraint: a sequence whose items each meet another constraint."""
 
-    item: Any
+    item: Container[object]
 
-    def __contains__(self, value: Any) -> bool:
-        sequence = isinstance(value, list | tuple | range | np.ndarray)
-        return sequence and all(entry in self.item for entry in value)
+    def __contains__(self, value: object) -> bool:
+        if not isinstance(value, list | tuple | range | np.ndarray):
+            return False
+        return all(entry in self.item for entry in value)
 
     def __str__(self) -> str:
         return f"a sequence, each item {self.item}"
@@ -120,7 +126,7 @@ VERSION = (None, COUNT)
 JOBS = (None, COUNT, Number(high=-1, integer=True))
 
 
-def check_param(name: str, value: Any, allowed: Any, owner: str = "") -> None:
+def check_param(name: str, value: object, allowed: Constraint, owner: str = "") -> None:
     """Raise unless `value` meets the constraint, or one in a tuple of them (None allows None)."""
     options = allowed if isinstance(allowed, tuple) else (allowed,)
     if not any(value is None if option is None else value in option for option in options):

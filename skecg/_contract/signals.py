@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
 from skecg._contract.origin import Origin, note_origin
+from skecg._contract.types import SignalsLike, Target
 from skecg._dsp.arrays import Array
 
 
-def object_array(items: Iterable[Any]) -> Array:
+def object_array(items: Iterable[object]) -> Array:
     """A 1-D object array, which NumPy would not build from items of equal length."""
     items = list(items)
     out = np.empty(len(items), dtype=object)
@@ -76,7 +78,7 @@ class Signals:
         """A step's `output`, noted so that the next step can check its rate."""
         return note_origin(output, self.origin)
 
-    def wrap_leads(self, items: Sequence[Any]) -> Array:
+    def wrap_leads(self, items: Sequence[object]) -> Array:
         """An object array of one item for each of `self.leads`, shaped like X without time."""
         if not self.ragged:
             return object_array(items).reshape(self.arrays[0].shape[:-1])
@@ -87,12 +89,13 @@ class Signals:
         )
 
 
-def _as_array(values: Any, name: str, as_float: bool) -> Array:
+def _as_array(values: SignalsLike | ArrayLike, name: str, as_float: bool) -> Array:
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
-    plain = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
-    if not plain:
-        values = check_array(
+    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
+        array = values
+    else:
+        array = check_array(
             values,
             dtype=[np.float64, np.float32],
             ensure_all_finite=False,
@@ -102,14 +105,19 @@ def _as_array(values: Any, name: str, as_float: bool) -> Array:
             ensure_min_features=0,
             input_name=name,
         )
-    single = values.dtype.kind == "f" and values.dtype.itemsize == 4
+    single = array.dtype.kind == "f" and array.dtype.itemsize == 4
     dtype = (np.float32 if single else np.float64) if as_float else None
-    return np.ascontiguousarray(values, dtype=dtype)
+    return np.ascontiguousarray(array, dtype=dtype)
 
 
-def _split_rows(X: Any) -> list[Any] | None:
+def without_pandas(values: object) -> Any:
+    """A Series or a DataFrame as an array, and anything else as it is."""
+    return values.to_numpy() if hasattr(values, "to_numpy") else values
+
+
+def _split_rows(X: object) -> list[ArrayLike] | None:
     """The rows of X if they are to be kept apart, None if X is one rectangular array."""
-    if hasattr(X, "to_numpy") and X.ndim == 1:
+    if hasattr(X, "to_numpy") and getattr(X, "ndim", None) == 1:
         X = X.to_numpy()
     if isinstance(X, np.ndarray):
         return list(X) if X.dtype == object and X.ndim == 1 and X.size and np.ndim(X[0]) else None
@@ -118,7 +126,7 @@ def _split_rows(X: Any) -> list[Any] | None:
     return None
 
 
-def check_signals(X: Any, name: str = "X", *, as_float: bool = True) -> Signals:
+def check_signals(X: SignalsLike, name: str = "X", *, as_float: bool = True) -> Signals:
     """Check the form of an input, copying it only where its type or layout requires.
 
     Parameters
@@ -184,7 +192,7 @@ def check_same_shape(first: Signals, second: Signals, names: tuple[str, str]) ->
         )
 
 
-def check_target(y: Any, name: str = "y", *, as_float: bool = True) -> Signals:
+def check_target(y: Target | None, name: str = "y", *, as_float: bool = True) -> Signals:
     """Check a target, which has one value for each sample."""
     if y is None:
         raise ValueError(f"This requires {name} to be passed, but the target {name} is None.")
@@ -196,7 +204,7 @@ def check_target(y: Any, name: str = "y", *, as_float: bool = True) -> Signals:
     return check_signals(y, name, as_float=as_float)
 
 
-def check_mask(y: Any, name: str = "y") -> Signals:
+def check_mask(y: Target | None, name: str = "y") -> Signals:
     """Check per-sample labels, 1 for noise and 0 for clean, and make them boolean."""
     labels = check_target(y, name, as_float=False)
     masks = []
@@ -211,10 +219,12 @@ def check_mask(y: Any, name: str = "y") -> Signals:
     return Signals(masks, labels.ragged)
 
 
-def is_mask(y: Any) -> bool:
+def is_mask(y: Target | None) -> bool:
     """Whether a target is rows of nothing but 0 and 1."""
+    if y is None:
+        return False
     try:
-        rows = [np.asarray(row) for row in (y.to_numpy() if hasattr(y, "to_numpy") else y)]
+        rows = [np.asarray(row) for row in without_pandas(y)]
     except (TypeError, ValueError):
         return False
 
@@ -225,10 +235,10 @@ def is_mask(y: Any) -> bool:
     return bool(rows) and all(map(binary, rows))
 
 
-def refuse_mask(y: Any, role: str) -> None:
+def refuse_mask(y: Target | None, role: str) -> None:
     """Raise if the target of a denoiser or of an SNR estimator is a noise mask."""
     wanted = {"denoiser": "the clean signal", "SNR estimator": "the true SNR in dB"}.get(role)
-    if wanted is None or not is_mask(y):
+    if wanted is None or y is None or not is_mask(y):
         return
     # Floats that are all zero are a fair target: no heart, or 0 dB throughout.
     if any(row.dtype.kind != "f" or row.any() for row in check_signals(y, as_float=False).arrays):
@@ -238,7 +248,7 @@ def refuse_mask(y: Any, role: str) -> None:
         )
 
 
-def check_clean_target(y: Any, noisy: Signals) -> Signals:
+def check_clean_target(y: Target | None, noisy: Signals) -> Signals:
     """Check the clean signals on which a denoiser is to be trained."""
     clean = check_target(y)
     check_same_shape(noisy, clean, ("X", "y"))
@@ -250,7 +260,7 @@ def check_clean_target(y: Any, noisy: Signals) -> Signals:
     return clean
 
 
-def is_clean_target(y: Any, noisy: Signals) -> bool:
+def is_clean_target(y: Target | None, noisy: Signals) -> bool:
     """Whether a denoiser could learn from `y`, which may be meant for a later step."""
     try:
         check_clean_target(y, noisy)

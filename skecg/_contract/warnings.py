@@ -8,6 +8,9 @@ import numpy as np
 from skecg._contract.signals import Signals
 from skecg._dsp.arrays import Array
 
+# The range in mV of a stretch of ECG, outside which the unit is probably another.
+_SMALLEST_SPAN, _LARGEST_SPAN = 0.02, 30
+
 
 class UnitsWarning(UserWarning):
     """The input does not look like millivolts, and the result depends on its amplitude."""
@@ -47,5 +50,5 @@ def warn_about_units(owner: str, too_small: bool) -> None:
 def warn_if_not_millivolts(signals: Signals, owner: str) -> None:
     """Warn when an ECG spans far less or far more than one in millivolts does."""
     spans = [float(np.ptp(stretch)) for stretch in sample_stretches(signals)]
-    if spans and (max(spans) < 0.02 or np.median(spans) > 30):
-        warn_about_units(owner, too_small=max(spans) < 0.02)
+    if spans and (max(spans) < _SMALLEST_SPAN or np.median(spans) > _LARGEST_SPAN):
+        warn_about_units(owner, too_small=max(spans) < _SMALLEST_SPAN)

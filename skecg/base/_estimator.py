@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cache
-from typing import Any, ClassVar, Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -16,15 +16,17 @@ from threadpoolctl import ThreadpoolController
 
 from skecg._contract.nesting import Role, rate_of
 from skecg._contract.origin import follow_origin
-from skecg._contract.params import JOBS, RATE, SEED, VERSION, check_param
+from skecg._contract.params import JOBS, RATE, SEED, VERSION, Constraint, check_param
 from skecg._contract.signals import Signals, check_signals, has_gaps
+from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
 from skecg._contract.warnings import warn_if_not_millivolts
 from skecg._dsp.arrays import Array, bridge_gaps, map_pieces, to_samples
 from skecg.base._versions import UsesWeights
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
-_COMMON_CONSTRAINTS = {"fs": RATE, "n_jobs": JOBS, "random_state": SEED}
+_COMMON_CONSTRAINTS: dict[str, Constraint] = {"fs": RATE, "n_jobs": JOBS, "random_state": SEED}
 _CHUNK_SAMPLES = 1 << 16  # Rows are checked and processed while they are still in the cache.
 
 
@@ -33,17 +35,17 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_blas_thread() -> AbstractContextManager[Any]:
+def single_blas_thread() -> AbstractContextManager[object]:
     """A context in which BLAS starts no threads of its own beside ours."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def thread_map(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int | None) -> list[T]:
+def thread_map(function: Callable[[Item], T], items: Sequence[Item], n_jobs: int | None) -> list[T]:
     """Map on threads; inside a joblib worker, which already has its core, map in series."""
     nested = bool(get_active_backend()[0].nesting_level)
     workers = 1 if n_jobs is None or nested else min(effective_n_jobs(n_jobs), len(items))
 
-    def run(batch: Sequence[Any]) -> list[T]:
+    def run(batch: Sequence[Item]) -> list[T]:
         return [function(item) for item in batch]
 
     with single_blas_thread() if workers > 1 else nullcontext():
@@ -57,7 +59,7 @@ def thread_map(function: Callable[[Any], T], items: Sequence[Any], n_jobs: int |
     return [result for batch in batches for result in batch]
 
 
-def draw_seed(random_state: Any) -> int:
+def draw_seed(random_state: Seed) -> int:
     """An integer seed, to be used for every row so that none depends on the others."""
     if isinstance(random_state, int | np.integer):
         return int(random_state)
@@ -83,7 +85,7 @@ class SignalEstimator(UsesWeights):
         over. None hands it over whole.
     """
 
-    constraints: ClassVar[dict[str, Any]] = {}
+    constraints: ClassVar[dict[str, Constraint]] = {}
     needs_millivolts: ClassVar[bool] = False
     sees_gaps: ClassVar[bool] = False
     piece: ClassVar[tuple[float, float] | None] = None
@@ -91,13 +93,13 @@ class SignalEstimator(UsesWeights):
 
     fs: float
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None) -> Self:
         """Check the parameters and the input; there is nothing to learn."""
         for block in self._check(X).blocks:
             has_gaps(block)
         return self
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         """What `OptunaSearch` tunes by default: a `Range` or a list for each parameter."""
         return {}
 
@@ -134,7 +136,7 @@ class SignalEstimator(UsesWeights):
                 f"rate, {self.fs / 2:g} Hz; got {value!r}."
             )
 
-    def _check(self, X: Any) -> Signals:
+    def _check(self, X: SignalsLike) -> Signals:
         self._check_params()
         origin = follow_origin(X, type(self).__name__, vars(self).get("fs"))
         signals = replace(check_signals(X), origin=origin)
@@ -142,7 +144,7 @@ class SignalEstimator(UsesWeights):
             warn_if_not_millivolts(signals, type(self).__name__)
         return signals
 
-    def _threads(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+    def _threads(self, function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         return thread_map(function, items, getattr(self, "n_jobs", None))
 
     def _map_rows(

@@ -1,7 +1,8 @@
 """Fitting a nest of models so that every part that splits its data knows the subjects."""
 
 import warnings
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self, TypeVar
 
 from sklearn import config_context
 from sklearn.base import BaseEstimator
@@ -11,17 +12,20 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from skecg._contract.nesting import is_search, pipeline_steps
+from skecg._contract.types import Estimator, Groups, SignalsLike, Target
 from skecg.base._splits import indexable, split_by_subject
 from skecg.metrics import default_scorer
 
+Model = TypeVar("Model", bound=Estimator)
 
-def _wants_groups(step: Any) -> bool:
+
+def _wants_groups(step: object) -> bool:
     if isinstance(step, FrozenEstimator):
         return False
     return is_search(step) or has_fit_parameter(step, "groups")
 
 
-def fit_by_subject(model: Any, X: Any, y: Any, groups: Any) -> Any:
+def fit_by_subject(model: Model, X: SignalsLike, y: Target | None, groups: Groups | None) -> Model:
     """Fit `model` in place, handing `groups` to each search and learner within it.
 
     scikit-learn's metadata routing would do this only if the user had asked for it on every part.
@@ -38,21 +42,22 @@ def fit_by_subject(model: Any, X: Any, y: Any, groups: Any) -> Any:
         fit_by_subject(steps[-1], X, y, groups)
         return model
     if has_fit_parameter(model, "groups"):
-        return model.fit(X, y, groups=groups)
+        fit_with_groups: Callable[..., Model] = model.fit
+        return fit_with_groups(X, y, groups=groups)
     return _fit_stock_search(model, X, y, groups)
 
 
 class _Candidate(BaseEstimator):
     """Stands in for a search's estimator, as scikit-learn keeps `groups` for its own splitter."""
 
-    def __init__(self, model: Any):
+    def __init__(self, model: Estimator):
         self.model = model
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         self.model.set_params(**params)
         return self
 
-    def fit(self, X: Any, y: Any = None, subjects: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None, subjects: Groups | None = None) -> Self:
         fit_by_subject(self.model, X, y, subjects)
         return self
 
@@ -60,16 +65,18 @@ class _Candidate(BaseEstimator):
 class _CandidateScorer:
     """Scores the model that a `_Candidate` holds."""
 
-    def __init__(self, scorer: Any):
+    def __init__(self, scorer: Callable[..., float | dict[str, float]]):
         self.scorer = scorer
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> Any:
+    def __call__(
+        self, estimator: Estimator, X: SignalsLike, y: Target | None = None
+    ) -> float | dict[str, float]:
         return self.scorer(
             estimator.model if isinstance(estimator, _Candidate) else estimator, X, y
         )
 
 
-def _candidate_scoring(scoring: Any) -> Any:
+def _candidate_scoring(scoring: object) -> _CandidateScorer | dict[str, object]:
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
     if isinstance(scoring, dict):
@@ -83,7 +90,9 @@ def _candidate_scoring(scoring: Any) -> Any:
     return _CandidateScorer(default_scorer if scoring is None else get_scorer(scoring))
 
 
-def _fit_stock_search(search: Any, X: Any, y: Any, groups: Any) -> Any:
+def _fit_stock_search(
+    search: BaseEstimator, X: SignalsLike, y: Target | None, groups: Groups | None
+) -> BaseEstimator:
     """Fit one of scikit-learn's searches with folds by subject and the whole model's score."""
     given = {name: getattr(search, name) for name in ("estimator", "cv", "scoring")}
     vars(search).update(

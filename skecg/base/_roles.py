@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skecg._contract.signals import check_signals, is_clean_target
+from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.base._estimator import SignalEstimator
 from skecg.metrics import sample_roc_auc_score, snr_improvement_scorer
@@ -37,7 +38,7 @@ class SignalTransformer(TransformerMixin, SignalEstimator):
         """Transform one gap-free float64 signal of shape `(n_times,)`."""
         raise NotImplementedError(f"{type(self).__name__} must implement transform_signal(x).")
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """Transform every signal. The result has the form of `X`, with NaN in its gaps."""
         return self._map_rows(self._check(X), self._transform_rows, np.nan)
 
@@ -55,11 +56,11 @@ class BaseDenoiser(SignalTransformer):
 
     _role = "denoiser"
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: SignalsLike) -> Array:
         """The same as `transform`."""
         return self.transform(X)
 
-    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Array:
+    def fit_transform(self, X: SignalsLike, y: Target | None = None, **params: Any) -> Array:
         """Fit and denoise, as a Pipeline does with every step but its last.
 
         A `y` that is not the clean signal, such as a noise mask or beats, is for a later step. A
@@ -72,7 +73,7 @@ class BaseDenoiser(SignalTransformer):
                 return self.transform(X)
         return super().fit_transform(X, y, **params)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """The mean SNR improvement in dB, where `X` is noisy and `y` is clean."""
         return snr_improvement_scorer(self, X, y, sample_weight)
 
@@ -86,16 +87,16 @@ class BaseDetector(SignalEstimator):
         """Score one gap-free float64 signal of shape `(n_times,)`."""
         raise NotImplementedError(f"{type(self).__name__} must implement score_signal(x).")
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: SignalsLike) -> Array:
         """A score for each sample, in the form of `X`: 0 or more is noise, a gap is highest."""
         return self._map_rows(self._check(X), self._score_rows, GAP_SCORE)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: SignalsLike) -> Array:
         """A boolean mask in the form of `X`, true for noise."""
         scores = check_signals(self.decision_function(X))
         return scores.wrap([array >= 0 for array in scores.arrays])
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """The ROC AUC pooled over all samples."""
         return sample_roc_auc_score(y, self.decision_function(X), sample_weight=sample_weight)
 

@@ -1,12 +1,12 @@
 """The search space that an estimator brings."""
 
-from typing import Any
-
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from skecg._contract.types import SearchSpace
 
-def default_search_space(estimator: Any) -> dict[str, Any]:
+
+def default_search_space(estimator: object) -> SearchSpace:
     """The search spaces of an estimator, or of all steps of a Pipeline, under `set_params` names.
 
     Examples

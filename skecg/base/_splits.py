@@ -1,18 +1,26 @@
 """Folds that keep each subject on one side."""
 
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sized
+from typing import overload
 
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator, GroupKFold, KFold, StratifiedGroupKFold
 from sklearn.utils import check_random_state
 
 from skecg._contract.params import SEED, Flag, Number, check_param
-from skecg._contract.signals import check_mask, check_signals, is_mask, object_array
+from skecg._contract.signals import check_mask, check_signals, is_mask, object_array, without_pandas
+from skecg._contract.types import (
+    CrossValidation,
+    Groups,
+    Seed,
+    SignalsLike,
+    Split,
+    Splitter,
+    Target,
+)
 from skecg._dsp.arrays import Array
 
-Split = tuple[Array, Array]
 DEFAULT_FOLDS = 5
 _SHUFFLE_SPREAD = 0.5  # Of a subject's log size: reorders like subjects, and keeps the large first.
 
@@ -46,7 +54,7 @@ class BalancedGroupKFold(BaseCrossValidator):
 
     __metadata_request__split = {"groups": True}
 
-    def __init__(self, n_splits: int = 5, *, shuffle: bool = False, random_state: Any = 0):
+    def __init__(self, n_splits: int = 5, *, shuffle: bool = False, random_state: Seed = 0):
         check_param("n_splits", n_splits, Number(2, integer=True), "BalancedGroupKFold")
         check_param("shuffle", shuffle, Flag(), "BalancedGroupKFold")
         check_param("random_state", random_state, SEED, "BalancedGroupKFold")
@@ -58,7 +66,9 @@ class BalancedGroupKFold(BaseCrossValidator):
         """The number of folds."""
         return self.n_splits
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+    def split(
+        self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None
+    ) -> Iterator[Split]:
         """The training and the test rows of each fold; `y` is the noise mask."""
         if groups is None or not is_mask(y):
             raise ValueError(
@@ -67,7 +77,7 @@ class BalancedGroupKFold(BaseCrossValidator):
             )
         masks = check_mask(y).rows
         _check_lengths(X, y=masks, groups=groups)
-        names, subject = np.unique(groups, return_inverse=True)
+        names, subject = np.unique(np.asarray(groups), return_inverse=True)
         if len(names) < self.n_splits:
             raise ValueError(
                 f"{self.n_splits} folds need as many subjects; got {len(names)}. Use fewer folds."
@@ -91,25 +101,30 @@ class BalancedGroupKFold(BaseCrossValidator):
         return fold
 
 
-def indexable(values: Any) -> Any:
+@overload
+def indexable(values: None) -> None: ...
+@overload
+def indexable(values: Target | Groups) -> Array: ...
+def indexable(values: Target | Groups | None) -> Array | None:
     """Targets or groups as an array from which folds can take rows."""
+    values = without_pandas(values)
     if values is None or isinstance(values, np.ndarray):
         return values
-    if hasattr(values, "to_numpy"):
-        return values.to_numpy()
     try:
         return np.asarray(values)
     except ValueError:
         return object_array(values)
 
 
-def _check_lengths(X: Any, **others: Any) -> None:
+def _check_lengths(X: Sized, **others: Sized | None) -> None:
     for name, values in others.items():
         if values is not None and len(values) != len(X):
             raise ValueError(f"{name} has {len(values)} entries, but X has {len(X)} rows.")
 
 
-def _splitter(cv: Any, y: Any, groups: Any) -> Any:
+def _splitter(
+    cv: CrossValidation | None, y: Array | None, groups: Array | None
+) -> Splitter | Iterable[Split]:
     if isinstance(cv, StratifiedGroupKFold) and y is not None and np.ndim(y[0]):
         return BalancedGroupKFold(cv.n_splits, shuffle=cv.shuffle, random_state=cv.random_state)
     if cv is not None and not isinstance(cv, int | np.integer):
@@ -124,12 +139,14 @@ def _splitter(cv: Any, y: Any, groups: Any) -> Any:
     return KFold(cv or DEFAULT_FOLDS)
 
 
-def split_by_subject(X: Any, y: Any, groups: Any, cv: Any) -> list[Split]:
+def split_by_subject(
+    X: SignalsLike, y: Target | None, groups: Groups | None, cv: CrossValidation | None
+) -> list[Split]:
     """The folds of `cv`, where a number means `GroupKFold`; warns if they divide a subject."""
     rows, y, groups = check_signals(X).rows, indexable(y), indexable(groups)
     _check_lengths(rows, y=y, groups=groups)
-    cv = _splitter(cv, y, groups)
-    pairs = cv.split(X, y, groups) if hasattr(cv, "split") else cv
+    splitter = _splitter(cv, y, groups)
+    pairs = splitter.split(X, y, groups) if hasattr(splitter, "split") else splitter
     folds = [(np.asarray(train), np.asarray(test)) for train, test in pairs]
     if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in folds):
         warnings.warn("cv puts a subject on both sides of a fold; use GroupKFold.", stacklevel=4)

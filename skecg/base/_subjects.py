@@ -1,10 +1,11 @@
 """Which data set a subject is from, and whether shipped weights were fitted to it."""
 
 import warnings
-from typing import Any, Self
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
+from skecg._contract.types import Estimator, Groups
 from skecg._dsp.arrays import Array
 from skecg.base._versions import shipped_weights
 
@@ -18,7 +19,7 @@ class Subjects(np.ndarray):
 
     dataset: str | None
 
-    def __new__(cls, names: Any, dataset: str) -> Self:
+    def __new__(cls, names: Groups, dataset: str) -> Self:
         subjects = np.asarray(names).view(cls)
         subjects.dataset = dataset
         return subjects
@@ -26,15 +27,17 @@ class Subjects(np.ndarray):
     def __array_finalize__(self, source: object) -> None:
         self.dataset = getattr(source, "dataset", None)
 
-    def __array_wrap__(self, array: Array, context: Any = None, return_scalar: bool = False) -> Any:
+    def __array_wrap__(
+        self, array: Array, context: object = None, return_scalar: bool = False
+    ) -> Any:
         # What is computed from names, such as a comparison, names no subject.
         return array[()] if return_scalar else np.asarray(array)
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[type, tuple[Array, str | None]]:
         return Subjects, (np.asarray(self), self.dataset)
 
 
-def seen_subjects(model: Any, groups: Any) -> dict[str, list[str]]:
+def seen_subjects(model: Estimator, groups: Groups | None) -> dict[str, list[str]]:
     """For each shipped model that `model` runs, those of a loader's subjects it was fitted to.
 
     Parameters
@@ -55,11 +58,11 @@ def seen_subjects(model: Any, groups: Any) -> dict[str, list[str]]:
     return {name: sorted(subjects) for name, subjects in seen.items() if subjects}
 
 
-def warn_if_seen(name: str, model: Any, groups: Any) -> int:
+def warn_if_seen(name: str, model: Estimator, groups: Groups | None) -> int:
     """Say so if a model's shipped weights know some of the subjects; returns how many."""
     seen = seen_subjects(model, groups)
     count = len(set().union(*seen.values()))
-    if count:
+    if count and isinstance(groups, Subjects):
         shares = ", ".join(f"{weights}: {len(own)}" for weights, own in seen.items())
         warnings.warn(
             f"{name} runs shipped weights that were trained on {count} of these "

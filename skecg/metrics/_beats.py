@@ -6,7 +6,7 @@ are pooled over all signals.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,26 @@ from scipy.optimize import linear_sum_assignment
 
 from skecg._contract.borders import BORDERS, border_points
 from skecg._contract.params import DURATION, RATE, check_param
+from skecg._contract.types import SampleWeight, Target
 from skecg._dsp.arrays import Array
 from skecg.metrics._inputs import ratio, undefined
 
 _EDGES = ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")
+
+
+class _Nest(Protocol):
+    """Beats, tables or weights, nested to a depth that is known only from the values."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+
+class _MatchOptions(TypedDict, total=False):
+    """The keywords of `beat_counts`."""
+
+    tolerance: float
+    sample_weight: SampleWeight | None
 
 
 class BeatCounts(NamedTuple):
@@ -45,7 +61,7 @@ class BeatCounts(NamedTuple):
         return ratio(self.tp, sum(self), "Accuracy", "there are no beats")
 
 
-def _indices(values: Any, name: str) -> Array:
+def _indices(values: Target, name: str) -> Array:
     array = np.asarray(values)
     if array.dtype == bool or array.ndim != 1 or (array.size > 2 and np.ptp(array) <= 1):
         raise ValueError(f"{name} must hold sample indices; for a mask use np.flatnonzero(mask).")
@@ -54,7 +70,9 @@ def _indices(values: Any, name: str) -> Array:
     return array.astype(np.int64)
 
 
-def match_beats(true: Any, found: Any, fs: float, tolerance: float = 0.15) -> tuple[Array, Array]:
+def match_beats(
+    true: Target, found: Target, fs: float, tolerance: float = 0.15
+) -> tuple[Array, Array]:
     """Pair the beats of one signal one to one: as many pairs as possible, then the nearest.
 
     Returns the positions in `true` and in `found` of the pairs at most `tolerance` seconds apart.
@@ -86,11 +104,13 @@ def match_beats(true: Any, found: Any, fs: float, tolerance: float = 0.15) -> tu
     return pairs[:, 0], pairs[:, 1] - len(true)
 
 
-def _is_one_signal(values: Any) -> bool:
+def _is_one_signal(values: _Nest) -> bool:
     return isinstance(values, pd.DataFrame) or not len(values) or np.ndim(next(iter(values))) == 0
 
 
-def _paired(y: Any, y_pred: Any, sample_weight: Any = None) -> Iterator[tuple[Any, Any, float]]:
+def _paired(
+    y: _Nest, y_pred: _Nest, sample_weight: _Nest | None = None
+) -> Iterator[tuple[Any, Any, float]]:
     """Each signal's truth, prediction and weight. One truth may serve all leads of a record."""
     if _is_one_signal(y) and _is_one_signal(y_pred):
         yield y, y_pred, 1
@@ -105,7 +125,12 @@ def _paired(y: Any, y_pred: Any, sample_weight: Any = None) -> Iterator[tuple[An
 
 
 def beat_counts(
-    y: Any, y_pred: Any, fs: float, *, tolerance: float = 0.15, sample_weight: Any = None
+    y: Target,
+    y_pred: Target,
+    fs: float,
+    *,
+    tolerance: float = 0.15,
+    sample_weight: SampleWeight | None = None,
 ) -> BeatCounts:
     """Match true and found beats within `tolerance` seconds; `sample_weight` weighs rows."""
     tp = fp = fn = 0.0 if sample_weight is not None else 0
@@ -117,22 +142,26 @@ def beat_counts(
     return BeatCounts(tp, fp, fn)
 
 
-def beat_f1_score(y: Any, y_pred: Any, fs: float, **options: Any) -> float:
+def beat_f1_score(y: Target, y_pred: Target, fs: float, **options: Unpack[_MatchOptions]) -> float:
     """`2 TP / (2 TP + FP + FN)`; options as in `beat_counts`."""
     return beat_counts(y, y_pred, fs, **options).f1
 
 
-def beat_sensitivity_score(y: Any, y_pred: Any, fs: float, **options: Any) -> float:
+def beat_sensitivity_score(
+    y: Target, y_pred: Target, fs: float, **options: Unpack[_MatchOptions]
+) -> float:
     """`TP / (TP + FN)`; options as in `beat_counts`."""
     return beat_counts(y, y_pred, fs, **options).sensitivity
 
 
-def beat_ppv_score(y: Any, y_pred: Any, fs: float, **options: Any) -> float:
+def beat_ppv_score(y: Target, y_pred: Target, fs: float, **options: Unpack[_MatchOptions]) -> float:
     """`TP / (TP + FP)`; options as in `beat_counts`."""
     return beat_counts(y, y_pred, fs, **options).ppv
 
 
-def beat_accuracy_score(y: Any, y_pred: Any, fs: float, **options: Any) -> float:
+def beat_accuracy_score(
+    y: Target, y_pred: Target, fs: float, **options: Unpack[_MatchOptions]
+) -> float:
     """`TP / (TP + FP + FN)`; options as in `beat_counts`."""
     return beat_counts(y, y_pred, fs, **options).accuracy
 
@@ -151,7 +180,7 @@ def _border_offsets(
         yield name, (theirs[right] - ours[left]) / fs, len(ours), int(extra)
 
 
-def border_errors(y: Any, y_pred: Any, fs: float, *, tolerance: float = 0.15) -> pd.DataFrame:
+def border_errors(y: Target, y_pred: Target, fs: float, *, tolerance: float = 0.15) -> pd.DataFrame:
     """The error of each wave border, matched within `tolerance` seconds.
 
     Parameters
@@ -169,10 +198,10 @@ def border_errors(y: Any, y_pred: Any, fs: float, *, tolerance: float = 0.15) ->
         For each border with true marks: their number `n`, the share `found`, the `ppv` (counted
         between a signal's first and last true mark), and the error's `mean` and `sd` in seconds.
     """
-    parts: dict[str, list[Any]] = {name: [] for name in BORDERS}
+    parts: dict[str, list[tuple[Array, int, int]]] = {name: [] for name in BORDERS}
     for true, found, _ in _paired(y, y_pred):
-        for name, *part in _border_offsets(true, found, fs, tolerance):
-            parts[name].append(part)
+        for name, errors, n_true, n_extra in _border_offsets(true, found, fs, tolerance):
+            parts[name].append((errors, n_true, n_extra))
     rows = {}
     for name, signals in parts.items():
         offsets, counts, extras = zip(*signals, strict=True)
@@ -184,7 +213,12 @@ def border_errors(y: Any, y_pred: Any, fs: float, *, tolerance: float = 0.15) ->
 
 
 def border_mae(
-    y: Any, y_pred: Any, fs: float, *, tolerance: float = 0.15, sample_weight: Any = None
+    y: Target,
+    y_pred: Target,
+    fs: float,
+    *,
+    tolerance: float = 0.15,
+    sample_weight: SampleWeight | None = None,
 ) -> float:
     """The mean absolute error of onsets and offsets in seconds; a miss costs `tolerance`."""
     total = count = 0.0

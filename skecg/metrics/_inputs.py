@@ -2,17 +2,17 @@
 
 import math
 import warnings
-from typing import Any
 
 import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 
 from skecg._contract.layout import as_rows
 from skecg._contract.signals import Signals, check_mask, check_same_shape, check_signals
+from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array
 
 
-def pooled_weights(sample_weight: Any, like: Signals) -> Array | None:
+def pooled_weights(sample_weight: SampleWeight | None, like: Signals) -> Array | None:
     """One weight a sample, from one for each row or for each sample."""
     if sample_weight is None:
         return None
@@ -30,7 +30,9 @@ def pooled_weights(sample_weight: Any, like: Signals) -> Array | None:
     )
 
 
-def pooled_scores(y: Any, score: Any, sample_weight: Any) -> tuple[Array, Array, Array | None]:
+def pooled_scores(
+    y: Target, score: SignalsLike, sample_weight: SampleWeight | None
+) -> tuple[Array, Array, Array | None]:
     """Flat boolean labels, finite scores and weights."""
     labels, scores = check_mask(as_rows(y)), check_signals(as_rows(score), "score")
     check_same_shape(labels, scores, ("y", "score"))
@@ -43,7 +45,7 @@ def pooled_scores(y: Any, score: Any, sample_weight: Any) -> tuple[Array, Array,
     return labels.flat(), flat, pooled_weights(sample_weight, labels)
 
 
-def paired_masks(y: Any, y_pred: Any) -> tuple[Signals, Signals]:
+def paired_masks(y: Target, y_pred: Target) -> tuple[Signals, Signals]:
     """True and predicted masks of the same shape."""
     true, predicted = check_mask(as_rows(y)), check_mask(as_rows(y_pred), "y_pred")
     check_same_shape(true, predicted, ("y", "y_pred"))

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
@@ -11,11 +11,12 @@ from sklearn.utils import check_random_state
 
 from skecg._contract.params import COUNT, Number, check_param
 from skecg._contract.signals import check_mask, check_signals, object_array
+from skecg._contract.types import Groups, Seed, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.metrics._ranking import _scores
 from skecg.metrics._ranking._counting import compress_runs, tally_sorted
 
-_FROM_TALLY: dict[Any, Callable[[Array, Array], float]] = {
+_FROM_TALLY: dict[Callable[..., float], Callable[[Array, Array], float]] = {
     _scores.sample_roc_auc_score: _scores.auc_from_tally,
     _scores.sample_average_precision_score: _scores.precision_from_tally,
 }
@@ -29,7 +30,9 @@ class Interval(NamedTuple):
     high: float
 
 
-def _reweighted(metric: Any, y: Any, score: Any, subject: Array) -> Callable[[Array], float]:
+def _reweighted(
+    metric: Callable[..., float], y: Target, score: SignalsLike, subject: Array
+) -> Callable[[Array], float]:
     """A ranking metric as a function of how often each subject is drawn, sorting only once."""
     parts = []
     for mask, row in zip(check_mask(y).rows, check_signals(score).rows, strict=True):
@@ -44,11 +47,11 @@ def _reweighted(metric: Any, y: Any, score: Any, subject: Array) -> Callable[[Ar
 
 def bootstrap_interval(
     metric: Callable[..., float],
-    *arrays: Any,
-    groups: Any,
+    *arrays: Target,
+    groups: Groups,
     confidence: float = 0.95,
     n_resamples: int = 1000,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Interval:
     """A percentile interval for `metric(*arrays)`, from drawing subjects with replacement.
 
@@ -69,7 +72,7 @@ def bootstrap_interval(
     """
     check_param("confidence", confidence, Number(0, 1, strict=True))
     check_param("n_resamples", n_resamples, COUNT)
-    names, subject = np.unique(groups, return_inverse=True)
+    names, subject = np.unique(np.asarray(groups), return_inverse=True)
     if any(len(array) != len(subject) for array in arrays) or len(names) < 2:
         raise ValueError("groups must give the subject of each row, and name two at least.")
     estimate = metric(*arrays)

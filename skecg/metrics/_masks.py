@@ -4,46 +4,53 @@ Each takes the true and the predicted mask in any form of the data contract, or 
 with a warning where it is undefined.
 """
 
-from typing import Any
-
 import numpy as np
 
 from skecg._contract.params import Number, check_param
+from skecg._contract.types import SampleWeight, Target
 from skecg._dsp.arrays import Array, find_runs
 from skecg.metrics._inputs import paired_masks, pooled_weights, ratio
 
 
-def _confusion(y: Any, y_pred: Any, sample_weight: Any) -> Array:
+def _confusion(y: Target, y_pred: Target, sample_weight: SampleWeight | None) -> Array:
     true, predicted = paired_masks(y, y_pred)
     cell = 2 * true.flat().view(np.uint8) + predicted.flat().view(np.uint8)
     return np.bincount(cell, pooled_weights(sample_weight, true), minlength=4)
 
 
-def sample_sensitivity_score(y: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
+def sample_sensitivity_score(
+    y: Target, y_pred: Target, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The share of noise samples that are flagged."""
     _, _, fn, tp = _confusion(y, y_pred, sample_weight)
     return ratio(tp, tp + fn, "Sensitivity", "y holds no noise")
 
 
-def sample_specificity_score(y: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
+def sample_specificity_score(
+    y: Target, y_pred: Target, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The share of clean samples that are not flagged."""
     tn, fp, _, _ = _confusion(y, y_pred, sample_weight)
     return ratio(tn, tn + fp, "Specificity", "y holds no clean sample")
 
 
-def sample_precision_score(y: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
+def sample_precision_score(
+    y: Target, y_pred: Target, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The share of flagged samples that are noise."""
     _, fp, _, tp = _confusion(y, y_pred, sample_weight)
     return ratio(tp, tp + fp, "Precision", "nothing is flagged")
 
 
-def sample_f1_score(y: Any, y_pred: Any, *, sample_weight: Any = None) -> float:
+def sample_f1_score(
+    y: Target, y_pred: Target, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The harmonic mean of sample sensitivity and precision."""
     _, fp, fn, tp = _confusion(y, y_pred, sample_weight)
     return ratio(2 * tp, 2 * tp + fp + fn, "F1", "neither mask holds noise")
 
 
-def _covered_regions(y: Any, y_pred: Any, min_overlap: float) -> tuple[Array, Array]:
+def _covered_regions(y: Target, y_pred: Target, min_overlap: float) -> tuple[Array, Array]:
     """For the true and for the predicted regions: how many the other mask covers, of how many."""
     check_param("min_overlap", min_overlap, Number(0, 1))
     true, predicted = paired_masks(y, y_pred)
@@ -57,19 +64,19 @@ def _covered_regions(y: Any, y_pred: Any, min_overlap: float) -> tuple[Array, Ar
     return counts[0], counts[1]
 
 
-def event_sensitivity_score(y: Any, y_pred: Any, *, min_overlap: float = 0.0) -> float:
+def event_sensitivity_score(y: Target, y_pred: Target, *, min_overlap: float = 0.0) -> float:
     """The share of true regions flagged in one sample at least, and in `min_overlap` of them."""
     (found, total), _ = _covered_regions(y, y_pred, min_overlap)
     return ratio(found, total, "Event sensitivity", "y holds no noise")
 
 
-def event_precision_score(y: Any, y_pred: Any, *, min_overlap: float = 0.0) -> float:
+def event_precision_score(y: Target, y_pred: Target, *, min_overlap: float = 0.0) -> float:
     """The share of flagged regions that are noise in one sample at least, and in `min_overlap`."""
     _, (right, total) = _covered_regions(y, y_pred, min_overlap)
     return ratio(right, total, "Event precision", "nothing is flagged")
 
 
-def event_f1_score(y: Any, y_pred: Any, *, min_overlap: float = 0.0) -> float:
+def event_f1_score(y: Target, y_pred: Target, *, min_overlap: float = 0.0) -> float:
     """The harmonic mean of event sensitivity and precision."""
     (found, n_true), (right, n_flagged) = _covered_regions(y, y_pred, min_overlap)
     if found and right:

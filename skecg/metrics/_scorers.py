@@ -1,12 +1,18 @@
 """The metrics as scikit-learn scorers: pass them as `scoring=`. Errors are negated."""
 
 from collections.abc import Callable
-from typing import Any
 
 from sklearn.metrics import make_scorer
 
 from skecg._contract.nesting import final_step, rate_of, role_of, steps_of
 from skecg._contract.signals import is_mask, refuse_mask
+from skecg._contract.types import (
+    Estimator,
+    Predictor,
+    SampleWeight,
+    SignalsLike,
+    Target,
+)
 from skecg.metrics import _beats, _masks, _signal
 from skecg.metrics._ranking import _scores
 
@@ -31,7 +37,9 @@ class _AgainstClean:
     def __init__(self, metric: Callable[..., float]):
         self.metric, self.__name__ = metric, metric.__name__
 
-    def __call__(self, y: Any, denoised: Any, sample_weight: Any = None) -> float:
+    def __call__(
+        self, y: Target, denoised: SignalsLike, sample_weight: SampleWeight | None = None
+    ) -> float:
         if not is_mask(denoised):
             refuse_mask(y, "denoiser")
         return self.metric(y, denoised, sample_weight=sample_weight)
@@ -47,17 +55,24 @@ neg_max_error_scorer = make_scorer(_AgainstClean(_signal.max_error), greater_is_
 neg_snr_mae_scorer = make_scorer(_signal.snr_mae, greater_is_better=False)
 
 
-def snr_improvement_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+def snr_improvement_scorer(
+    estimator: Estimator,
+    X: SignalsLike,
+    y: Target,
+    sample_weight: SampleWeight | None = None,
+) -> float:
     """The SNR improvement from the noisy `X` towards the clean `y`, in dB.
 
     Use it for a Pipeline of denoisers, whose own `score` sees only what the last step gains.
     """
     refuse_mask(y, "denoiser")
-    denoise = estimator.predict if hasattr(estimator, "predict") else estimator.transform
+    denoise = getattr(estimator, "predict" if hasattr(estimator, "predict") else "transform")
     return _signal.snr_improvement(y, X, denoise(X), sample_weight=sample_weight)
 
 
-def default_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+def default_scorer(
+    estimator: Estimator, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None
+) -> float:
     """The score of a whole model by its role, whatever it is wrapped in.
 
     That is the `score` of the step that gives the answer, and for denoisers the gain of the whole
@@ -83,7 +98,13 @@ class _RateScorer:
     def __repr__(self) -> str:
         return f"scorer({self.metric.__name__})"
 
-    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def __call__(
+        self,
+        estimator: Predictor,
+        X: SignalsLike,
+        y: Target,
+        sample_weight: SampleWeight | None = None,
+    ) -> float:
         fs = rate_of(final_step(estimator))
         return self.sign * self.metric(y, estimator.predict(X), fs, sample_weight=sample_weight)
 

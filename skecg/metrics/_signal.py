@@ -6,7 +6,7 @@ returns the value of each lead.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, Protocol, overload
 
 import numpy as np
 
@@ -18,11 +18,17 @@ from skecg._contract.signals import (
     has_gaps,
     refuse_mask,
 )
+from skecg._contract.types import SampleWeight, SignalsLike
 from skecg._dsp.arrays import Array
 from skecg.metrics._inputs import pooled_weights, undefined
 
 
-def _by_lead(formula: Callable[..., Any], sample_weight: Any, average: bool, **inputs: Any) -> Any:
+def _by_lead(
+    formula: Callable[..., float],
+    sample_weight: SampleWeight | None,
+    average: bool,
+    **inputs: SignalsLike,
+) -> float | Array:
     """Apply `formula(weights, *leads)`, where the weights of a lead's samples average 1."""
     checked = {name: check_signals(as_rows(values), name) for name, values in inputs.items()}
     for name, signals in checked.items():
@@ -51,13 +57,45 @@ def _by_lead(formula: Callable[..., Any], sample_weight: Any, average: bool, **i
     return float(np.average(scores[defined], weights=np.array(shares)[defined]))
 
 
-def _energy(weight: Array, x: Array) -> Any:
+def _energy(weight: Array, x: Array) -> np.float64:
     return np.sum(weight * x * x)
 
 
+@overload
 def snr_improvement(
-    clean: Any, noisy: Any, denoised: Any, *, sample_weight: Any = None, average: bool = True
-) -> Any:
+    clean: SignalsLike,
+    noisy: SignalsLike,
+    denoised: SignalsLike,
+    *,
+    sample_weight: SampleWeight | None = ...,
+    average: Literal[True] = ...,
+) -> float: ...
+@overload
+def snr_improvement(
+    clean: SignalsLike,
+    noisy: SignalsLike,
+    denoised: SignalsLike,
+    *,
+    sample_weight: SampleWeight | None = ...,
+    average: Literal[False],
+) -> Array: ...
+@overload
+def snr_improvement(
+    clean: SignalsLike,
+    noisy: SignalsLike,
+    denoised: SignalsLike,
+    *,
+    sample_weight: SampleWeight | None = ...,
+    average: bool,
+) -> float | Array: ...
+def snr_improvement(
+    clean: SignalsLike,
+    noisy: SignalsLike,
+    denoised: SignalsLike,
+    *,
+    sample_weight: SampleWeight | None = None,
+    average: bool = True,
+) -> float | Array:
     """`10 log10(sum((noisy - clean)^2) / sum((denoised - clean)^2))`, in dB.
 
     Examples
@@ -66,13 +104,15 @@ def snr_improvement(
     20.0
     """
 
-    def formula(w: Array, x: Array, before: Array, after: Array) -> Any:
+    def formula(w: Array, x: Array, before: Array, after: Array) -> float:
         return 10 * np.log10(_energy(w, before - x) / _energy(w, after - x))
 
     return _by_lead(formula, sample_weight, average, clean=clean, noisy=noisy, denoised=denoised)
 
 
-def snr_mae(true: Any, found: Any, *, sample_weight: Any = None) -> float:
+def snr_mae(
+    true: SignalsLike, found: SignalsLike, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The mean absolute error in dB of an estimated SNR, pooled over all samples outside gaps."""
     refuse_mask(as_rows(true), "SNR estimator")
     ours, truth = check_signals(as_rows(found)), check_target(as_rows(true))
@@ -81,10 +121,74 @@ def snr_mae(true: Any, found: Any, *, sample_weight: Any = None) -> float:
     return float(np.ma.average(errors, weights=pooled_weights(sample_weight, truth)))
 
 
-def _pair_metric(name: str, doc: str, formula: Callable[[Array, Array, Array], Any]) -> Any:
+class _PairMetric(Protocol):
+    """A metric of clean and denoised signals."""
+
+    __name__: str
+
+    @overload
+    def __call__(
+        self,
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = ...,
+        average: Literal[True] = ...,
+    ) -> float: ...
+    @overload
+    def __call__(
+        self,
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = ...,
+        average: Literal[False],
+    ) -> Array: ...
+    @overload
+    def __call__(
+        self,
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = ...,
+        average: bool,
+    ) -> float | Array: ...
+
+
+def _pair_metric(
+    name: str, doc: str, formula: Callable[[Array, Array, Array], float]
+) -> _PairMetric:
+    @overload
     def metric(
-        clean: Any, denoised: Any, *, sample_weight: Any = None, average: bool = True
-    ) -> Any:
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = ...,
+        average: Literal[True] = ...,
+    ) -> float: ...
+    @overload
+    def metric(
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = ...,
+        average: Literal[False],
+    ) -> Array: ...
+    @overload
+    def metric(
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = ...,
+        average: bool,
+    ) -> float | Array: ...
+    def metric(
+        clean: SignalsLike,
+        denoised: SignalsLike,
+        *,
+        sample_weight: SampleWeight | None = None,
+        average: bool = True,
+    ) -> float | Array:
         return _by_lead(formula, sample_weight, average, clean=clean, denoised=denoised)
 
     metric.__name__ = metric.__qualname__ = name

@@ -1,9 +1,9 @@
 """Several models on the same folds."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import TypeAlias
 
 import joblib
 import numpy as np
@@ -15,6 +15,15 @@ from tqdm.auto import tqdm
 
 from skecg._contract.params import check_param
 from skecg._contract.signals import object_array
+from skecg._contract.types import (
+    CrossValidation,
+    Estimator,
+    Groups,
+    Scorer,
+    Scoring,
+    SignalsLike,
+    Target,
+)
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, Number, OneOf, role_of
 from skecg.metrics import default_scorer
@@ -27,6 +36,8 @@ from skecg.model_selection._folds import (
     resolve_scoring,
 )
 
+_Scorings: TypeAlias = Scoring | list[str] | tuple[str, ...] | Mapping[str, Scoring]
+
 
 def _mean_and_interval(values: Array, confidence: float) -> tuple[float, float, float]:
     values = values[~np.isnan(values)]
@@ -36,7 +47,7 @@ def _mean_and_interval(values: Array, confidence: float) -> tuple[float, float, 
     return values.mean(), values.mean() - half, values.mean() + half
 
 
-def _named_scorers(scoring: Any) -> dict[str, Any] | None:
+def _named_scorers(scoring: _Scorings | None) -> dict[str, Scorer] | None:
     """Several scorers by name; None if `scoring` is one."""
     if isinstance(scoring, list | tuple):
         if not all(isinstance(name, str) for name in scoring):
@@ -49,7 +60,7 @@ def _named_scorers(scoring: Any) -> dict[str, Any] | None:
     return {name: resolve_scoring(scorer) for name, scorer in scoring.items()}
 
 
-def _check_one_role(models: Mapping[str, Any]) -> None:
+def _check_one_role(models: Mapping[str, Estimator]) -> None:
     names = {role: name for name, model in models.items() if (role := role_of(model))}
     if len(names) > 1:
         raise ValueError(
@@ -59,9 +70,9 @@ def _check_one_role(models: Mapping[str, Any]) -> None:
 
 
 def _evaluate(
-    models: Mapping[str, Any],
+    models: Mapping[str, Estimator],
     folds: Folds,
-    scorers: list[Any],
+    scorers: list[Scorer],
     error_score: float | str,
     progress: bool | None,
     n_jobs: int | None,
@@ -104,13 +115,13 @@ def _summary(scores: pd.DataFrame, baseline: str, confidence: float) -> pd.DataF
 
 
 def compare(
-    models: Mapping[str, Any],
-    X: Any,
-    y: Any,
-    groups: Any,
+    models: Mapping[str, Estimator],
+    X: SignalsLike,
+    y: Target | None,
+    groups: Groups | None,
     *,
-    cv: Any = 5,
-    scoring: Any = None,
+    cv: CrossValidation = 5,
+    scoring: _Scorings | None = None,
     baseline: str | None = None,
     confidence: float = 0.95,
     cache_size: float = 1000,
@@ -179,7 +190,9 @@ def compare(
     scores = np.array([[outcome.scores for outcome in row] for row in grid])
     # A mean over the folds that did not fail would flatter a model.
     scores[[any(o.error and np.isnan(o.scores[0]) for o in row) for row in grid]] = np.nan
-    extras: dict[str, Any] = {"seconds": [sum(outcome.seconds for outcome in row) for row in grid]}
+    extras: dict[str, Sequence[float]] = {
+        "seconds": [sum(outcome.seconds for outcome in row) for row in grid]
+    }
     if any(seen):
         extras["seen_subjects"] = seen
     index = pd.Index(list(models), name="model", tupleize_cols=False)
@@ -191,17 +204,17 @@ def compare(
     return tables[0] if several is None else pd.concat(tables, keys=several, names=["scoring"])
 
 
-def _predict_fold(folds: Folds, model: Any, fold: int, method: str) -> Any:
+def _predict_fold(folds: Folds, model: Estimator, fold: int, method: str) -> Array:
     return getattr(folds.fit(clone(model), fold), method)(folds.X[folds.splits[fold][1]])
 
 
 def cross_val_decision(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    groups: Any,
+    estimator: Estimator,
+    X: SignalsLike,
+    y: Target | None,
+    groups: Groups | None,
     *,
-    cv: Any = 5,
+    cv: CrossValidation = 5,
     method: str = "decision_function",
     n_jobs: int | None = None,
 ) -> Array:

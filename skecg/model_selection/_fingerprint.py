@@ -7,7 +7,6 @@ import sysconfig
 from collections.abc import Iterator, Mapping
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
 
 import joblib
 import numpy as np
@@ -35,7 +34,7 @@ def _is_installed(member: type | FunctionType) -> bool:
     return "<" not in member.__qualname__ and (known or path.startswith(_INSTALLED))
 
 
-def _describe(value: Any, above: tuple[int, ...]) -> object:
+def _describe(value: object, above: tuple[int, ...]) -> object:
     """Nested tuples of plain values. `above` holds the containing objects, to stop at a cycle."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -50,7 +49,7 @@ def _describe(value: Any, above: tuple[int, ...]) -> object:
     return tuple(_describe(part, (*above, id(value))) for part in _parts(value))
 
 
-def _parts(value: Any) -> Iterator[object]:
+def _parts(value: object) -> Iterator[object]:
     if isinstance(value, list | tuple | np.ndarray):
         yield from value
     elif isinstance(value, Mapping):
@@ -74,7 +73,7 @@ def _parts(value: Any) -> Iterator[object]:
         yield from (type(value), _state(value))
 
 
-def _state(value: Any) -> object:
+def _state(value: object) -> object:
     if isinstance(value, FrozenEstimator):
         # What it has learned is part of the question, as no fold refits it.
         return _pickled(value)

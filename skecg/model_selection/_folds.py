@@ -7,7 +7,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import joblib
 import numpy as np
@@ -18,6 +18,15 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from skecg import metrics
 from skecg._contract.nesting import pipeline_steps, rate_of, role_of
 from skecg._contract.signals import refuse_mask
+from skecg._contract.types import (
+    CrossValidation,
+    Estimator,
+    Groups,
+    Scorer,
+    SignalsLike,
+    Target,
+    Transformer,
+)
 from skecg._dsp.arrays import Array
 from skecg.base import (
     Number,
@@ -31,6 +40,8 @@ from skecg.base import (
     warn_if_seen,
 )
 from skecg.detection import RegionStrategy
+
+Model = TypeVar("Model", bound=Estimator)
 
 _RANKING_SCORERS = (metrics.sample_roc_auc_scorer, metrics.sample_average_precision_scorer)
 
@@ -54,7 +65,7 @@ class Outcome(NamedTuple):
     error: str | None = None
 
 
-def resolve_scoring(scoring: Any) -> Any:
+def resolve_scoring(scoring: object) -> Scorer:
     """A scorer from None, a callable, or a name such as "sample_f1"."""
     if scoring is None or callable(scoring):
         return scoring or metrics.default_scorer
@@ -67,22 +78,22 @@ def resolve_scoring(scoring: Any) -> Any:
     return getattr(metrics, f"{scoring}_scorer")
 
 
-def only_ranks(scorer: Any) -> bool:
+def only_ranks(scorer: Scorer) -> bool:
     """Whether a detector's score stays the same when all its outputs are shifted."""
     return scorer is metrics.default_scorer or repr(scorer) in map(repr, _RANKING_SCORERS)
 
 
-def _learns_nothing(step: Any) -> bool:
+def _learns_nothing(step: object) -> bool:
     return getattr(type(step), "fit", None) is SignalEstimator.fit
 
 
-def _is_fixed(step: Any) -> bool:
+def _is_fixed(step: object) -> bool:
     """Whether a step before a model that is no denoiser gives the same in every fold."""
     ready = role_of(step) == "denoiser" and getattr(step, "from_pretrained", False)
     return isinstance(step, SignalTransformer) and (ready or _learns_nothing(step))
 
 
-def _needs_raw_input(model: Any, scorer: Any) -> bool:
+def _needs_raw_input(model: Estimator, scorer: Scorer) -> bool:
     """A scorer that may compare with its input, as SNR improvement does, must get all of it."""
     by_output = scorer is metrics.default_scorer or type(scorer) is type(metrics.sample_f1_scorer)
     return role_of(model) in ("denoiser", None) or not by_output
@@ -91,7 +102,14 @@ def _needs_raw_input(model: Any, scorer: Any) -> bool:
 class Folds:
     """The data, its folds, and a cache of what the stateless first steps of a Pipeline give."""
 
-    def __init__(self, X: Any, y: Any, groups: Any, cv: Any, cache_size: float = 0):
+    def __init__(
+        self,
+        X: SignalsLike,
+        y: Target | None,
+        groups: Groups | None,
+        cv: CrossValidation,
+        cache_size: float = 0,
+    ):
         signals = check_signals(X)
         self.X, self.y, self.groups = signals.wrap(signals.arrays), indexable(y), indexable(groups)
         self.splits = split_by_subject(self.X, self.y, self.groups, cv)
@@ -99,16 +117,16 @@ class Folds:
         self._start_cache()
 
     def _start_cache(self) -> None:
-        self._cache: OrderedDict[Any, tuple[Any, int]] = OrderedDict()
+        self._cache: OrderedDict[object, tuple[Array, int]] = OrderedDict()
         self._lock = threading.Lock()
         tests = np.concatenate([test for _, test in self.splits])
         disjoint = not any(np.isin(train, test).any() for train, test in self.splits)
         self._partition = disjoint and len(tests) == len(self.X) == len(np.unique(tests))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self._start_cache()
 
@@ -136,7 +154,7 @@ class Folds:
         ):
             yield pool
 
-    def admit(self, name: str, model: Any, choices: Sequence[Any] = ()) -> int:
+    def admit(self, name: str, model: Estimator, choices: Sequence[object] = ()) -> int:
         """Refuse a model that cannot be scored on this data; count the subjects it has seen.
 
         `choices` are steps that a search may put into it.
@@ -160,20 +178,17 @@ class Folds:
                 self._cache.popitem(last=False)
         return result
 
-    def _test_part(self, name: str, fold: int) -> Any:
-        values = getattr(self, name)
-        if values is None:
-            return None
+    def _test_part(self, name: str, values: Array, fold: int) -> Array:
         return self._cached((name, fold), lambda: values[self.splits[fold][1]])
 
-    def _transformed(self, steps: list[Any], fold: int) -> Any:
+    def _transformed(self, steps: list[Transformer], fold: int) -> Array:
         """A fold's test rows after stateless `steps`, from the longest prefix that is cached."""
         if not steps:
-            return self._test_part("X", fold)
+            return self._test_part("X", self.X, fold)
         key = (joblib.hash([(type(step), step.get_params()) for step in steps]), fold)
         return self._cached(key, lambda: steps[-1].transform(self._transformed(steps[:-1], fold)))
 
-    def _transformed_train(self, steps: list[Any], fold: int) -> Any:
+    def _transformed_train(self, steps: list[Transformer], fold: int) -> Array:
         train = self.splits[fold][0]
         if not steps or not self._partition:
             return reduce(lambda X, step: step.transform(X), steps, self.X[train])
@@ -185,7 +200,7 @@ class Folds:
             position[train]
         ]
 
-    def _cacheable(self, model: Any) -> tuple[list[Any], Any]:
+    def _cacheable(self, model: Estimator) -> tuple[list[Transformer], Estimator]:
         """The leading steps whose output can be reused, and the rest of the model."""
         if type(model) is not Pipeline or not self.cache_size:
             return [], model
@@ -194,13 +209,15 @@ class Folds:
             n += 1
         return steps[:n], steps[n] if n == len(steps) - 1 else make_pipeline(*steps[n:])
 
-    def fit(self, model: Any, fold: int, after: Sequence[Any] = ()) -> Any:
+    def fit(self, model: Model, fold: int, after: Sequence[Transformer] = ()) -> Model:
         """Fit `model` on a fold's training rows, as they are `after` some stateless steps."""
         train = self.splits[fold][0]
         y, groups = (None if values is None else values[train] for values in (self.y, self.groups))
         return fit_by_subject(model, self._transformed_train(list(after), fold), y, groups)
 
-    def score(self, model: Any, scorers: Sequence[Any], fold: int) -> list[float]:
+    def score(
+        self, model: Estimator, scorers: Sequence[Callable[..., float]], fold: int
+    ) -> list[float]:
         """The test scores of a copy of `model` on one fold."""
         model = clone(model)
         rate_of(model)
@@ -210,12 +227,13 @@ class Folds:
         only_shifts = type(rest).fit is RegionStrategy.fit and all(map(only_ranks, scorers))
         if not (only_shifts or all(map(_learns_nothing, pipeline_steps(rest)))):
             self.fit(rest, fold, steps)
-        X, y = self._transformed(steps, fold), self._test_part("y", fold)
+        X = self._transformed(steps, fold)
+        y = None if self.y is None else self._test_part("y", self.y, fold)
         return [float(scorer(rest, X, y)) for scorer in scorers]
 
 
 def evaluate_fold(
-    folds: Folds, model: Any, scorers: Sequence[Any], fold: int, error_score: float | str
+    folds: Folds, model: Estimator, scorers: Sequence[Scorer], fold: int, error_score: float | str
 ) -> Outcome:
     """`Folds.score`, timed. With the data as an argument, Dask knows not to resend them."""
     started = time.perf_counter()

@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import joblib
 import numpy as np
@@ -19,12 +19,25 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
-from skecg._contract.params import COUNT, JOBS, NON_NEGATIVE, SEED, check_param
+from skecg._contract.params import COUNT, JOBS, NON_NEGATIVE, SEED, Constraint, check_param
+from skecg._contract.types import (
+    CrossValidation,
+    Estimator,
+    Groups,
+    SampleWeight,
+    Scorer,
+    Scoring,
+    SearchValues,
+    Seed,
+    SignalsLike,
+    Target,
+)
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, default_search_space, draw_seed, fit_by_subject
 from skecg.model_selection._folds import ERROR_SCORE, Folds, Outcome, evaluate_fold, resolve_scoring
 from skecg.model_selection._space import Space
 from skecg.model_selection._study import (
+    Storage,
     below_median,
     is_baseline,
     open_study,
@@ -36,7 +49,7 @@ _NO_SCORE = (
     "The score is NaN on every fold, so nothing can be tuned. Each fold's test subjects need both "
     "noise and clean samples: use fewer folds or more subjects."
 )
-_CONSTRAINTS = {
+_CONSTRAINTS: dict[str, Constraint] = {
     "estimator": Instance("fit", "an estimator"),
     "param_distributions": (None, Instance("items", "a dict")),
     "n_trials": COUNT,
@@ -66,11 +79,11 @@ class _Judge:
 
     study: optuna.Study
     folds: Folds
-    scorer: Any
+    scorer: Scorer
     pool: joblib.Parallel
     prune: bool
 
-    def __call__(self, trial: optuna.Trial, model: Any, error_score: float | str) -> None:
+    def __call__(self, trial: optuna.Trial, model: Estimator, error_score: float | str) -> None:
         scores: list[float] = []
         seconds, error, pruned = 0.0, None, False
         for outcome in self._outcomes(model, error_score):
@@ -96,7 +109,7 @@ class _Judge:
         else:
             self.study.tell(trial, float(np.nanmean(scores)))
 
-    def _outcomes(self, model: Any, error_score: float | str) -> Iterator[Outcome]:
+    def _outcomes(self, model: Estimator, error_score: float | str) -> Iterator[Outcome]:
         """In the order of the folds, so that pruning is the same however many run at once."""
         n_folds = len(self.folds)
         wave = joblib.effective_n_jobs(self.pool.n_jobs) if self.prune else n_folds
@@ -124,12 +137,12 @@ def _warn_of_gaps(trials: list[FrozenTrial], best_scores: Array) -> None:
         )
 
 
-def _answering(search: "OptunaSearch") -> Any:
+def _answering(search: "OptunaSearch") -> Estimator:
     return getattr(search, "best_estimator_", search.estimator)
 
 
-def _delegate(name: str) -> Any:
-    def method(self: "OptunaSearch", X: Any) -> Any:
+def _delegate(name: str) -> Callable[["OptunaSearch", SignalsLike], Array]:
+    def method(self: "OptunaSearch", X: SignalsLike) -> Array:
         check_is_fitted(self, "best_estimator_")
         return getattr(self.best_estimator_, name)(X)
 
@@ -202,20 +215,20 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any,
-        param_distributions: dict[str, Any] | None = None,
+        estimator: Estimator,
+        param_distributions: Mapping[str, SearchValues] | None = None,
         *,
         n_trials: int = 50,
-        cv: Any = 5,
-        scoring: Any = None,
+        cv: CrossValidation = 5,
+        scoring: Scoring | None = None,
         prune: bool = True,
         refit: bool = True,
-        storage: Any = None,
+        storage: Storage | None = None,
         study_name: str | None = None,
         cache_size: float = 4000,
         progress: bool | None = None,
         n_jobs: int | None = None,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         error_score: float | str = "raise",
     ):
         self.estimator = estimator
@@ -233,7 +246,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self.random_state = random_state
         self.error_score = error_score
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
         """Run the search. `groups` is the subject of each row."""
         for name, allowed in _CONSTRAINTS.items():
             check_param(name, getattr(self, name), allowed, "OptunaSearch")
@@ -256,7 +269,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
             self.best_estimator_ = fit_by_subject(best, folds.X, folds.y, folds.groups)
         return self
 
-    def _run(self, folds: Folds, space: Space, scoring: Any, seed: int) -> None:
+    def _run(self, folds: Folds, space: Space, scoring: Scorer, seed: int) -> None:
         study, done = self.study_, scored_trials(self.study_)
         hidden = None if self.progress is None else not self.progress
         bar = tqdm(total=self.n_trials, initial=len(done), unit="trial", disable=hidden)
@@ -315,7 +328,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self.best_score_, self.baseline_score_ = float(means[self.best_index_]), float(means[0])
         _warn_of_gaps(trials, splits[self.best_index_])
 
-    def _sk_visual_block_(self) -> Any:
+    def _sk_visual_block_(self) -> object:
         # scikit-learn's class for such a block is private, so let one of its estimators make it.
         name = "best_estimator_" if hasattr(self, "best_estimator_") else "estimator"
         shown = getattr(self, name)
@@ -326,8 +339,9 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
     decision_function = _delegate("decision_function")
     transform = _delegate("transform")
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """The best estimator's score, by `scoring`."""
         check_is_fitted(self, "best_estimator_")
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return resolve_scoring(self.scoring)(self.best_estimator_, X, y, **weights)
+        scorer: Callable[..., float] = resolve_scoring(self.scoring)
+        return scorer(self.best_estimator_, X, y, **weights)

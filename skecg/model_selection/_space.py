@@ -1,7 +1,7 @@
 """Search spaces: where they come from, and how a trial is drawn from one."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,13 +15,14 @@ from optuna.distributions import (
 )
 from sklearn.base import clone
 
+from skecg._contract.types import Estimator, SearchValues
 from skecg.base import Number, Range
 
 # An unbounded distribution is infinite at the quantiles 0 and 1.
 _QUANTILES = FloatDistribution(1e-6, 1 - 1e-6)
 
 
-def _is_plain(value: Any) -> bool:
+def _is_plain(value: object) -> bool:
     return value is None or type(value) in (bool, int, float, str)
 
 
@@ -29,7 +30,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _takes_integers(owner: Any, name: str, interval: Range) -> bool:
+def _takes_integers(owner: object, name: str, interval: Range) -> bool:
     """Whether the parameter `name` of `owner` is searched over whole numbers."""
     if interval.integer is not None:
         return interval.integer
@@ -41,7 +42,7 @@ def _takes_integers(owner: Any, name: str, interval: Range) -> bool:
     return whole_ends and not isinstance(getattr(owner, name, None), float)
 
 
-def _quantile_function(values: Any) -> Callable[[float], Any] | None:
+def _quantile_function(values: SearchValues) -> Callable[[float], float] | None:
     """That of a SciPy distribution, of the old kind or the new."""
     inverse = getattr(values, "ppf", None) or getattr(values, "icdf", None)
     if inverse is None:
@@ -58,7 +59,7 @@ class Space:
     by its quantile.
     """
 
-    def __init__(self, estimator: Any, space: Mapping[str, Any]):
+    def __init__(self, estimator: Estimator, space: Mapping[str, SearchValues]):
         if not space:
             raise ValueError(
                 f"There is nothing to tune: {type(estimator).__name__} has no default search "
@@ -66,8 +67,8 @@ class Space:
             )
         self.estimator = estimator
         self.distributions: dict[str, BaseDistribution] = {}
-        self.labelled: dict[str, dict[str, Any]] = {}
-        self._quantiles: dict[str, Callable[[float], Any]] = {}
+        self.labelled: dict[str, dict[str, object]] = {}
+        self._quantiles: dict[str, Callable[[float], float]] = {}
         known = estimator.get_params()
         # Whole steps come first, as they decide which nested parameters exist.
         for name in sorted(space, key=lambda key: key.count("__")):
@@ -81,7 +82,7 @@ class Space:
                 f"{unknown} are not parameters of the estimator; it has {sorted(known)}."
             )
 
-    def _owner(self, name: str) -> Any:
+    def _owner(self, name: str) -> object:
         """The estimator that has a parameter: one of the choices for its step, or the given one."""
         path, _, own_name = name.rpartition("__")
         if not path:
@@ -95,7 +96,7 @@ class Space:
         owners = (option.get_params().get(path) for option in reversed(options))
         return next((owner for owner in owners if hasattr(owner, own_name)), None)
 
-    def _distribution(self, name: str, values: Any) -> BaseDistribution:
+    def _distribution(self, name: str, values: SearchValues) -> BaseDistribution:
         if isinstance(values, BaseDistribution):
             return values
         if isinstance(values, Range):
@@ -105,7 +106,7 @@ class Space:
         if inverse := _quantile_function(values):
             self._quantiles[name] = inverse
             return _QUANTILES
-        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+        if isinstance(values, str) or not isinstance(values, Collection) or not len(values):
             raise ValueError(
                 f"The space of {name!r} must be a list of choices, a skecg.base.Range, or a SciPy "
                 f"or Optuna distribution; got {values!r}."
@@ -116,7 +117,7 @@ class Space:
                 f"the interval write skecg.base.Range{values}, and for the choices {list(values)}.",
                 stacklevel=4,
             )
-        choices = values.tolist() if hasattr(values, "tolist") else list(values)
+        choices: list[Any] = values.tolist() if hasattr(values, "tolist") else list(values)
         if all(map(_is_plain, choices)):
             return CategoricalDistribution(choices)
         self.labelled[name] = {f"{i}: {type(c).__name__}": c for i, c in enumerate(choices)}
@@ -128,7 +129,7 @@ class Space:
         shapes = {name: list(map(inverse, probes)) for name, inverse in self._quantiles.items()}
         return self.estimator, repr(self.distributions), self.labelled, shapes
 
-    def _value(self, name: str, stored: Any) -> Any:
+    def _value(self, name: str, stored: Any) -> object:
         if name in self.labelled:
             return clone(self.labelled[name][stored], safe=False)
         return self._quantiles[name](stored) if name in self._quantiles else stored
@@ -137,11 +138,11 @@ class Space:
         """Parameters for `set_params` from those that a trial stores."""
         return {name: self._value(name, value) for name, value in stored.items()}
 
-    def build(self, stored: Mapping[str, Any]) -> Any:
+    def build(self, stored: Mapping[str, Any]) -> Estimator:
         """A fresh estimator with a trial's parameters."""
         return clone(self.estimator).set_params(**self.decode(stored))
 
-    def draw(self, trial: optuna.Trial) -> Any:
+    def draw(self, trial: optuna.Trial) -> Estimator:
         """A fresh estimator; a nested parameter is drawn only if the drawn step has it."""
         known = self.estimator.get_params()
         for name in self.distributions:

@@ -4,7 +4,7 @@ import os
 import platform
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import joblib
 import numpy as np
@@ -12,19 +12,25 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.exc import SQLAlchemyError
 
+from skecg._contract.types import PathLike, Scorer
 from skecg.base import check_signals
 from skecg.metrics import default_scorer
 from skecg.model_selection._fingerprint import fingerprint
 from skecg.model_selection._folds import Folds
 from skecg.model_selection._space import Space
 
+Storage: TypeAlias = PathLike | optuna.storages.BaseStorage
+"""An SQLite file, a database URL, or a storage of Optuna's."""
+
 _TRIALS_BEFORE_PRUNING = 5
 
 
-def _open(storage: Any, name: str) -> optuna.Study:
-    url = storage
+def _open(storage: Storage | None, name: str) -> optuna.Study:
+    url: str | optuna.storages.BaseStorage | None
     if isinstance(storage, os.PathLike) or (isinstance(storage, str) and "://" not in storage):
         url = f"sqlite:///{Path(storage).expanduser()}"
+    else:
+        url = storage
     try:
         return optuna.create_study(
             storage=url, study_name=name, direction="maximize", load_if_exists=True
@@ -36,16 +42,21 @@ def _open(storage: Any, name: str) -> optuna.Study:
         ) from error
 
 
-def _first_release_digest(folds: Folds, space: Space, scoring: Any) -> str:
+def _first_release_digest(folds: Folds, space: Space, scoring: Scorer) -> str:
     """How skecg 0.1 told studies apart. It covers neither the seed nor a scorer's code."""
     rows = [joblib.hash(block) for block in check_signals(folds.X).blocks]
-    scoring = None if scoring is default_scorer else scoring
-    setting = repr((space.distributions, getattr(scoring, "__name__", scoring)))
+    given = None if scoring is default_scorer else scoring
+    setting = repr((space.distributions, getattr(given, "__name__", given)))
     return joblib.hash((rows, folds.y, folds.splits, (space.build({}), space.labelled, setting)))
 
 
 def open_study(
-    storage: Any, name: str | None, folds: Folds, space: Space, scoring: Any, settings: object
+    storage: Storage | None,
+    name: str | None,
+    folds: Folds,
+    space: Space,
+    scoring: Scorer,
+    settings: object,
 ) -> optuna.Study:
     """A new study, or the stored one that asks the same question. `settings` are part of that."""
     if storage is None:

@@ -1,6 +1,6 @@
 """A model that was made for one sampling rate, used at another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from skecg._contract.nesting import Role, rate_of, role_of
 from skecg._contract.origin import follow_origin, note_origin
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import is_clean_target, is_mask
+from skecg._contract.types import Estimator, Groups, SampleWeight, SearchSpace, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import rate_ratio, resample_by
 from skecg.base import (
@@ -66,7 +67,7 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
     1.0
     """
 
-    def __init__(self, estimator: Any, fs: float):
+    def __init__(self, estimator: Estimator, fs: float):
         self.estimator = estimator
         self.fs = fs
 
@@ -90,7 +91,7 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
             return False
         return True
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         """That of the model within."""
         return {f"estimator__{k}": v for k, v in default_search_space(self.estimator).items()}
 
@@ -108,18 +109,18 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
         """The model's samples for each of ours."""
         return float(rate_ratio(self.fs, self._own_rate()))
 
-    def _there(self, X: Any) -> Array:
+    def _there(self, X: SignalsLike) -> Array:
         follow_origin(X, "AtRate", self.fs)
         signals = check_signals(X)
         return resample(signals.wrap(signals.arrays), self.fs, self._own_rate())
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
         """Fit a copy of the model to the signals and the target, both brought to its rate."""
         moved = self._there(X)
         self.estimator_ = fit_by_subject(clone(self.estimator), moved, self._target(X, y), groups)
         return self
 
-    def _target(self, X: Any, y: Any) -> Any:
+    def _target(self, X: SignalsLike, y: Target | None) -> Array | None:
         """`y` at the model's rate; None where it is meant for a later step of a Pipeline."""
         if y is None:
             return None
@@ -131,7 +132,7 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
             return resample(y, self.fs, self._own_rate())
         return None
 
-    def _back(self, X: Any, result: Array, gap_value: float) -> Array:
+    def _back(self, X: SignalsLike, result: Array, gap_value: float) -> Array:
         signals, moved = check_signals(X), check_signals(result)
         ratio = rate_ratio(self.fs, self._own_rate())
 
@@ -148,23 +149,23 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
         return _like(signals, leads)
 
     @available_if(_inner_has("transform"))
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """The model's output, in the form of `X`."""
         result = self._back(X, self._model.transform(self._there(X)), np.nan)
         return note_origin(result, follow_origin(X, "AtRate", self.fs))
 
     @available_if(_inner_has("decision_function"))
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: SignalsLike) -> Array:
         """The model's scores, in the form of `X`."""
         return self._back(X, self._model.decision_function(self._there(X)), GAP_SCORE)
 
     @available_if(_inner_has("predict_proba"))
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: SignalsLike) -> Array:
         """The model's probabilities, in the form of `X`."""
         return self._back(X, self._model.predict_proba(self._there(X)), 1.0)
 
     @available_if(_inner_has("predict"))
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: SignalsLike) -> Array:
         """A mask or a signal in the form of `X`, or beats and borders as its sample indices."""
         if self._role == "detector":
             scores = check_signals(self.decision_function(X))
@@ -174,7 +175,7 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
         lengths = [shape[-1] for shape in check_signals(X).shapes]
         return move_marks(self._model.predict(self._there(X)), 1 / self._ratio(), lengths)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """The usual score of the model's role, against targets at `fs`."""
         scorers = {
             "detector": metrics.sample_roc_auc_scorer,
@@ -190,7 +191,7 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
         return scorers[self._role](self, X, y, sample_weight=sample_weight)
 
 
-def _like(signals: Signals, leads: Any) -> Array:
+def _like(signals: Signals, leads: Iterator[Array]) -> Array:
     """One result for each lead, in the form of the input."""
     blocks = (np.stack([next(leads) for _ in block]) for block in signals.blocks)
     return signals.wrap([b.reshape(a.shape) for a, b in zip(signals.arrays, blocks, strict=True)])

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils import Bunch
 
 from skecg._contract.signals import object_array
+from skecg._contract.types import Target
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import rate_ratio
 from skecg.base import check_signals, indexable
@@ -17,7 +18,7 @@ from skecg.preprocessing._windows import split_windows
 _Tie = Literal["sample", "marks", "beat", "row"]
 
 
-def _holds_tables(entry: Any) -> bool:
+def _holds_tables(entry: object) -> bool:
     if isinstance(entry, np.ndarray) and entry.dtype == object and entry.size:
         entry = entry.flat[0]
     return isinstance(entry, pd.DataFrame)
@@ -47,7 +48,7 @@ def _sort_fields(data: Mapping[str, Any]) -> dict[str, _Tie]:
     return ties
 
 
-def _as_rows(values: Any, tie: _Tie) -> Array:
+def _as_rows(values: Target, tie: _Tie) -> Array:
     return object_array(values) if tie != "row" and isinstance(values, list) else indexable(values)
 
 
@@ -140,11 +141,12 @@ def split_dataset(data: Mapping[str, Any], window: float) -> Bunch:
     return cut
 
 
-def _inside(samples: Any, start: int, size: int) -> Any:
+def _inside(samples: Array, start: int, size: int) -> Any:
+    """A mask of the kind of `samples`, which may also be a column or a table."""
     return (samples >= start) & (samples < start + size)
 
 
-def _cut_marks(marks: Any, start: int, size: int) -> Any:
+def _cut_marks(marks: Target, start: int, size: int) -> Array | pd.DataFrame:
     """The beats, or the table of borders, within one window; for each lead if there are several."""
     if isinstance(marks, pd.DataFrame):
         own = marks[_inside(marks["r"], start, size).fillna(False)].reset_index(drop=True)

@@ -1,18 +1,17 @@
 """Adding noise at a stated SNR."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.utils import check_random_state
 
 from skecg._contract.layout import as_rows
 from skecg._contract.params import check_param
 from skecg._contract.signals import has_gaps
+from skecg._contract.types import Seed, SignalsLike
 from skecg._dsp.arrays import Array
 from skecg.base import Number, check_signals
 
 
-def add_noise(X: Any, noise: Any, snr: float, *, random_state: Any = 0) -> Array:
+def add_noise(X: SignalsLike, noise: SignalsLike, snr: float, *, random_state: Seed = 0) -> Array:
     """Add to each lead a random stretch of noise, with its mean removed, at an exact SNR.
 
     Parameters

@@ -9,12 +9,13 @@ import numpy as np
 
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import check_mask, has_gaps, object_array
+from skecg._contract.types import SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import rate_ratio, resample_by
 from skecg.base import check_signals
 
 
-def resample(X: Any, fs: float, target_fs: float) -> Array:
+def resample(X: SignalsLike, fs: float, target_fs: float) -> Array:
     """Resample with a polyphase anti-aliasing filter; sample 0 stays at time 0.
 
     Parameters
@@ -59,7 +60,7 @@ def _move_mask(mask: Array, ratio: Fraction) -> Array:
     return moved
 
 
-def resample_mask(mask: Any, fs: float, target_fs: float) -> Array:
+def resample_mask(mask: SignalsLike, fs: float, target_fs: float) -> Array:
     """A mask that matches what `resample` gives, sample for sample. No region is lost.
 
     Parameters
@@ -80,7 +81,7 @@ def resample_mask(mask: Any, fs: float, target_fs: float) -> Array:
     return flags.wrap([np.apply_along_axis(_move_mask, -1, a, ratio) for a in flags.arrays])
 
 
-def move_marks(marks: Any, ratio: float, lengths: Sequence[int] | None = None) -> Array:
+def move_marks(marks: Target, ratio: float, lengths: Sequence[int] | None = None) -> Array:
     """Each row's beats, or table of borders, at `ratio` times the rate and within its length."""
 
     def moved(own: Any, n_times: float) -> Any:

@@ -1,15 +1,14 @@
 """Cutting rows into windows of equal length."""
 
-from typing import Any
-
 import numpy as np
 
 from skecg._contract.params import DURATION, RATE, check_param
+from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array, to_samples
 from skecg.base import check_signals
 
 
-def split_windows(X: Any, fs: float, window: float) -> tuple[Array, Array, Array]:
+def split_windows(X: SignalsLike, fs: float, window: float) -> tuple[Array, Array, Array]:
     """Cut each row into consecutive windows, leaving out a shorter rest.
 
     Parameters

@@ -64,7 +64,7 @@ def _count_wins(ones: Array, zeros: Array) -> float:
 
 def rank_auc(label: Array, score: Array) -> float:
     """Unweighted AUC by sorting each class, which is far cheaper than an argsort of both."""
-    ones, zeros = _split(label, score, np.count_nonzero(label))
+    ones, zeros = _split(label, score, int(np.count_nonzero(label)))
     ones.sort()
     zeros.sort()
     return _count_wins(ones, zeros) / (len(ones) * len(zeros))

@@ -1,10 +1,9 @@
 """Scores that judge how samples are ranked, pooled over all rows."""
 
-from typing import Any
-
 import numpy as np
 
 from skecg._contract.params import OneOf, check_param
+from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.metrics._inputs import pooled_scores, undefined
 from skecg.metrics._ranking._counting import compress_runs, rank_auc, tally_sorted
@@ -38,7 +37,9 @@ def precision_from_tally(hits: Array, alarms: Array) -> float:
     return float(np.sum(np.diff(hits, prepend=0) * hits / (hits + alarms)) / hits[-1])
 
 
-def sample_roc_auc_score(y: Any, score: Any, *, sample_weight: Any = None) -> float:
+def sample_roc_auc_score(
+    y: Target, score: SignalsLike, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The area under the ROC curve of all samples together; ties count half.
 
     Parameters
@@ -71,13 +72,15 @@ def sample_roc_auc_score(y: Any, score: Any, *, sample_weight: Any = None) -> fl
     return auc_from_tally(*_tally(label, flat, weight)[1:])
 
 
-def sample_average_precision_score(y: Any, score: Any, *, sample_weight: Any = None) -> float:
+def sample_average_precision_score(
+    y: Target, score: SignalsLike, *, sample_weight: SampleWeight | None = None
+) -> float:
     """The mean precision over all noise samples; arguments as in `sample_roc_auc_score`."""
     return precision_from_tally(*_tally(*pooled_scores(y, score, sample_weight))[1:])
 
 
 def sample_roc_curve(
-    y: Any, score: Any, *, sample_weight: Any = None
+    y: Target, score: SignalsLike, *, sample_weight: SampleWeight | None = None
 ) -> tuple[Array, Array, Array]:
     """The pooled ROC curve; arguments as in `sample_roc_auc_score`.
 
@@ -95,7 +98,11 @@ def sample_roc_curve(
 
 
 def operating_point(
-    y: Any, score: Any, *, criterion: str = "corner", sample_weight: Any = None
+    y: Target,
+    score: SignalsLike,
+    *,
+    criterion: str = "corner",
+    sample_weight: SampleWeight | None = None,
 ) -> float:
     """The threshold at which `score >= threshold` is best.
 
