@@ -8,7 +8,8 @@ import torch
 from joblib import Memory
 
 from skecg._dsp.arrays import Array
-from skecg.detection._features._estimator import NoiseFeatures, beat_weights, frame_shares
+from skecg.detection._features._estimator import NoiseFeatures, beat_weights
+from skecg.detection._features._frames import frame_shares
 from skecg.networks._layers import Weights
 from training import common, r_peaks
 from training.noise_examples import SOURCES, Strip, strips

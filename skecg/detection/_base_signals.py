@@ -1,11 +1,11 @@
 """Base signals: what is left of an ECG once its waves are suppressed (Le et al. 2018)."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from skecg._contract.params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, WAVELET
+from skecg._contract.types import SearchSpace, Seed, SignalsLike
 from skecg._dsp.arrays import Array, map_pieces
 from skecg._dsp.emd import ENGINES, ensemble_first_imf
 from skecg._dsp.filters import bandpass, correlate_rows
@@ -50,7 +50,7 @@ class WaveletBaseSignal(SignalTransformer):
         self.level = level
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"wavelet": ["bior1.5", "db2", "sym4"], "level": Range(1, 4)}
 
     def _transform_rows(self, rows: Array, out: Array) -> None:
@@ -87,7 +87,7 @@ class HighpassBaseSignal(SignalTransformer):
         self.order = order
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"cutoff": Range(3.0, min(120.0, 0.45 * self.fs), log=True)}
 
     def _check_params(self) -> None:
@@ -142,7 +142,7 @@ class EMDBaseSignal(SignalTransformer):
         tol: float = 0.001,
         max_sifts: int = 50,
         engine: str = "compiled",
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
     ):
         self.n_trials = n_trials
@@ -153,10 +153,10 @@ class EMDBaseSignal(SignalTransformer):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"noise_std": [0.001, 0.01, 0.1]}
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """The first mode of every signal, in the form of `X`."""
         signals = self._check(X)
         first_mode = partial(
@@ -223,7 +223,7 @@ class WienerBaseSignal(SignalTransformer):
         self.wavelet = wavelet
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"wavelet": ["db2", "bior1.5"]}
 
     def _check_params(self) -> None:
@@ -231,7 +231,7 @@ class WienerBaseSignal(SignalTransformer):
         if not len(self.lengths) or any(length % 2 == 0 for length in self.lengths):
             raise ValueError(f"'lengths' must hold odd window lengths; got {self.lengths!r}.")
 
-    def _check(self, X: Any) -> Signals:
+    def _check(self, X: SignalsLike) -> Signals:
         return super()._check(X).noting(wiener_variance=self.noise_variance)
 
     def _transform_rows(self, rows: Array, out: Array) -> None:

@@ -1,15 +1,41 @@
-"""The likely cause of a region that a detector has flagged."""
+"""The likely cause of a region that a detector has flagged.
+
+The rules are tried in turn: gap, rail, flat, jump, and then the band that holds most noise. Their
+limits were chosen by trial.
+"""
 
 import numpy as np
 
 from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import bandpass
-from skecg._dsp.mains import NOMINAL, alias, follow_sine
+from skecg._dsp.mains import NOMINAL
 from skecg.detection import _artefacts
 from skecg.detection._features._estimator import signs_of
-from skecg.detection._features._signs import SIGNS, STEP
+from skecg.detection._features._frames import STEP
 
-_CONTEXT, _LONGEST = 8.0, 20.0
+_CONTEXT = 8.0  # Seconds on each side of a stretch, from which the beats' size is known.
+_LONGEST = 20.0  # Seconds of a region that are judged at once.
+
+# A rail is a stay of some seconds within a share of the signal's range from one of its extremes.
+_RAIL_STAY, _RAIL_NEARNESS = 0.06, 0.002
+_RAIL_SHARE = 0.1  # Of the region.
+_NEVER_MOVES = 0.98  # A lead that is at its own extreme for this share of the time is flat.
+# A flat line stays for some seconds within a share of the signal's range.
+_FLAT_STAY, _FLAT_RANGE = 0.7, 0.005
+_FLAT_SHARE = 0.3  # Of the region.
+
+_JUMP_EDGE = 0.04  # Seconds within which a jump happens.
+_JUMP_PLATEAU = 5  # The levels before and after it are medians over this many edges' lengths.
+_JUMP_SHARE, _BASELINE_HZ = 0.6, 2.0  # It makes up this share of the range below this frequency.
+
+# Weights against fast noise, by how much each band hides. Recorded muscle noise is mostly slow.
+_MOTION_WEIGHT, _WANDER_WEIGHT = 1.5, 0.2
+
+_MAINS_WINDOW = 1.0  # Seconds.
+_MAINS_SHARE = 0.5  # Of the fast noise's power.
+_SPIKE_WIDTH, _SPIKE_REACH = 0.012, 0.1  # Seconds; a spike may lie just outside the region.
+_SPIKE_HEIGHT = 0.4  # Of the beats' size.
+_SPIKE_RARITY = 8  # Times the upper quartile of the heights, which muscle noise would raise too.
 
 
 def likely_cause(x: Array, fs: float, start: int, stop: int) -> str:
@@ -19,8 +45,10 @@ def likely_cause(x: Array, fs: float, start: int, stop: int) -> str:
     """
     longest, context = to_samples(_LONGEST, fs), to_samples(_CONTEXT, fs)
     size = min(stop - start, longest)
-    starts = np.linspace(start, stop - size, 1 if stop - start < 2 * longest else 3).astype(int)
+    n_stretches = 1 if stop - start < 2 * longest else 3
+    starts = np.linspace(start, stop - size, n_stretches).astype(int)
     votes = []
+    # The middle stretch votes first, so it wins a tie.
     for at in np.roll(starts, -1):
         first = max(0, at - context)
         part = x[first : at + size + context].astype(float)
@@ -32,45 +60,65 @@ def _cause(x: Array, fs: float, region: slice) -> str:
     if np.isnan(x[region]).mean() > 0.5:
         return "gap"
     x = bridge_gaps(x)
-    if stuck := _stuck(x, fs, region):
-        return stuck
-    signs, sizes = signs_of(x, fs)
-    frames = slice(int(region.start / fs / STEP), int((region.stop - 1) / fs / STEP) + 1)
-    # The signs are log amplitudes over the QRS size, shifted by 3.5.
-    power = dict(zip(SIGNS, np.exp(2 * (signs[frames] - 3.5)).mean(axis=0), strict=True))
-    size = sizes[frames].mean()
-    fast = power["unexplained_fast"] + power["above_50_hz"]
-    change = np.abs(np.diff(x[region], prepend=x[region.start]))
-    width = to_samples(0.04, fs)
-    steepest = region.start + np.argmax(np.convolve(change, np.ones(width))[: len(change)])
-    before, after = (x[max(0, steepest + k * width) :][: 5 * width] for k in (-6, 0))
-    step = abs(np.median(after) - np.median(before))
-    if step > size and step > 0.6 * np.ptp(bandpass(x, fs, None, 2.0)[region]):
-        return "jump"
-    # Weighted by how much each band hides; muscle noise as recorded is itself mostly slow.
-    motion, wander = 1.5 * power["unexplained_middle"], 0.2 * power["below_1_hz"]
-    if fast > max(motion, wander):
-        return _fast_cause(x, fs, region, fast * size**2, size)
-    return "motion" if motion > wander else "wander"
-
-
-def _stuck(x: Array, fs: float, region: slice) -> str | None:
-    low, high = x.min(), x.max()
-    contact = _artefacts.rail_distance(x, to_samples(0.06, fs), low, high) <= 0.002 * (high - low)
-    # A lead that never moves also lies at its own extreme.
-    if contact[region].mean() > 0.1 and contact.mean() < 0.98:
+    if _is_at_rail(x, fs, region):
         return "rail"
-    moved = _artefacts.stillest_range(x, to_samples(0.7, fs))
-    return "flat" if np.mean(moved[region] <= 0.005 * (high - low)) > 0.3 else None
+    if _is_flat(x, fs, region):
+        return "flat"
 
+    signs = signs_of(x, fs)
+    frames = slice(int(region.start / fs / STEP), int((region.stop - 1) / fs / STEP) + 1)
+    beat_size = signs.size[frames].mean()
+    if _has_jump(x, fs, region, beat_size):
+        return "jump"
 
-def _fast_cause(x: Array, fs: float, region: slice, power: float, size: float) -> str:
-    fast = bandpass(x, fs, 20.0, None)
-    lines = [follow_sine(fast, fs, f, 1.0)[region] for f in NOMINAL if alias(f, fs) > 20]
-    if any(np.mean(line**2) > 0.5 * power for line in lines):
+    power = signs.mean_powers(frames)
+    fast = power["unexplained_fast"] + power["above_50_hz"]
+    motion = _MOTION_WEIGHT * power["unexplained_middle"]
+    wander = _WANDER_WEIGHT * power["below_1_hz"]
+    if fast <= max(motion, wander):
+        return "motion" if motion > wander else "wander"
+    if _has_mains(x, fs, region, fast * beat_size**2):
         return "mains"
-    reach = to_samples(0.1, fs)
-    spikes = _artefacts.spike_height(x, fs, 0.012)[
-        max(0, region.start - reach) : region.stop + reach
-    ]
-    return "spike" if spikes.max() > max(0.4 * size, 8 * np.quantile(spikes, 0.75)) else "muscle"
+    return "spike" if _has_spike(x, fs, region, beat_size) else "muscle"
+
+
+def _is_at_rail(x: Array, fs: float, region: slice) -> bool:
+    low, high = x.min(), x.max()
+    distance = _artefacts.rail_distance(x, to_samples(_RAIL_STAY, fs), low, high)
+    contact = distance <= _RAIL_NEARNESS * (high - low)
+    return bool(contact[region].mean() > _RAIL_SHARE and contact.mean() < _NEVER_MOVES)
+
+
+def _is_flat(x: Array, fs: float, region: slice) -> bool:
+    moved = _artefacts.stillest_range(x, to_samples(_FLAT_STAY, fs))
+    still = moved[region] <= _FLAT_RANGE * np.ptp(x)
+    return bool(still.mean() > _FLAT_SHARE)
+
+
+def _has_jump(x: Array, fs: float, region: slice, beat_size: float) -> bool:
+    """Whether the level changes by more than a beat's size across the steepest edge."""
+    edge = to_samples(_JUMP_EDGE, fs)
+    plateau = _JUMP_PLATEAU * edge
+    change = np.abs(np.diff(x[region], prepend=x[region.start]))
+    change_in_edge = np.convolve(change, np.ones(edge))[: len(change)]
+    edge_end = region.start + np.argmax(change_in_edge)
+    before = x[max(0, edge_end - edge - plateau) :][:plateau]
+    after = x[edge_end:][:plateau]
+    step = abs(np.median(after) - np.median(before))
+    if step <= beat_size:
+        return False
+    baseline = bandpass(x, fs, None, _BASELINE_HZ)
+    return bool(step > _JUMP_SHARE * np.ptp(baseline[region]))
+
+
+def _has_mains(x: Array, fs: float, region: slice, fast_power: float) -> bool:
+    sines = _artefacts.mains_sines(x, fs, _MAINS_WINDOW, NOMINAL)
+    return any(np.mean(sine[region] ** 2) > _MAINS_SHARE * fast_power for sine in sines)
+
+
+def _has_spike(x: Array, fs: float, region: slice, beat_size: float) -> bool:
+    reach = to_samples(_SPIKE_REACH, fs)
+    around = slice(max(0, region.start - reach), region.stop + reach)
+    heights = _artefacts.spike_height(x, fs, _SPIKE_WIDTH)[around]
+    limit = max(_SPIKE_HEIGHT * beat_size, _SPIKE_RARITY * np.quantile(heights, 0.75))
+    return bool(heights.max() > limit)

@@ -1,12 +1,13 @@
 """Several detectors as one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
 
 from skecg._contract.params import check_param
+from skecg._contract.types import Detector, Groups, SearchSpace, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.base import (
     BaseDetector,
@@ -20,7 +21,18 @@ from skecg.base import (
 from skecg.detection._rules._estimators import RULES
 from skecg.networks import ShippedWeights
 
-_RULES: dict[str, Any] = {"any": np.max, "all": np.min, "majority": None, "mean": np.mean}
+
+def _majority(scores: Array, axis: int) -> Array:
+    """The lower median, which is 0 or more only where over half of the scores are."""
+    return np.sort(scores, axis=axis).take((scores.shape[axis] - 1) // 2, axis=axis)
+
+
+_RULES: dict[str, Callable[..., Array]] = {
+    "any": np.max,
+    "all": np.min,
+    "majority": _majority,
+    "mean": np.mean,
+}
 _DETECTOR = Instance("decision_function", "a detector")
 
 
@@ -58,7 +70,7 @@ class CombinedDetector(BaseDetector):
     def __init__(
         self,
         fs: float,
-        detectors: Sequence[tuple[str, Any]] | None = None,
+        detectors: Sequence[tuple[str, Detector]] | None = None,
         *,
         rule: str = "any",
         n_jobs: int | None = None,
@@ -68,7 +80,7 @@ class CombinedDetector(BaseDetector):
         self.rule = rule
         self.n_jobs = n_jobs
 
-    def _named(self) -> dict[str, Any]:
+    def _named(self) -> dict[str, Detector]:
         try:
             return dict(self.detectors or ())
         except (TypeError, ValueError):
@@ -89,7 +101,7 @@ class CombinedDetector(BaseDetector):
             self.detectors = [(name, params.pop(name, old)) for name, old in self._named().items()]
         return super().set_params(**params)
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             f"{name}__{key}": values
             for name, detector in self._named().items()
@@ -113,7 +125,7 @@ class CombinedDetector(BaseDetector):
             check_param(name, detector, _DETECTOR, "CombinedDetector")
             self._check_same_rate(detector)
 
-    def _members(self) -> list[tuple[str, Any]]:
+    def _members(self) -> list[tuple[str, Detector]]:
         if self.detectors is not None:
             return list(self.detectors)
         return [(name, rule(self.fs)) for name, rule in RULES.items()]
@@ -122,17 +134,17 @@ class CombinedDetector(BaseDetector):
         rules = self._members() if self.detectors is None else []
         return [weights for _, rule in rules for weights in shipped_weights(rule)]
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
         """Fit a copy of each detector; those that split their data get the subjects, `groups`."""
         self._check(X)
 
-        def fitted(member: tuple[str, Any]) -> tuple[str, Any]:
+        def fitted(member: tuple[str, Detector]) -> tuple[str, Detector]:
             return member[0], fit_by_subject(clone(member[1]), X, y, groups)
 
         self.detectors_ = self._threads(fitted, self._members())
         return self
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: SignalsLike) -> Array:
         """The combined score, in the form of `X`: 0 or more is noise, a gap is highest."""
         signals = self._check(X)
         members = self.detectors_ if hasattr(self, "detectors_") else self._members()
@@ -140,6 +152,4 @@ class CombinedDetector(BaseDetector):
         return signals.wrap([self._combine(np.stack(own)) for own in zip(*scores, strict=True)])
 
     def _combine(self, scores: Array) -> Array:
-        if self.rule == "majority":
-            return np.sort(scores, axis=0)[(len(scores) - 1) // 2]
         return _RULES[self.rule](scores, axis=0)

@@ -1,11 +1,10 @@
 """The detector of Le et al., assembled from names."""
 
-from typing import Any
-
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skecg._contract.params import RATE, check_param
+from skecg._contract.types import Detector, Transformer
 from skecg._dsp.wavelets import WAVELETS
 from skecg.base import Instance, OneOf
 from skecg.detection._base_signals import (
@@ -28,7 +27,10 @@ _FIXED_THRESHOLDS = {
 
 
 def make_noise_detector(
-    fs: float, base: Any = "bior1.5", threshold: Any = "fixed", strategy: Any = "regions"
+    fs: float,
+    base: str | Transformer = "bior1.5",
+    threshold: str | Transformer = "fixed",
+    strategy: str | Detector = "regions",
 ) -> Pipeline:
     """A Pipeline with the steps `base`, `threshold` and `strategy`, at the paper's values.
 
@@ -66,12 +68,13 @@ def make_noise_detector(
         threshold = FixedThreshold(10 ** (-10 / 20)) if threshold == "fixed" else threshold
     if threshold == "fixed":
         default_wiener = isinstance(base, WienerBaseSignal) and base.noise_variance == 1
-        level = _FIXED_THRESHOLDS.get("wiener" if default_wiener else base)
+        name = "wiener" if default_wiener else base
+        level = _FIXED_THRESHOLDS.get(name) if isinstance(name, str) else None
         threshold = FixedThreshold() if level is None else FixedThreshold(level)
     elif threshold == "universal":
         threshold = UniversalThreshold()
     if isinstance(base, str):
-        named = {
+        named: dict[str, Transformer] = {
             "highpass": HighpassBaseSignal(fs),
             "emd": EMDBaseSignal(),
             "wiener": WienerBaseSignal(),

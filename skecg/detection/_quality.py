@@ -1,9 +1,8 @@
 """A whole record: its regions with causes, its usable share by lead, and a verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pandas as pd
 from skecg._contract.layout import Layout
 from skecg._contract.nesting import final_step, rate_of
 from skecg._contract.params import RATE, check_param
+from skecg._contract.types import Detector, SignalsLike
 from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
 from skecg.base import Instance, LazySignals, Number, check_signals
 from skecg.detection._causes import likely_cause
@@ -21,6 +21,8 @@ REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")
 VERDICT_LIMIT = 0.12
 # Odds of noise this high are an even chance that a lead is unreadable, which the verdict counts.
 _UNREADABLE_ODDS = 55.0
+# Seconds. With its margins a piece is short enough that the learned detector does not cut it again.
+_PIECE, _MARGIN = 1080.0, 60.0
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,11 @@ class _Region:
 
 
 def assess_quality(
-    x: Any,
+    x: SignalsLike,
     fs: float,
     *,
     leads: Sequence[str] | None = None,
-    detector: Any = None,
+    detector: Detector | None = None,
     limit: float = VERDICT_LIMIT,
 ) -> Quality:
     """Find the noisy regions of one record, name their causes, and judge the record.
@@ -112,44 +114,50 @@ def assess_quality(
     check_param("fs", fs, RATE)
     check_param("detector", detector, (None, Instance("decision_function", "a detector")))
     check_param("limit", limit, Number(0, 1))
-    if not isinstance(x, LazySignals):
+    record, names = _check_record(x, fs, leads)
+    n_times = record.shape[1]
+    detector = LearnedNoiseDetector.pretrained(fs) if detector is None else detector
+    check_rate(detector, fs)
+
+    found: list[list[_Region]] = [[] for _ in names]
+    unreadable = np.zeros(len(names))  # The share of each lead.
+    for read, keep, _ in split_pieces(n_times, to_samples(_PIECE, fs), to_samples(_MARGIN, fs)):
+        for k, lead in enumerate(record[:, read]):
+            flags, scores, chances = _judge_piece(detector, lead, keep)
+            for region in _regions_of_piece(lead, fs, keep, flags, scores, read.start):
+                _append_or_join(found[k], region)
+            unreadable[k] += _count_unreadable(chances) / n_times
+
+    summary = pd.DataFrame(
+        [_summarise(regions, n_times, fs) for regions in found],
+        index=pd.Index(names, name="lead"),
+        columns=["usable", "longest_clean", "longest_clean_start"],
+    )
+    score = float(np.sqrt(np.mean(unreadable**2)))
+    return Quality(_region_table(names, found, fs), summary, score, score < limit, fs, n_times)
+
+
+def _check_record(
+    x: SignalsLike, fs: float, leads: Sequence[Hashable] | None
+) -> tuple[Array | LazySignals, list[Hashable]]:
+    """The record as `(n_leads, n_times)`, and the names of its leads."""
+    record: Array | LazySignals
+    if isinstance(x, LazySignals):
+        record = x
+    else:
         layout = Layout(x, fs)
         leads = layout.leads if leads is None else leads
         signals = check_signals(layout.rows, "x")
         if signals.ragged or signals.arrays[0].ndim != 2:
             raise ValueError("x must be one record, (n_leads, n_times); pass one at a time.")
-        x = signals.arrays[0]
-    names, n = list(range(len(x)) if leads is None else leads), x.shape[1]
-    if not len(names) == len(set(names)) == len(x):
-        raise ValueError(f"leads must give {len(x)} different names, one a lead; got {names}.")
-    detector = LearnedNoiseDetector.pretrained(fs) if detector is None else detector
-    check_rate(detector, fs)
-
-    found: list[list[_Region]] = [[] for _ in names]
-    badness = np.zeros(len(names))
-    # With its margins a piece is short enough that the learned detector does not cut it again.
-    for read, keep, _ in split_pieces(n, to_samples(1080.0, fs), to_samples(60.0, fs)):
-        for k, lead in enumerate(x[:, read]):
-            badness[k] += _add_piece(found[k], detector, lead, fs, keep, read.start) / n
-
-    rows = [
-        (name, r.start / fs, r.stop / fs, size / fs, r.cause, r.total_score / size)
-        for name, regions in zip(names, found, strict=True)
-        for r in regions
-        for size in [r.stop - r.start]
-    ]
-    table = pd.DataFrame(rows, columns=list(REGION_COLUMNS))
-    table = table.astype(dict.fromkeys(["start", "end", "duration", "score"], float))
-    summary = pd.DataFrame(
-        [_summarise(regions, n, fs) for regions in found],
-        index=pd.Index(names, name="lead"),
-        columns=["usable", "longest_clean", "longest_clean_start"],
-    )
-    overall = float(np.sqrt(np.mean(badness**2)))
-    return Quality(table, summary, overall, overall < limit, fs, n)
+        record = signals.arrays[0]
+    names = list(range(len(record)) if leads is None else leads)
+    if not len(names) == len(set(names)) == len(record):
+        raise ValueError(f"leads must give {len(record)} different names, one a lead; got {names}.")
+    return record, names
 
 
-def check_rate(detector: Any, fs: float) -> None:
+def check_rate(detector: Detector, fs: float) -> None:
     """Raise if any part of a detector was made for another rate."""
     if (value := rate_of(detector)) not in (None, fs):
         raise ValueError(
@@ -158,35 +166,70 @@ def check_rate(detector: Any, fs: float) -> None:
         )
 
 
-def _add_piece(
-    regions: list[_Region], detector: Any, lead: Array, fs: float, keep: slice, offset: int
-) -> float:
-    """Extend `regions` by those in `lead[keep]`, and return how many samples are unreadable."""
-    score = detector.decision_function(lead[None])[0, keep]
-    flags = chances = score >= 0
+def _judge_piece(detector: Detector, lead: Array, keep: slice) -> tuple[Array, Array, Array]:
+    """For `lead[keep]`: the noise mask, the score to report, and the probability of noise.
+
+    Of a detector that gives no probability, the mask stands in for it.
+    """
+    scores = detector.decision_function(lead[None])[0, keep]
+    flags = scores >= 0
     inner = final_step(detector)
     if isinstance(inner, LearnedNoiseDetector):
-        score = chances = inner.probability(score)
+        chances = inner.probability(scores)  # Spares a second pass over the signal.
     elif hasattr(detector, "predict_proba"):
-        score = chances = detector.predict_proba(lead[None])[0, keep]
+        chances = detector.predict_proba(lead[None])[0, keep]
+    else:
+        return flags, scores, flags
+    return flags, chances, chances
+
+
+def _regions_of_piece(
+    lead: Array, fs: float, keep: slice, flags: Array, scores: Array, offset: int
+) -> Iterator[_Region]:
+    """The regions in `lead[keep]`, placed in a record in which `lead` starts at `offset`."""
     for low, high, gap in _runs(flags, np.isnan(lead[keep])):
-        size, total = high - low, float(score[low:high].sum(dtype=float))
-        low, high = low + keep.start, high + keep.start
-        cause = "gap" if gap else likely_cause(lead, fs, low, high)
-        new = _Region(offset + low, offset + high, gap, size if gap else total, cause, size)
-        if regions and (regions[-1].stop, regions[-1].gap) == (new.start, gap):
-            old = regions.pop()
-            new.start, new.total_score = old.start, old.total_score + new.total_score
-            new.longest, new.cause = max((old.longest, old.cause), (size, cause))
+        size = high - low
+        start, stop = keep.start + low, keep.start + high
+        cause = "gap" if gap else likely_cause(lead, fs, start, stop)
+        total_score = size if gap else float(scores[low:high].sum(dtype=float))
+        yield _Region(offset + start, offset + stop, gap, total_score, cause, longest=size)
+
+
+def _append_or_join(regions: list[_Region], new: _Region) -> None:
+    """Add a region, as part of the last one if only the end of a piece divides them."""
+    if regions and regions[-1].stop == new.start and regions[-1].gap == new.gap:
+        last = regions[-1]
+        last.stop = new.stop
+        last.total_score += new.total_score
+        last.longest, last.cause = max((last.longest, last.cause), (new.longest, new.cause))
+    else:
         regions.append(new)
-    return float(np.sum(chances / (chances + _UNREADABLE_ODDS * (1.0 - chances)), dtype=float))
 
 
-def _summarise(regions: list[_Region], n: int, fs: float) -> tuple[float, float, float]:
-    starts = np.array([0, *(region.stop for region in regions)])
-    sizes = np.array([*(region.start for region in regions), n]) - starts
-    first = starts[sizes.argmax()] / fs if sizes.any() else np.nan
-    return sizes.sum() / n, sizes.max() / fs, first
+def _count_unreadable(chances: Array) -> float:
+    """The expected number of unreadable samples, from each one's probability of noise."""
+    unreadable = chances / (chances + _UNREADABLE_ODDS * (1.0 - chances))
+    return float(np.sum(unreadable, dtype=float))
+
+
+def _region_table(names: list[Hashable], found: list[list[_Region]], fs: float) -> pd.DataFrame:
+    rows = []
+    for name, regions in zip(names, found, strict=True):
+        for region in regions:
+            size = region.stop - region.start
+            times = region.start / fs, region.stop / fs, size / fs
+            rows.append((name, *times, region.cause, region.total_score / size))
+    table = pd.DataFrame(rows, columns=list(REGION_COLUMNS))
+    return table.astype(dict.fromkeys(["start", "end", "duration", "score"], float))
+
+
+def _summarise(regions: list[_Region], n_times: int, fs: float) -> tuple[float, float, float]:
+    """A lead's usable share, and the length and the start of its longest clean stretch."""
+    clean_starts = np.array([0, *(region.stop for region in regions)])
+    clean_stops = np.array([*(region.start for region in regions), n_times])
+    sizes = clean_stops - clean_starts
+    start = clean_starts[sizes.argmax()] / fs if sizes.any() else np.nan
+    return sizes.sum() / n_times, sizes.max() / fs, start
 
 
 def _runs(flags: Array, gaps: Array) -> list[tuple[int, int, bool]]:

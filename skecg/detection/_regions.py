@@ -1,17 +1,16 @@
 """Masks as tables of regions, and back."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from skecg._contract.layout import as_rows
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import check_mask
+from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array, find_runs, runs_to_mask
 
 
-def mask_to_regions(mask: Any, fs: float) -> pd.DataFrame:
+def mask_to_regions(mask: SignalsLike, fs: float) -> pd.DataFrame:
     """The true runs of a mask, one a line.
 
     Parameters

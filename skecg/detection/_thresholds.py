@@ -1,12 +1,12 @@
 """Thresholds: they say how far each sample of a base signal is above what is accepted."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
 from skecg._contract.origin import origin_of
 from skecg._contract.params import POSITIVE
+from skecg._contract.types import SignalsLike
 from skecg._contract.warnings import sample_stretches, warn_about_units
 from skecg._dsp.arrays import Array
 from skecg._dsp.wavelets import mad_sigma
@@ -73,7 +73,7 @@ class FixedThreshold(SignalTransformer):
         self.output = output
         self.n_jobs = n_jobs
 
-    def _check(self, X: Any) -> Signals:
+    def _check(self, X: SignalsLike) -> Signals:
         signals = super()._check(X).noting(thresholded=self.output)
         if (variance := origin_of(X).wiener_variance) is not None:
             # The weight has no unit, and WienerBaseSignal has checked that of the ECG.
@@ -121,7 +121,7 @@ class UniversalThreshold(SignalTransformer):
         self.output = output
         self.n_jobs = n_jobs
 
-    def _check(self, X: Any) -> Signals:
+    def _check(self, X: SignalsLike) -> Signals:
         return super()._check(X).noting(thresholded=self.output)
 
     def transform_signal(self, x: Array) -> Array:

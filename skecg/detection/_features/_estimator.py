@@ -1,19 +1,20 @@
 """The features from which noise is learned."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from skecg._contract.signals import has_gaps
+from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._legacy import qrs
 from skecg.base import SignalEstimator
-from skecg.detection._features import _signs
+from skecg.detection._features._context import SPANS, add_context
+from skecg.detection._features._frames import STEP, frame_shares
+from skecg.detection._features._signs import SIGNS, Signs, find_signs
 from skecg.networks import ShippedWeights, Weights, get_weights
 
-FEATURE_NAMES = tuple(f"{sign}:{span}" for span in _signs.SPANS for sign in _signs.SIGNS)
+FEATURE_NAMES = tuple(f"{sign}:{span}" for span in SPANS for sign in SIGNS)
 
 
 def beat_weights() -> ShippedWeights:
@@ -21,27 +22,15 @@ def beat_weights() -> ShippedWeights:
     return get_weights("r_peaks", 1)
 
 
-def signs_of(x: Array, fs: float, weights: Weights | None = None) -> _signs.Signs:
+def signs_of(x: Array, fs: float, weights: Weights | None = None) -> Signs:
     """The signs of noise in a gap-free signal, with the beats' size in the signal's own unit."""
     x = np.subtract(x, x[0], dtype=float)
     unit = float(max(x.max(), -x.min())) or 1.0
     x /= unit
     candidates = qrs.find_candidates(x, fs)
     logit = qrs.judge(candidates, weights or beat_weights().arrays)
-    values, size = _signs.find_signs(x, fs, candidates, logit)
-    return _signs.Signs(values, size * unit)
-
-
-def frame_centres(n_frames: int, step: float, fs: float) -> Array:
-    """The position of each frame's middle, in samples."""
-    return (np.arange(n_frames) + 0.5) * step * fs - 0.5
-
-
-def frame_shares(mask: Array, n_frames: int, step: float, fs: float) -> Array:
-    """The share of each frame's samples that are true."""
-    starts = np.minimum(np.rint(np.arange(n_frames) * step * fs).astype(int), len(mask) - 1)
-    sizes = np.maximum(np.diff(starts, append=len(mask)), 1)
-    return np.add.reduceat(mask, starts, dtype=float) / sizes
+    values, size = find_signs(x, fs, candidates, logit)
+    return Signs(values, size * unit)
 
 
 class NoiseFeatures(TransformerMixin, SignalEstimator):
@@ -73,7 +62,7 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
     (1, 100, 128)
     """
 
-    step = _signs.STEP
+    step = STEP
     names = FEATURE_NAMES
 
     def __init__(self, fs: float, *, n_jobs: int | None = None):
@@ -85,7 +74,7 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
         tags.transformer_tags.preserves_dtype = ["float32"]
         return tags
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """The form of `X` with `(n_frames, 128)` float32 for its time axis; NaN within gaps."""
         signals = self._check(X)
         tables = iter(self._threads(self.transform_signal, signals.leads))
@@ -98,9 +87,9 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
         gaps = has_gaps(x)
         signs = signs_of(bridge_gaps(x) if gaps else x, self.fs, self._weights()).values
         if not gaps:
-            return _signs.add_context(signs, np.ones(len(signs), dtype=bool))
+            return add_context(signs, np.ones(len(signs), dtype=bool))
         missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
-        features = _signs.add_context(signs, missing < 0.5)
+        features = add_context(signs, missing < 0.5)
         features[missing == 1] = np.nan
         return features
 

@@ -1,53 +1,38 @@
 """A noise detector that learns from labels."""
 
-import warnings
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import expit, logit
-from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
-from sklearn.linear_model import LogisticRegression
+from sklearn.exceptions import NotFittedError
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import StratifiedGroupKFold
-from sklearn.neural_network import MLPClassifier
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, SECONDS
 from skecg._contract.signals import check_mask, check_same_shape
+from skecg._contract.types import (
+    Classifier,
+    FrameTransformer,
+    Groups,
+    SearchSpace,
+    Seed,
+    SignalsLike,
+    Split,
+    Target,
+)
 from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import BaseDetector, Flag, Instance, Number, OneOf, Range, check_signals, draw_seed
-from skecg.detection._features._estimator import NoiseFeatures, frame_centres, frame_shares
+from skecg.detection._features._estimator import NoiseFeatures
+from skecg.detection._features._frames import frame_centres, frame_shares
+from skecg.detection._learned._calibration import BRIDGING, bridge_calm, fit_sigmoid
+from skecg.detection._learned._classifier import N_FOLDS, fit_classifier, log_odds, split_frames
+from skecg.detection._learned._sampling import Frames, Labelled, draw_chances, subjects_of_leads
 from skecg.networks import ShippedWeights, perceptron
 
-_N_FOLDS, _BRIDGING = 3, 8.0
-
-
-def _log_odds(classifier: Any, table: Array) -> Array:
-    if hasattr(classifier, "decision_function"):
-        return classifier.decision_function(table)
-    return logit(classifier.predict_proba(table)[:, 1].astype(float).clip(1e-7, 1 - 1e-7))
-
-
-def _bridged(scores: Array, n_frames: float) -> Array:
-    closed = ndimage.grey_closing(scores, min(round(n_frames), len(scores)) | 1)
-    return scores + np.minimum(0.7 * (closed - scores), 3)
-
-
-def _sigmoid_fit(scores: Array, labels: Array, weights: Array) -> Array:
-    """Platt's slope and intercept. The slope stays positive, so ranks do not change."""
-    model = LogisticRegression().fit(
-        scores[:, None], labels, sample_weight=weights / weights.mean()
-    )
-    if model.coef_[0, 0] > 0.05:
-        return np.r_[model.coef_[0], model.intercept_].astype(float)
-    prior = logit(np.average(labels, weights=weights))
-    return np.array([0.05, prior - 0.05 * np.average(scores, weights=weights)])
+_FrameScorer = Callable[[Array], Array]  # From rows of features to their log odds.
 
 
 class LearnedNoiseDetector(BaseDetector):
@@ -120,15 +105,15 @@ class LearnedNoiseDetector(BaseDetector):
     def __init__(
         self,
         fs: float,
-        classifier: Any = None,
+        classifier: Classifier | None = None,
         *,
-        features: Any = None,
+        features: FrameTransformer | None = None,
         from_pretrained: bool = False,
         threshold: float = 0.5,
         smoothing: float = 0.24,
         bridging: float | str = "auto",
         max_frames: int = 120_000,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -156,7 +141,7 @@ class LearnedNoiseDetector(BaseDetector):
         """The shipped model, the newest or a `version`. It needs no `fit`, and survives `clone`."""
         return cls(fs, from_pretrained=True, threshold=threshold, version=version, n_jobs=n_jobs)
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"smoothing": Range(0.08, 8.0, log=True)}
 
     def __sklearn_tags__(self) -> Tags:
@@ -172,7 +157,7 @@ class LearnedNoiseDetector(BaseDetector):
                 "from_pretrained=False and call fit."
             )
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
         """Learn from the noise mask `y`.
 
         `groups`, the subject of each row, keeps the calibration honest; without it, neighbouring
@@ -181,33 +166,45 @@ class LearnedNoiseDetector(BaseDetector):
         signals = self._check(X)
         if y is None and self.from_pretrained:
             return self
-        labels, seed = check_mask(y), draw_seed(self.random_state)
+        labels = check_mask(y)
         check_same_shape(signals, labels, ("X", "y"))
-        subjects = np.arange(len(signals.shapes)) * 12 // len(signals.shapes)
-        if groups is not None:
-            if len(groups) != len(subjects):
-                raise ValueError(f"groups has {len(groups)} entries, X {len(subjects)} rows.")
-            subjects = np.unique(groups, return_inverse=True)[1]
-        owners = np.repeat(subjects, [len(np.atleast_2d(row)) for row in signals.rows])
-        draw = partial(self._frames, signals.leads, labels.leads, owners, seed)
+        subjects = subjects_of_leads(signals, groups)
+        data = Labelled(signals.leads, labels.leads, subjects, draw_seed(self.random_state))
         if self.from_pretrained:
-            scores, target, weights, _ = draw(lambda _: self._frame_scores)
+            scored = self._draw_frames(data, dict.fromkeys(subjects, self._frame_scores))
         else:
-            table, target, weights, subject = draw(None)
-            folds, scores = _folds(target, subject, seed), np.empty((len(target), 1))
-            self.classifiers_ = [self._fit_classifier(table[k], target[k], seed) for k, _ in folds]
-            unseen: dict[int, Any] = {}
-            for classifier, (train, test) in zip(self.classifiers_, folds, strict=True):
-                scores[test, 0] = _log_odds(classifier, table[test])
-                strangers = np.setdiff1d(owners, subject[train])
-                unseen |= dict.fromkeys(strangers, partial(_log_odds, classifier))
-            if len(unseen) == len(set(owners)):
-                # Whole signals can be scored by a stranger, so calibrate what predict will use.
-                scores, target, weights, _ = draw(unseen.__getitem__)
-        best = int(np.argmax([roc_auc_score(target, column) for column in scores.T]))
-        self.bridging_ = self._bridgings()[best]
-        self.calibration_ = _sigmoid_fit(scores[:, best], target, weights)
+            frames = self._draw_frames(data)
+            folds = split_frames(frames.is_noise, frames.subjects, data.seed)
+            self._fit_classifiers(frames, folds, data.seed)
+            scored = self._score_unseen(data, frames, folds)
+        self._calibrate(scored)
         return self
+
+    def _fit_classifiers(self, frames: Frames, folds: list[Split], seed: int) -> None:
+        self.classifiers_ = [
+            fit_classifier(self.classifier, frames.values[train], frames.is_noise[train], seed)
+            for train, _ in folds
+        ]
+
+    def _score_unseen(self, data: Labelled, frames: Frames, folds: list[Split]) -> Frames:
+        """The drawn frames, each scored by a classifier that was not fitted on it."""
+        scores = np.empty((len(frames.values), 1))
+        stranger_to: dict[int, _FrameScorer] = {}
+        for classifier, (train, test) in zip(self.classifiers_, folds, strict=True):
+            scores[test, 0] = log_odds(classifier, frames.values[test])
+            for subject in np.setdiff1d(data.subjects, frames.subjects[train]):
+                stranger_to[subject] = partial(log_odds, classifier)
+        if len(stranger_to) == len(set(data.subjects)):
+            # Whole signals can be scored by a stranger, so calibrate what predict will use.
+            return self._draw_frames(data, stranger_to)
+        return frames._replace(values=scores)
+
+    def _calibrate(self, scored: Frames) -> None:
+        """Pick the bridging whose column of scores ranks best, and fit the sigmoid to it."""
+        aucs = [roc_auc_score(scored.is_noise, column) for column in scored.values.T]
+        best = int(np.argmax(aucs))
+        self.bridging_ = self._bridgings()[best]
+        self.calibration_ = fit_sigmoid(scored.values[:, best], scored.is_noise, scored.weights)
 
     def _own_weights(self) -> list[ShippedWeights]:
         if self.from_pretrained:
@@ -218,70 +215,61 @@ class LearnedNoiseDetector(BaseDetector):
         """Those that `fit` chooses from."""
         if self.bridging != "auto":
             return [float(self.bridging)]
-        return [_BRIDGING] if self.from_pretrained else [0.0, _BRIDGING]
+        return [BRIDGING] if self.from_pretrained else [0.0, BRIDGING]
 
-    def _features(self) -> Any:
+    def _features(self) -> FrameTransformer:
         return NoiseFeatures(self.fs) if self.features is None else self.features
 
-    def _frames(
-        self, leads: list[Array], masks: list[Array], owners: Array, seed: int, scorer_of: Any
-    ) -> tuple[Array, Array, Array, Array]:
-        """Drawn frames: their features, their labels, how many each stands for, and its subject.
+    def _draw_frames(
+        self, data: Labelled, scorers: Mapping[int, _FrameScorer] | None = None
+    ) -> Frames:
+        """At most about `max_frames` frames outside gaps, the same ones on every call.
 
-        With `scorer_of`, which gives each subject's scorer, scores take the place of features,
-        with one column for each of `_bridgings`.
+        With `scorers`, one for each subject, scores take the place of features, with a column for
+        each of `_bridgings`.
         """
         features = self._features()
-        total = np.array([sum(np.count_nonzero(m == k) for m in masks) for k in (0, 1)])
-        frames = np.maximum(total / (features.step * self.fs), 1)
-        chances = np.minimum(
-            np.maximum(self.max_frames - frames[::-1], self.max_frames / 2) / frames, 1
-        )
+        step = features.step
+        chances = draw_chances(data.masks, step * self.fs, self.max_frames)
         size, margin = (to_samples(seconds, self.fs) for seconds in self.piece)
 
-        def of_lead(k: int) -> list[tuple[Array, Array, Array]]:
-            rng, parts = np.random.RandomState([seed, k]), []
-            for read, keep, _ in split_pieces(len(leads[k]), size, margin):
-                table = features.transform(leads[k][None, read])[0]
-                target = frame_shares(masks[k][read], len(table), features.step, self.fs) >= 0.5
-                at = frame_centres(len(table), features.step, self.fs)
-                drawn = rng.rand(len(table)) < chances[target.astype(int)]
-                drawn &= (at >= keep.start) & (at < keep.stop) & ~np.isnan(table).any(axis=1)
-                if scorer_of is not None:
-                    scores = self._smooth_scores(table, features.step, scorer_of(owners[k]))
-                    options = [_bridged(scores, span / features.step) for span in self._bridgings()]
-                    table = np.column_stack(options)
-                parts.append((table[drawn], target[drawn], np.full(drawn.sum(), owners[k])))
+        def of_lead(k: int) -> list[Frames]:
+            lead, mask, subject = data.leads[k], data.masks[k], data.subjects[k]
+            rng = np.random.RandomState([data.seed, k])
+            parts = []
+            for read, keep, _ in split_pieces(len(lead), size, margin):
+                table = features.transform(lead[None, read])[0]
+                is_noise = frame_shares(mask[read], len(table), step, self.fs) >= 0.5
+                chance = chances[is_noise.astype(int)]
+                centres = frame_centres(len(table), step, self.fs)
+                drawn = rng.rand(len(table)) < chance
+                drawn &= (centres >= keep.start) & (centres < keep.stop)
+                drawn &= ~np.isnan(table).any(axis=1)
+                if scorers is not None:
+                    table = self._scores_by_bridging(table, step, scorers[subject])
+                subjects = np.full(drawn.sum(), subject)
+                parts.append(Frames(table[drawn], is_noise[drawn], subjects, 1 / chance[drawn]))
             return parts
 
-        parts = [part for lead in self._threads(of_lead, range(len(leads))) for part in lead]
-        table, target, owners = map(np.concatenate, zip(*parts, strict=True))
-        if min(target.sum(), (~target).sum()) < 2 * _N_FOLDS:
+        parts = [part for lead in self._threads(of_lead, range(len(data.leads))) for part in lead]
+        frames = Frames(*map(np.concatenate, zip(*parts, strict=True)))
+        if min(frames.is_noise.sum(), (~frames.is_noise).sum()) < 2 * N_FOLDS:
             raise ValueError(
                 "y must mark at least half a second of noise and half a second of clean signal "
                 "outside gaps. Fit on more data, or use LearnedNoiseDetector.pretrained(fs)."
             )
-        return table, target, 1 / chances[target.astype(int)], owners
+        return frames
 
-    def _fit_classifier(self, table: Array, target: Array, seed: int) -> Any:
-        if self.classifier is not None:
-            return clone(self.classifier).fit(table, target)
-        batch = min(256, max(1, len(table) // 8))
-        # About 1,500 steps whatever the amount of data; stopping early is the regulariser.
-        epochs = int(np.clip(1500 * batch / len(table), 2, 60))
-        network = MLPClassifier(
-            (48,), alpha=0.3, batch_size=batch, max_iter=epochs, random_state=seed
-        )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            return make_pipeline(StandardScaler(), network).fit(table, target)
+    def _scores_by_bridging(self, table: Array, step: float, scorer: _FrameScorer) -> Array:
+        scores = self._smooth_scores(table, step, scorer)
+        return np.column_stack([bridge_calm(scores, span / step) for span in self._bridgings()])
 
     def _frame_scores(self, table: Array) -> Array:
         if self.from_pretrained:
             return perceptron(self._chosen_weights().arrays, "noise", table)
-        return np.mean([_log_odds(classifier, table) for classifier in self.classifiers_], axis=0)
+        return np.mean([log_odds(classifier, table) for classifier in self.classifiers_], axis=0)
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: SignalsLike) -> Array:
         """The log odds of noise less those of `threshold`, in the form of `X`; a gap is highest."""
         self._check_params()
         if not (self.from_pretrained or hasattr(self, "classifiers_")):
@@ -291,7 +279,7 @@ class LearnedNoiseDetector(BaseDetector):
             )
         return super().decision_function(X)
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: SignalsLike) -> Array:
         """The probability of noise at each sample, in the form of `X`; 1 in a gap."""
         scores = check_signals(self.decision_function(X))
         return scores.wrap([self.probability(array) for array in scores.arrays])
@@ -300,7 +288,7 @@ class LearnedNoiseDetector(BaseDetector):
         """The probabilities that an array from `decision_function` stands for."""
         return expit(scores + float(logit(self.threshold)))
 
-    def _smooth_scores(self, table: Array, step: float, scorer: Any) -> Array:
+    def _smooth_scores(self, table: Array, step: float, scorer: _FrameScorer) -> Array:
         """The log odds of consecutive frames, before bridging and calibration."""
         known = ~np.isnan(table[:, 0])
         scores = np.full(len(table), np.nan)
@@ -313,21 +301,8 @@ class LearnedNoiseDetector(BaseDetector):
         table = features.transform(x[None])[0]
         slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
         span = getattr(self, "bridging_", self._bridgings()[0]) / features.step
-        scores = _bridged(self._smooth_scores(table, features.step, self._frame_scores), span)
+        scores = bridge_calm(self._smooth_scores(table, features.step, self._frame_scores), span)
         scores = slope * scores + intercept - logit(self.threshold)
         return np.interp(
             np.arange(len(x)), frame_centres(len(table), features.step, self.fs), scores
         )
-
-
-def _folds(target: Array, owners: Array, seed: int) -> list[tuple[Array, Array]]:
-    """Folds by subject, or, if too few subjects hold each class, by stretches of each class."""
-    if min(len(np.unique(owners[target == k])) for k in (False, True)) >= _N_FOLDS:
-        splitter = StratifiedGroupKFold(_N_FOLDS, shuffle=True, random_state=seed)
-        folds = list(splitter.split(target, target, owners))
-        if all(len(np.unique(target[train])) == 2 and len(test) for train, test in folds):
-            return folds
-    fold = np.empty(len(target), dtype=int)
-    for rows in (np.flatnonzero(target), np.flatnonzero(~target)):
-        fold[rows] = np.arange(len(rows)) * _N_FOLDS // len(rows)
-    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(_N_FOLDS)]

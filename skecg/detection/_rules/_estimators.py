@@ -4,20 +4,21 @@ Each scores the natural log of a measure over its limit, so that their scores ca
 Limits are shares of the local QRS height, so gain and polarity do not matter.
 """
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from skecg._contract.params import DURATION, MAINS, POSITIVE
+from skecg._contract.types import Detector, SearchSpace
 from skecg._dsp.arrays import Array, to_samples
 from skecg.base import BaseDetector, Number, Range
 from skecg.detection import _artefacts
-from skecg.detection._features._estimator import beat_weights, frame_centres, signs_of
-from skecg.detection._features._signs import SIGNS, STEP
+from skecg.detection._features._estimator import beat_weights, signs_of
+from skecg.detection._features._frames import STEP, frame_centres
 from skecg.networks import ShippedWeights
 
 
-def _log_ratio(measure: Array, limit: Any) -> Array:
+def _log_ratio(measure: Array, limit: float | Array) -> Array:
     return np.log(np.clip(measure / limit, 1e-4, 1e4))
 
 
@@ -59,7 +60,7 @@ class FlatLineDetector(_Rule):
         self.tolerance = tolerance
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"duration": Range(0.2, 4.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
@@ -102,7 +103,7 @@ class RailDetector(_Rule):
         self.tolerance = tolerance
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"duration": Range(0.02, 1.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
@@ -137,7 +138,7 @@ class JumpDetector(_Rule):
         self.span = span
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"span": Range(0.4, 3.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
@@ -174,7 +175,7 @@ class SpikeDetector(_Rule):
         self.width = width
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"width": Range(0.004, 0.02)}
 
     def score_signal(self, x: Array) -> Array:
@@ -216,7 +217,7 @@ class MainsDetector(_Rule):
         self.window = window
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"window": Range(0.3, 4.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
@@ -253,12 +254,12 @@ class BeatLikenessDetector(_Rule):
         return [beat_weights()]
 
     def score_signal(self, x: Array) -> Array:
-        unlike = signs_of(x, self.fs).values[:, SIGNS.index("beat_unlikeness")] - 2
+        unlike = signs_of(x, self.fs).log_unlikeness()
         at = frame_centres(len(unlike), STEP, self.fs)
         return np.interp(np.arange(len(x)), at, unlike - np.log(self.difference))
 
 
-RULES: dict[str, Any] = {
+RULES: dict[str, Callable[[float], Detector]] = {
     "flat": FlatLineDetector,
     "rail": RailDetector,
     "jump": JumpDetector,

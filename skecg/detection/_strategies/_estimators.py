@@ -3,20 +3,21 @@
 import math
 import warnings
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from skecg._contract.origin import origin_of
-from skecg._contract.params import SECONDS
+from skecg._contract.params import SECONDS, Constraint
 from skecg._contract.signals import check_mask, check_same_shape, check_signals
+from skecg._contract.types import SearchSpace, SignalsLike, Target
 from skecg._contract.warnings import sample_stretches
 from skecg._dsp.arrays import Array, to_samples
 from skecg.base import GAP_SCORE, SCORE_CEILING, BaseDetector, OneOf, Range, Signals
 from skecg.detection._strategies._morphology import filter_magnitudes
 from skecg.metrics import CRITERIA, operating_point
 
-_CONSTRAINTS = {"d_th": SECONDS, "criterion": OneOf(CRITERIA)}
+_CONSTRAINTS: dict[str, Constraint] = {"d_th": SECONDS, "criterion": OneOf(CRITERIA)}
 # Whatever a hard threshold leaves is above it. This is still not zero as a float32.
 _ANY_MAGNITUDE = 1e-30
 
@@ -49,7 +50,7 @@ class MorphologicalStrategy(BaseDetector):
     sees_gaps = True
     criterion: str
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None) -> Self:
         """Pick the operating point from labels `y`. Without them it is 1, the thresholder's own."""
         signals = self._check(X)
         magnitudes = self._map_rows(signals, partial(self._filter, 0.0), GAP_SCORE)
@@ -80,7 +81,7 @@ class MorphologicalStrategy(BaseDetector):
         widths, lead = self._chain()
         filter_magnitudes(rows, out, np.array(widths), lead, offset, SCORE_CEILING)
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: SignalsLike) -> Array:
         """A score for each sample, in the form of `X`: 0 or more is noise, a gap is highest."""
         signals, point = self._check(X), getattr(self, "threshold_", 1.0)
         thresholded = origin_of(X).thresholded
@@ -152,7 +153,7 @@ class RegionStrategy(MorphologicalStrategy):
         self.criterion = criterion
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             "eps1": Range(0.01, 1.0, log=True),
             "d_th": Range(0.1, 6.0, log=True),
@@ -213,7 +214,7 @@ class SatijaStrategy(MorphologicalStrategy):
         self.criterion = criterion
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             "eps": Range(0.01, 1.0, log=True),
             "extend": Range(0.01, 2.0, log=True),

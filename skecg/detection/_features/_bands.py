@@ -1,0 +1,73 @@
+"""The amplitude of a signal in each band and frame."""
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.jit import fast_kernel
+from skecg._legacy import qrs
+from skecg.detection._features._frames import FRAME, STEP
+
+_LOOK_BACK = 2  # Grid samples, as a frame's first raw sample may lie just before the frame.
+
+
+@fast_kernel
+def _split_octave(x: Array, dilation: int, band: Array) -> Array:
+    """Smooth by one step of the a trous transform, and add what that removes to `band`."""
+    out = x.copy()
+    before, here, after = x[: -2 * dilation], x[dilation:], x[2 * dilation :]
+    kept, removed = out[dilation:], band[dilation:]
+    for i in range(len(before)):
+        # What the smoother (1, 2, 1) / 4 takes away.
+        detail = np.float32(0.25) * ((here[i] - before[i]) + (here[i] - after[i]))
+        kept[i] = here[i] - detail
+        removed[i] += detail
+    return out
+
+
+def split_bands(x: Array, octaves: tuple[int, ...]) -> Array:
+    """Bands of so many `octaves` each, from the top, as `(n_bands, n_times)`."""
+    bands = np.zeros((len(octaves), len(x)), np.float32)
+    band_of_octave = np.repeat(np.arange(len(octaves)), octaves)
+    for octave, band in enumerate(band_of_octave):
+        x = _split_octave(x, 2**octave, bands[band])
+    return bands
+
+
+@fast_kernel
+def frame_rms(bands: Array, n_frames: int) -> Array:
+    """The root mean square of padded bands on the grid, as `(n_frames, n_bands)`."""
+    out = np.empty((n_frames, len(bands)), np.float32)
+    for k in range(len(bands)):
+        band = bands[k, qrs.PAD :]
+        for frame in range(n_frames):
+            total = np.float32(0)
+            for i in range(FRAME):
+                total += band[frame * FRAME + i] ** 2
+            out[frame, k] = np.sqrt(total / FRAME)
+    return out
+
+
+@fast_kernel
+def measure_raw(x: Array, smooth: Array, fs: float, n_frames: int) -> tuple[Array, Array]:
+    """For each frame, the RMS of what the grid lost, and the range of the raw samples.
+
+    `smooth` is `x - x[0]` on the padded grid.
+    """
+    lost = np.empty(n_frames, np.float32)
+    spread = np.empty(n_frames, np.float32)
+    grid_per_sample = np.float32(qrs.GRID / fs)
+    for frame in range(n_frames):
+        first = min(int(frame * STEP * fs), len(x) - 1)
+        part = x[first : max(first + 1, int((frame + 1) * STEP * fs))]
+        grid = smooth[qrs.PAD + frame * FRAME - _LOOK_BACK :]
+        origin = np.float32(first * qrs.GRID / fs - frame * FRAME + _LOOK_BACK)
+        total, low, high = np.float32(0), part[0], part[0]
+        for i in range(len(part)):
+            at = origin + i * grid_per_sample
+            j = np.uint32(at)  # Unsigned, which spares Numba its check for a negative index.
+            interpolated = grid[j] + (at - j) * (grid[j + np.uint32(1)] - grid[j])
+            total += (np.float32(part[i] - x[0]) - interpolated) ** 2
+            low, high = min(low, part[i]), max(high, part[i])
+        lost[frame] = np.sqrt(total / len(part))
+        spread[frame] = high - low
+    return lost, spread

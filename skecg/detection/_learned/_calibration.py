@@ -1,0 +1,34 @@
+"""From a classifier's log odds to those that match people's labels."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import logit
+from sklearn.linear_model import LogisticRegression
+
+from skecg._dsp.arrays import Array
+
+# People who label noise join regions that lie close together. The values were chosen by trial.
+BRIDGING = 8.0
+"""The seconds of calm between two noisy stretches that are bridged by default."""
+_BRIDGED_SHARE = 0.7  # Of the way up to the log odds on either side.
+_LARGEST_LIFT = 3  # In log odds.
+
+_LEAST_SLOPE = 0.05  # A positive slope leaves the ranks as they are.
+
+
+def bridge_calm(scores: Array, n_frames: float) -> Array:
+    """Lift each dip that is shorter than `n_frames` towards the log odds beside it."""
+    odd_width = min(round(n_frames), len(scores)) | 1
+    filled = ndimage.grey_closing(scores, odd_width)
+    return scores + np.minimum(_BRIDGED_SHARE * (filled - scores), _LARGEST_LIFT)
+
+
+def fit_sigmoid(scores: Array, is_noise: Array, weights: Array) -> Array:
+    """Platt's slope and intercept, with a slope of at least `_LEAST_SLOPE`."""
+    model = LogisticRegression()
+    model.fit(scores[:, None], is_noise, sample_weight=weights / weights.mean())
+    if model.coef_[0, 0] > _LEAST_SLOPE:
+        return np.r_[model.coef_[0], model.intercept_].astype(float)
+    prior = logit(np.average(is_noise, weights=weights))
+    mean_score = np.average(scores, weights=weights)
+    return np.array([_LEAST_SLOPE, prior - _LEAST_SLOPE * mean_score])

@@ -1,0 +1,56 @@
+"""Which frames are learned from, and whose they are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg._contract.signals import Signals
+from skecg._contract.types import Groups
+from skecg._dsp.arrays import Array
+
+_STAND_IN_SUBJECTS = 12  # Without groups, the rows are cut into at most this many runs.
+
+
+class Labelled(NamedTuple):
+    """Single leads with the noise mask and the subject of each, and the seed of their draw."""
+
+    leads: list[Array]
+    masks: list[Array]
+    subjects: Array
+    seed: int
+
+
+class Frames(NamedTuple):
+    """Drawn frames: their features or scores, their labels and subjects, and their weights.
+
+    A weight is how many frames the drawn one stands for.
+    """
+
+    values: Array
+    is_noise: Array
+    subjects: Array
+    weights: Array
+
+
+def subjects_of_leads(signals: Signals, groups: Groups | None) -> Array:
+    """A number for the subject of each lead. Without `groups`, neighbouring rows share one."""
+    n_rows = len(signals.shapes)
+    if groups is None:
+        of_row = np.arange(n_rows) * _STAND_IN_SUBJECTS // n_rows
+    elif len(groups) == n_rows:
+        of_row = np.unique(np.asarray(groups), return_inverse=True)[1]
+    else:
+        raise ValueError(f"groups has {len(groups)} entries, X {n_rows} rows.")
+    return np.repeat(of_row, [len(np.atleast_2d(row)) for row in signals.rows])
+
+
+def draw_chances(masks: list[Array], frame_samples: float, max_frames: int) -> Array:
+    """The chance that a clean frame is drawn, and that a noisy one is.
+
+    Each class may fill half of `max_frames`, and also what the other leaves free.
+    """
+    samples = np.array([sum(np.count_nonzero(mask == k) for mask in masks) for k in (0, 1)])
+    frames = np.maximum(samples / frame_samples, 1)
+    of_other_class = frames[::-1]
+    allowed = np.maximum(max_frames - of_other_class, max_frames / 2)
+    return np.minimum(allowed / frames, 1)
