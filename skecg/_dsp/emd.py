@@ -16,6 +16,13 @@ ENGINES = ("compiled", "emd-signal")
 _SCALED_VARIANCE, _HUANG_SD, _ENERGY_RATIO = 1e-3, 0.2, 0.2
 # The decomposition stops when the rest has a smaller range or absolute sum than these.
 _REST_RANGE, _REST_SUM = 1e-3, 5e-3
+_LEAST_ENERGY = 1e-10  # A mode with less is never taken to have settled.
+_FEWEST_SAMPLES = 5  # Three extrema need as many.
+
+# The rows of the scratch array that one sifting allocates and all its splines share.
+_INVERSE, _SECANT, _UPPER, _SLOPE, _KNOT_TIMES, _KNOT_VALUES, _MEAN = range(7)
+_SPARE_KNOTS = 8  # Room in each row for the mirrored extrema.
+_LONG_PIECE = 16  # Mean samples between knots from which a loop for each piece is the faster.
 
 
 @kernel
@@ -37,6 +44,7 @@ def _find_extrema(x: Array, maxima: Array, minima: Array) -> tuple[int, int, int
             n_max += rises & falls
             n_min += (not rises) & (not falls)
         return n_max, n_min, crossings
+    # With equal neighbours, an extremum is the middle of its plateau.
     start = 1
     while start < len(x) - 1:
         stop = start
@@ -71,6 +79,7 @@ def _mirror_end(x: Array, near: Array, far: Array, sign: int) -> tuple[Array, Ar
 
 @kernel
 def _mirror(x: Array, maxima: Array, minima: Array) -> tuple[Array, Array, int]:
+    """`_mirror_end`, as maxima, minima and axis, whichever kind comes first."""
     if maxima[0] < minima[0]:
         return _mirror_end(x, maxima, minima, 1)
     low, high, axis = _mirror_end(x, minima, maxima, -1)
@@ -81,10 +90,12 @@ def _mirror(x: Array, maxima: Array, minima: Array) -> tuple[Array, Array, int]:
 def _add_spline(t: Array, y: Array, work: Array, out: Array) -> None:
     """Add half the cubic spline through `(t, y)` to `out`, solving for the slopes at knots."""
     m = len(t)
-    inverse, secant, upper, slope = work[0], work[1], work[2], work[3]
+    inverse, secant, upper, slope = work[_INVERSE], work[_SECANT], work[_UPPER], work[_SLOPE]
     for i in range(m - 1):
         inverse[i] = 1 / (t[i + 1] - t[i])
         secant[i] = (y[i + 1] - y[i]) * inverse[i]
+    # The first and the last equation of the tridiagonal system: natural ends for up to three
+    # knots, and not-a-knot ends for more. `h0` and `h1` are the widths of neighbouring pieces.
     if m <= 3:
         upper[0], slope[0] = 0.5, 1.5 * secant[0]
         lower, diagonal, right = 1.0, 2.0, 3 * secant[m - 2]
@@ -105,23 +116,26 @@ def _add_spline(t: Array, y: Array, work: Array, out: Array) -> None:
         pivot, coupled, minor = minor / following, h0 * minor, following
         carried = 3 * (h1 * secant[i] + h0 * ahead[i]) * pivot - h1 * pivot * carried
         uppers[i], slopes[i] = h0 * pivot, carried
-        if minor > 1e150:
+        if minor > 1e150:  # Only their ratio counts, so scale both before they overflow.
             minor, coupled = minor * 1e-150, coupled * 1e-150
+    # Substitute back. Unsigned indices spare Numba its check for negative ones.
     carried = slope[m - 1] = (right - lower * slope[m - 2]) / (diagonal - lower * upper[m - 2])
     for i in range(m - 2, -1, -1):
         carried = slope[np.uint64(i)] = slope[np.uint64(i)] - upper[np.uint64(i)] * carried
+    # Each piece's coefficients, written over two rows that are no longer needed.
+    quadratic, cubic = secant, upper
     for i in range(m - 1):
         bend = (slope[i] + slopes[i] - 2 * secant[i]) * inverse[i]
-        upper[i] = bend * inverse[i]
-        secant[i] = (secant[i] - slope[i]) * inverse[i] - bend
-    _add_cubics(t, y, slope, secant, upper, out)
+        cubic[i] = bend * inverse[i]
+        quadratic[i] = (secant[i] - slope[i]) * inverse[i] - bend
+    _add_cubics(t, y, slope, quadratic, cubic, out)
 
 
 @fast_kernel
 def _add_cubics(t: Array, a: Array, b: Array, c: Array, d: Array, out: Array) -> None:
     """Add half of `a + b u + c u^2 + d u^3` to `out`, where `u` counts from each whole knot `t`."""
     n, last = len(out), len(t) - 2
-    if n > 16 * last:
+    if n > _LONG_PIECE * last:
         for k in range(last + 1):
             low = max(int(t[k]), 0) if k else 0
             part, first = out[low : max(int(t[k + 1]), 0) if k < last else n], low - t[k]
@@ -144,8 +158,12 @@ def _add_cubics(t: Array, a: Array, b: Array, c: Array, d: Array, out: Array) ->
 def _add_envelope(
     x: Array, inner: Array, head: Array, head_axis: int, tail: Array, tail_axis: int, work: Array
 ) -> tuple[int, int]:
-    """Add half an envelope to `work[6]`; count its knots above and below zero."""
-    t, y = work[4], work[5]
+    """Add half an envelope to `work[_MEAN]`; count its knots above and below zero.
+
+    Its knots are the extrema `inner`, with `head` and `tail` reflected about their axes. The
+    tail's positions count back from the last sample.
+    """
+    t, y = work[_KNOT_TIMES], work[_KNOT_VALUES]
     end = len(x) - 1
     m = 0
     for position in head[::-1]:
@@ -160,7 +178,7 @@ def _add_envelope(
         if end - 2 * tail_axis + position > inner[-1]:
             t[m], y[m] = end - 2 * tail_axis + position, x[end - position]
             m += 1
-    _add_spline(t[:m], y[:m], work, work[6, : len(x)])
+    _add_spline(t[:m], y[:m], work, work[_MEAN, : len(x)])
     above = below = 0
     for i in range(m):
         above += y[i] > 0
@@ -170,12 +188,13 @@ def _add_envelope(
 
 @fast_kernel
 def _settled(imf: Array, mean: Array, sd_limit: float) -> bool:
+    """Whether taking `mean` away, which left `imf`, was a small enough step to stop."""
     step = old = new = 0.0
     for i in range(len(imf)):
         step += mean[i] ** 2
         old += (imf[i] + mean[i]) ** 2
         new += imf[i] ** 2
-    if new < 1e-10:
+    if new < _LEAST_ENERGY:
         return False
     if step < _ENERGY_RATIO * old:
         return True
@@ -189,8 +208,8 @@ def _sift(x: Array, max_sifts: int, sd_limit: float) -> tuple[Array, bool]:
     n = len(x)
     imf = x.copy()
     maxima, minima = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
-    work = np.empty((7, n + 8))
-    mean = work[6, :n]
+    work = np.empty((_MEAN + 1, n + _SPARE_KNOTS))
+    mean = work[_MEAN, :n]
     n_max, n_min, crossings = _find_extrema(imf, maxima, minima)
     for _ in range(max_sifts):
         if n_max + n_min <= 2 or n_max == 0 or n_min == 0:
@@ -206,6 +225,7 @@ def _sift(x: Array, max_sifts: int, sd_limit: float) -> tuple[Array, bool]:
         for i in range(n):
             imf[i] -= mean[i]
         n_max, n_min, crossings = _find_extrema(imf, maxima, minima)
+        # An IMF has its maxima above zero, its minima below, and a zero crossing between each.
         oscillates = low_tops + high_bottoms == 0 and abs(n_max + n_min - crossings) < 2
         if oscillates and _settled(imf, mean, sd_limit):
             break
@@ -216,7 +236,7 @@ def _unit_modes(
     x: Array, n_modes: int, max_sifts: int, sd_limit: float, engine: str
 ) -> list[Array]:
     """The IMFs of a signal whose standard deviation is near 1."""
-    if len(x) < 5:
+    if len(x) < _FEWEST_SAMPLES:
         return []
     if engine == "emd-signal":
         from PyEMD import EMD

@@ -10,25 +10,33 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.jit import fast_kernel
 
 _DIRECT_TAPS = 96  # Beyond this an FFT is faster than the direct sum.
+_BLOCK = 2048  # Samples that are filtered at once, so that every tap finds them in the cache.
+_SETTLING = 1.5  # Periods of a filter's slowest edge, for each order, that are mirrored at an end.
+_LARGEST_DENOMINATOR = 1000  # Of a resampling ratio; the filter's length grows with its terms.
+_ANTI_ALIAS_WINDOW = ("kaiser", 8.0)  # A stop band about 80 dB down.
+# A running level is at least this share of the largest peak within these seconds.
+_LEAST_LEVEL, _LEAST_LEVEL_SPAN = 0.1, 5
 
 
 @fast_kernel
 def _correlate_mirrored(rows: Array, out: Array, taps: Array, lead: int) -> None:
     n = rows.shape[1]
-    size = 2048
-    buffer = np.empty(size + len(taps), rows.dtype)
+    buffer = np.empty(_BLOCK + len(taps), rows.dtype)
     for row in range(len(rows)):
-        for start in range(0, n, size):
-            count = min(size, n - start)
+        for start in range(0, n, _BLOCK):
+            count = min(_BLOCK, n - start)
+            # Copy the samples that this block needs, as far as the row has them.
             first, needed = start - lead, count + len(taps) - 1
             skip = max(-first, 0)
             source, inside = rows[row, first + skip : min(first + needed, n)], buffer[skip:]
             for i in range(len(source)):
                 inside[i] = source[i]
+            # Mirror the row for those that lie before its start or after its end.
             for low, high in ((0, skip), (skip + len(source), needed)):
                 for i in range(low, high):
                     j = (first + i) % (2 * n)
                     buffer[i] = rows[row, min(j, 2 * n - 1 - j)]
+            # One tap at a time, so that the inner loop vectorises.
             target = out[row, start : start + count]
             target[:] = 0
             for k in range(len(taps)):
@@ -64,7 +72,7 @@ def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: 
     if slowest is None:
         return np.array(x, dtype=float)
     # Mirroring keeps the level at an end that falls on a QRS, where SciPy's default doubles it.
-    pad = min(x.shape[-1] - 1, int(1.5 * order * fs / slowest))
+    pad = min(x.shape[-1] - 1, int(_SETTLING * order * fs / slowest))
     sos = _butterworth(float(fs), low, high, order)
     return signal.sosfiltfilt(sos, x, padtype="even", padlen=pad)
 
@@ -76,7 +84,7 @@ def moving_mean(x: Array, width: int) -> Array:
 
 def rate_ratio(fs: float, target: float) -> Fraction:
     """`target / fs` as a fraction small enough for polyphase resampling."""
-    return Fraction(target / fs).limit_denominator(1000)
+    return Fraction(target / fs).limit_denominator(_LARGEST_DENOMINATOR)
 
 
 def resample_by(x: Array, ratio: Fraction) -> Array:
@@ -86,17 +94,25 @@ def resample_by(x: Array, ratio: Fraction) -> Array:
     # The polyphase branches differ slightly in gain, which would turn an offset into ripple.
     level = x.mean(axis=-1, keepdims=True)
     moved = signal.resample_poly(
-        x - level, ratio.numerator, ratio.denominator, -1, ("kaiser", 8.0), padtype="edge"
+        x - level,
+        ratio.numerator,
+        ratio.denominator,
+        axis=-1,
+        window=_ANTI_ALIAS_WINDOW,
+        padtype="edge",
     )
     return moved + level
 
 
 def running_level(x: Array, fs: float, span: float = 15.0) -> Array:
     """The typical peak magnitude around each sample: a smoothed running median of 2 s maxima."""
-    size = max(1, round(fs))
-    starts = np.arange(0, len(x), size)
-    peaks = ndimage.maximum_filter1d(np.maximum.reduceat(np.abs(x), starts), 2, mode="reflect")
+    second = max(1, round(fs))
+    starts = np.arange(0, len(x), second)
+    each_second = np.maximum.reduceat(np.abs(x), starts)
+    # Two seconds hold a beat at any heart rate from 30 a minute.
+    peaks = ndimage.maximum_filter1d(each_second, 2, mode="reflect")
     typical = ndimage.median_filter(peaks, int(span) | 1, mode="reflect")
     # Beside a flat stretch the median is near zero, and would blow up what comes next.
-    typical = np.maximum(typical, 0.1 * ndimage.maximum_filter1d(peaks, 5, mode="reflect"))
-    return np.interp(np.arange(len(x)), starts + size / 2, moving_mean(typical, 3))
+    largest_nearby = ndimage.maximum_filter1d(peaks, _LEAST_LEVEL_SPAN, mode="reflect")
+    typical = np.maximum(typical, _LEAST_LEVEL * largest_nearby)
+    return np.interp(np.arange(len(x)), starts + second / 2, moving_mean(typical, 3))

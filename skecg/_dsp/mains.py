@@ -7,7 +7,24 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 
 NOMINAL = (50.0, 60.0)
-_PROMINENCE = 5.0
+"""The mains frequencies in Hz."""
+HEART_BELOW = 8.0
+"""In Hz. A high-pass here takes out wander and the slow waves before a sine is fitted."""
+
+# The values below were chosen by trial.
+_SHORTEST = 0.25  # Seconds of signal in which a line is looked for.
+_SEGMENT = 4  # Seconds.
+_MOST_SEGMENTS = 64  # Spread over a long signal, so that the cost has a limit.
+_PADDED = 8  # Seconds, for bins at most 1/8 Hz apart.
+_FLANK = 5  # Hz on each side of a line, against which it must stand out.
+# A line has this many times the power of this quantile of its flanks. The quantile is high,
+# since a steady heart rate fills the flanks with lines of its own.
+_PROMINENCE, _FLANK_QUANTILE = 5.0, 0.9
+_BLOCKS = 16  # A sine's amplitude and phase are fitted this many times in each window.
+_HARMONICS = 10
+_LOWEST_HARMONIC = 30  # Hz, after folding.
+_HARMONIC_SLACK = 0.2  # Hz from a multiple of the exact mains frequency.
+_WANDER = 0.7  # Hz. What lies below does not count as the signal's power.
 
 
 def alias(frequency: float, fs: float) -> float:
@@ -19,33 +36,38 @@ class Spectrum:
     """A mean periodogram over 4 s segments, in which lines can be looked for."""
 
     def __init__(self, x: Array, fs: float):
-        size = min(len(x), round(4 * fs))
-        starts = np.linspace(0, len(x) - size, min(64, 1 + 2 * (len(x) - size) // size)).astype(int)
+        size = min(len(x), round(_SEGMENT * fs))
+        half_overlapping = 1 + 2 * (len(x) - size) // size
+        starts = np.linspace(0, len(x) - size, min(_MOST_SEGMENTS, half_overlapping)).astype(int)
         segments = np.lib.stride_tricks.sliding_window_view(x, size)[starts]
         segments = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(size)
-        padded = fft.next_fast_len(max(2 * size, round(8 * fs)), real=True)
+        padded = fft.next_fast_len(max(2 * size, round(_PADDED * fs)), real=True)
         self.power = np.mean(np.abs(fft.rfft(segments, padded)) ** 2, axis=0)
         self.frequencies, self.fs = fft.rfftfreq(padded, 1 / fs), fs
-        self.lobe = 2 * fs / size
+        self.lobe = 2 * fs / size  # Half the width in Hz of the Hann window's main lobe.
 
     def line(self, frequency: float, slack: float = 0.7) -> tuple[float, float] | None:
         """The frequency and power of a line within `slack` Hz, if it stands above its flanks."""
         off = np.abs(self.frequencies - alias(frequency, self.fs))
         inner = slack + self.lobe
-        flanks = self.power[(off > inner) & (off < inner + 5 + self.lobe)]
+        flanks = self.power[(off > inner) & (off < inner + _FLANK + self.lobe)]
         best = np.flatnonzero(off <= slack)[np.argmax(self.power[off <= slack])]
-        # A high quantile, since a steady heart rate fills the flanks with lines of its own.
-        if not len(flanks) or self.power[best] <= _PROMINENCE * np.quantile(flanks, 0.9):
+        if not len(flanks) or self.power[best] <= _PROMINENCE * np.quantile(
+            flanks, _FLANK_QUANTILE
+        ):
             return None
-        found = self.frequencies[best]
-        if 0 < best < len(self.power) - 1:
-            a, b, c = np.log(self.power[best - 1 : best + 2] + 1e-300)
-            found += (
-                np.clip((a - c) / (2 * (a - 2 * b + c) - 1e-12), -0.5, 0.5) * self.frequencies[1]
-            )
+        found = self._exact_frequency(best)
         # Undo the folding, so that harmonics are multiples of what is returned.
         whole = self.fs * round(frequency / self.fs)
         return float(whole + np.copysign(found, frequency - whole)), float(self.power[best])
+
+    def _exact_frequency(self, peak: int) -> float:
+        """The top of a parabola through the log power of a bin and of its two neighbours."""
+        if not 0 < peak < len(self.power) - 1:
+            return self.frequencies[peak]
+        left, top, right = np.log(self.power[peak - 1 : peak + 2] + 1e-300)
+        bins = np.clip((left - right) / (2 * (left - 2 * top + right) - 1e-12), -0.5, 0.5)
+        return self.frequencies[peak] + bins * self.frequencies[1]
 
     def mains(self, nominal: tuple[float, ...] = NOMINAL) -> float | None:
         """The exact frequency of the strongest line near a nominal one, if there is any."""
@@ -55,7 +77,9 @@ class Spectrum:
 
 def find_mains(x: Array, fs: float, nominal: float | None = None) -> float | None:
     """The exact frequency of the mains line near `nominal`, or near 50 or 60 Hz, if one shows."""
-    return Spectrum(x, fs).mains((nominal,) if nominal else NOMINAL) if len(x) >= fs / 4 else None
+    if len(x) < _SHORTEST * fs:
+        return None
+    return Spectrum(x, fs).mains((nominal,) if nominal else NOMINAL)
 
 
 def follow_sine(x: Array, fs: float, frequency: float, window: float) -> Array:
@@ -63,21 +87,29 @@ def follow_sine(x: Array, fs: float, frequency: float, window: float) -> Array:
 
     `x` should hold no wander.
     """
-    size = max(1, round(fs * window / 16))
-    starts, at = np.arange(0, len(x), size), np.arange(len(x), dtype=float)
+    at = np.arange(len(x), dtype=float)
     turns = at * (frequency / fs)
+    # Whole turns are dropped first, so that float32 is exact enough for any length.
     phase = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
     cos, sin = np.cos(phase), np.sin(phase)
-    sums = [
-        np.add.reduceat(p, starts, dtype=float)
-        for p in (x * cos, x * sin, cos**2, sin**2, cos * sin)
-    ]
-    xc, xs, cc, ss, cs = ndimage.convolve1d(sums, np.hanning(17), mode="constant")
-    # At half the sampling rate one of the two terms vanishes.
-    cc, ss = cc + 1e-4 * (cc + ss), ss + 1e-4 * (cc + ss)
-    a, b = np.array([xc * ss - xs * cs, xs * cc - xc * cs]) / (cc * ss - cs**2)
-    centres = starts + (size - 1) / 2
-    return np.interp(at, centres, a) * cos + np.interp(at, centres, b) * sin
+
+    # The sums of the normal equations, over each block and then over the window's blocks.
+    block = max(1, round(fs * window / _BLOCKS))
+    starts = np.arange(0, len(x), block)
+    products = x * cos, x * sin, cos**2, sin**2, cos * sin
+    sums = [np.add.reduceat(product, starts, dtype=float) for product in products]
+    windowed = ndimage.convolve1d(sums, np.hanning(_BLOCKS + 1), mode="constant")
+    x_cos, x_sin, cos_cos, sin_sin, cos_sin = windowed
+
+    # At half the sampling rate one of the two terms vanishes; a ridge keeps the system solvable.
+    ridge = 1e-4 * (cos_cos + sin_sin)
+    cos_cos, sin_sin = cos_cos + ridge, sin_sin + ridge
+    determinant = cos_cos * sin_sin - cos_sin**2
+    of_cos = (x_cos * sin_sin - x_sin * cos_sin) / determinant
+    of_sin = (x_sin * cos_cos - x_cos * cos_sin) / determinant
+
+    centres = starts + (block - 1) / 2
+    return np.interp(at, centres, of_cos) * cos + np.interp(at, centres, of_sin) * sin
 
 
 def estimate_mains(x: Array, fs: float, window: float = 3.0, least: float = 0.0) -> Array:
@@ -86,16 +118,21 @@ def estimate_mains(x: Array, fs: float, window: float = 3.0, least: float = 0.0)
     A line with under `least` of the signal's power is left out.
     """
     hum = np.zeros(len(x))
-    if len(x) < 0.25 * fs:
+    if len(x) < _SHORTEST * fs:
         return hum
     spectrum = Spectrum(x, fs)
     base = spectrum.mains()
     if base is None:
         return hum
-    fast = bandpass(x, fs, 8.0, None)
-    floor = least * np.var(bandpass(x, fs, 0.7, None)) if least else 0.0
-    for k in range(1, 11):
-        if k == 1 or (alias(k * base, fs) > 30 and spectrum.line(k * base, 0.2) is not None):
-            sine = follow_sine(fast - hum, fs, k * base, window)
-            hum += sine * (np.mean(sine**2) > floor)
+    fast = bandpass(x, fs, HEART_BELOW, None)
+    floor = least * np.var(bandpass(x, fs, _WANDER, None)) if least else 0.0
+    harmonics = [
+        frequency
+        for frequency in (k * base for k in range(2, _HARMONICS + 1))
+        if alias(frequency, fs) > _LOWEST_HARMONIC and spectrum.line(frequency, _HARMONIC_SLACK)
+    ]
+    for frequency in (base, *harmonics):
+        sine = follow_sine(fast - hum, fs, frequency, window)
+        if np.mean(sine**2) > floor:
+            hum += sine
     return hum

@@ -13,9 +13,24 @@ BEFORE, AFTER = 0.42, 0.8
 REACH = 40.0
 """Beats further apart than this many seconds do not inform each other."""
 
+# The values below were chosen by trial, and the trained denoiser depends on them.
+# Likeness is judged on the QRS and on the whole beat: a band in Hz, and seconds around the R peak.
+_QRS_BAND, _HALF_QRS = (5.0, 35.0), 0.09
+_BEAT_BAND, _BEAT_WINDOW = (1.5, 25.0), (0.22, 0.4)
+_ALIGN_ROUNDS = 3
+_ALIGN_DAMPING = 0.8  # The share of each round's shift that is made.
+_LARGEST_SHIFT = 0.02  # Seconds from the given R peak; one round moves at most half of it.
+# A beat owns this share of the interval before it, but no more than these seconds.
+_SHARE_BEFORE, _MOST_BEFORE = 0.36, 0.3
+_LONE_AFTER = 0.6  # Seconds that a beat owns after it when there is no interval to go by.
+_FADE = 0.06  # Seconds over which one beat gives way to the next.
+_END_MARGIN = 0.04  # Seconds before `AFTER`, which leave room for the fade.
+_TREND_REACH = 6  # Beats to each side at which the trend's weight has fallen to zero.
+
 
 @fast_kernel
 def _cubic_taps(t: float) -> tuple[float, float, float, float]:
+    """Lagrange's weights of the samples at -1, 0, 1 and 2 for the value at `t`."""
     return (
         -t * (t - 1) * (t - 2) / 6,
         (t + 1) * (t - 1) * (t - 2) / 2,
@@ -54,7 +69,20 @@ def squared_distances(rows: Array) -> Array:
     """The mean squared difference of every pair of rows."""
     products = rows @ rows.T / rows.shape[1]
     energy = np.diag(products)
-    return np.maximum(energy[:, None] + energy - 2 * products, 1e-5 * energy.mean() + 1e-20)
+    floor = 1e-5 * energy.mean() + 1e-20  # Distances are divisors, and rounding can go below zero.
+    return np.maximum(energy[:, None] + energy - 2 * products, floor)
+
+
+def _fall_off(apart: Array) -> Array:
+    """A weight that falls as a parabola to 0 at a distance of 1, and is 0 for the beat itself."""
+    return np.maximum(1 - apart**2, 0) * (apart > 0)
+
+
+def _shift_towards(models: Array, rows: Array) -> Array:
+    """The shift in samples that brings each row nearest to its model, to the first order."""
+    taper = np.hanning(rows.shape[1]).astype(np.float32) ** 0.5
+    slope = np.gradient(models, axis=1) * taper
+    return np.sum((models - rows) * slope, axis=1) / (np.sum(slope**2, axis=1) + 1e-20)
 
 
 class BeatGrid:
@@ -64,6 +92,8 @@ class BeatGrid:
     ----------
     at : ndarray of shape (n_beats,)
         The aligned positions.
+    near : ndarray of shape (n_beats, n_beats)
+        From 1 to 0, how near in time each other beat is; 0 for the beat itself.
     weights : ndarray of shape (n_beats, n_beats)
         How much each other beat says about each beat; rows sum to 1, or to 0 for a lone beat.
     owned : ndarray of shape (n_beats, n_lags)
@@ -71,43 +101,51 @@ class BeatGrid:
     """
 
     def __init__(self, x: Array, fs: float, beats: Array):
-        self.fs, self.n, self.at = fs, len(x), beats.astype(float)
+        self.fs = fs
+        self.n = len(x)
+        self.at = beats.astype(float)
         self.lead = round(BEFORE * fs)
         self.length = self.lead + round(AFTER * fs)
         self.unit = float(np.abs(x).max()) or 1.0
-        self.sharp = bandpass(x / self.unit, fs, 5.0, 35.0)
-        self.broad = bandpass(x / self.unit, fs, 1.5, 25.0, order=1)
         apart = np.abs(self.at[:, None] - self.at) / (REACH * fs)
-        self.near = (np.maximum(1 - apart**2, 0) * (apart > 0)).astype(np.float32)
-        self._align(beats)
+        self.near = _fall_off(apart).astype(np.float32)
+        self._align(x / self.unit, beats)
         self.owned = self._territory()
 
-    def _align(self, beats: Array) -> None:
-        half, limit = round(0.09 * self.fs), 0.02 * self.fs
-        for _ in range(3):
-            shapes = self.window(self.sharp, 0.09, 0.09)
-            distance = squared_distances(shapes) ** 2
-            distance *= squared_distances(self.window(self.broad, 0.22, 0.4))
-            weights = self.near * (distance.min() / distance)
-            self.weights = weights / (weights.sum(axis=1, keepdims=True) + 1e-30)
-            model = self.weights @ shapes
-            slope = np.gradient(model, axis=1) * np.hanning(2 * half).astype(np.float32) ** 0.5
-            shift = np.sum((model - shapes) * slope, axis=1) / (np.sum(slope**2, axis=1) + 1e-20)
-            self.at = np.clip(
-                self.at + 0.8 * shift.clip(-limit / 2, limit / 2), beats - limit, beats + limit
-            )
+    def _align(self, x: Array, beats: Array) -> None:
+        """In turns, weigh the beats by likeness and move each towards the mean of its likes."""
+        sharp = bandpass(x, self.fs, *_QRS_BAND)
+        broad = bandpass(x, self.fs, *_BEAT_BAND, order=1)
+        limit = _LARGEST_SHIFT * self.fs
+        for _ in range(_ALIGN_ROUNDS):
+            complexes = self.window(sharp, _HALF_QRS, _HALF_QRS)
+            self.weights = self._likeness(complexes, self.window(broad, *_BEAT_WINDOW))
+            shift = _shift_towards(self.weights @ complexes, complexes)
+            moved = self.at + _ALIGN_DAMPING * shift.clip(-limit / 2, limit / 2)
+            self.at = np.clip(moved, beats - limit, beats + limit)
+
+    def _likeness(self, complexes: Array, whole_beats: Array) -> Array:
+        """Weights that fall with the distance in shape, above all the QRS's, and in time."""
+        distance = squared_distances(complexes) ** 2
+        distance *= squared_distances(whole_beats)
+        weights = self.near * (distance.min() / distance)
+        return weights / (weights.sum(axis=1, keepdims=True) + 1e-30)
 
     def _territory(self) -> Array:
         intervals = np.diff(self.at) / self.fs
-        ahead = np.minimum(0.36 * intervals, 0.3)
-        before = np.r_[np.median(ahead) if len(ahead) else 0.3, ahead]
-        after = np.r_[intervals - ahead, np.median(intervals - ahead) if len(ahead) else 0.6]
+        before = np.minimum(_SHARE_BEFORE * intervals, _MOST_BEFORE)
+        after = intervals - before
+        # On their open sides, the first and the last beat own what is usual.
+        before = np.r_[np.median(before) if len(intervals) else _MOST_BEFORE, before]
+        after = np.r_[after, np.median(after) if len(intervals) else _LONE_AFTER]
+        after = np.minimum(after, AFTER - _END_MARGIN)
+
         lags = ((np.arange(self.length) - self.lead) / self.fs).astype(np.float32)
-        inside = np.minimum(lags + before[:, None], np.minimum(after, AFTER - 0.04)[:, None] - lags)
-        times = self.at[:, None] + lags * self.fs
-        return ((inside / 0.06 + 0.5).clip(0, 1) * ((times >= 0) & (times < self.n))).astype(
-            np.float32
-        )
+        seconds_inside = np.minimum(lags + before[:, None], after[:, None] - lags)
+        share = (seconds_inside / _FADE + 0.5).clip(0, 1)
+        samples = self.at[:, None] + lags * self.fs
+        recorded = (samples >= 0) & (samples < self.n)
+        return (share * recorded).astype(np.float32)
 
     def window(self, x: Array, before: float, after: float) -> Array:
         """Each beat's samples of `x` from `before` to `after` seconds around it."""
@@ -150,9 +188,10 @@ def predict_from_neighbours(x: Array, fs: float, beats: Array) -> Neighbours:
     rows = grid.rows(x / grid.unit)
     mean = grid.average(rows, grid.weights)
     spread = np.sqrt(np.maximum(grid.average(rows**2, grid.weights) - mean**2, 0))
+    # The number of equally weighted beats that would average noise down as far.
     count = (grid.weights @ grid.owned) ** 2 / (grid.weights**2 @ grid.owned + 1e-9)
-    apart = np.abs(np.subtract.outer(*[np.arange(len(beats), dtype=np.float32)] * 2))
-    close = np.maximum(1 - (apart / 6) ** 2, 0) * (apart > 0)
+    order = np.arange(len(beats), dtype=np.float32)
+    close = _fall_off(np.abs(order[:, None] - order) / _TREND_REACH)
     trend = grid.average(rows - mean, close / 4)
     mean, spread, trend = (grid.unit * grid.signal(each) for each in (mean, spread, trend))
     return Neighbours(mean, spread, grid.signal(count), trend)

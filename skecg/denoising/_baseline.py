@@ -1,9 +1,8 @@
 """Non-linear removal of baseline wander."""
 
-from typing import Any
-
 from scipy import ndimage
 
+from skecg._contract.types import SearchSpace
 from skecg._dsp.arrays import Array, to_odd_samples
 from skecg.base import BaseDenoiser, Number, Range
 
@@ -16,7 +15,7 @@ class _BaselineRemover(BaseDenoiser):
     first: float
     second: float
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"first": Range(0.1, 0.8), "second": Range(0.2, 2.0)}
 
     def _widths(self) -> tuple[int, int]:

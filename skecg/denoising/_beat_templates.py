@@ -1,18 +1,27 @@
 """Denoising by the average of like beats."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from skecg._contract.params import HERTZ, NON_NEGATIVE
+from skecg._contract.types import Predictor, SearchSpace
 from skecg._dsp.arrays import Array, to_samples
 from skecg._dsp.filters import bandpass, moving_mean
 from skecg._dsp.templates import BeatGrid
 from skecg.base import BaseDenoiser, Number, Range
 from skecg.beats import BEAT_DETECTOR, RPeakDetector, detect_beats
 
-_BAND_EDGES = (4.0, 20.0)
+# The values below were chosen by trial.
+_BAND_EDGES = (20.0, 4.0)  # Hz, between the three bands of the residual, from the top.
+_BAND_SHARES = (0.1, 0.3, 0.6)  # Of the allowed variation. Real beats vary least in the top band.
+_POWER_SPAN = 2.0  # Seconds over which a band's power is measured.
+# Beats are clustered by this band in Hz, from and to these seconds around the R peak.
+_SHAPE_BAND, _SHAPE_WINDOW = (4.0, 30.0), (0.1, 0.12)
+_DISTANCE_FLOOR = 0.3  # Of a cluster's median distance, so that no beat outweighs all others.
+_HALF_QRS = 0.06  # Seconds.
+_LARGEST_GAIN_CHANGE = 0.3  # Of a template's QRS.
+_GAIN_TRUST = 0.7  # The share of the measured change that is made.
 
 
 def leader_follower(shapes: Array, similarity: float) -> Array:
@@ -28,7 +37,8 @@ def leader_follower(shapes: Array, similarity: float) -> Array:
     centres, counts = np.zeros(shapes.shape), np.zeros(len(shapes), dtype=int)
     labels, n = np.empty(len(shapes), dtype=int), 0
     for k, shape in enumerate(shapes):
-        alike = 2 * centres[:n] @ shape / (np.sum(centres[:n] ** 2, axis=1) + shape @ shape + 1e-30)
+        energies = np.sum(centres[:n] ** 2, axis=1) + shape @ shape
+        alike = 2 * centres[:n] @ shape / (energies + 1e-30)
         best = int(np.argmax(alike)) if n and alike.max() >= similarity else n
         labels[k], n = best, max(n, best + 1)
         counts[best] += 1
@@ -93,7 +103,7 @@ class BeatTemplateDenoiser(BaseDenoiser):
         min_beats: int = 4,
         variation: float = 0.02,
         highpass: float | None = 0.5,
-        beat_detector: Any = None,
+        beat_detector: Predictor | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -104,7 +114,7 @@ class BeatTemplateDenoiser(BaseDenoiser):
         self.beat_detector = beat_detector
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"similarity": Range(0.6, 0.98), "variation": Range(0.002, 0.2, log=True)}
 
     def _check_params(self) -> None:
@@ -112,39 +122,63 @@ class BeatTemplateDenoiser(BaseDenoiser):
         self._check_below_nyquist("highpass")
 
     def transform_signal(self, x: Array) -> Array:
-        beats, x = (
-            detect_beats(x, self.fs, self.beat_detector),
-            bandpass(x, self.fs, self.highpass, None),
-        )
+        beats = detect_beats(x, self.fs, self.beat_detector)
+        x = bandpass(x, self.fs, self.highpass, None)
         if len(beats) < self.min_beats:
             return x
         model, covered = self._templates(x, beats)
-        rest = x * covered - model
-        smooth = [rest, *(bandpass(rest, self.fs, None, f) for f in _BAND_EDGES[::-1]), 0 * rest]
-        allowed, removed = self.variation * np.var(model) + 1e-300, np.zeros(len(x))
-        # Real beats vary least in the top band.
-        for share, (upper, lower) in zip((0.1, 0.3, 0.6), pairwise(smooth), strict=True):
-            power = moving_mean((upper - lower) ** 2, to_samples(2.0, self.fs))
-            removed += (upper - lower) * (1 - share * allowed / np.maximum(power, share * allowed))
-        return x - removed * covered
+        allowed_power = self.variation * np.var(model) + 1e-300
+        return x - self._excess(x * covered - model, allowed_power) * covered
+
+    def _excess(self, residual: Array, allowed_power: float) -> Array:
+        """The part of the residual that is more, band by band, than real beats vary."""
+        lowpassed = [bandpass(residual, self.fs, None, edge) for edge in _BAND_EDGES]
+        bands = [upper - lower for upper, lower in pairwise([residual, *lowpassed])]
+        bands.append(lowpassed[-1])
+        excess = np.zeros(len(residual))
+        for band, share in zip(bands, _BAND_SHARES, strict=True):
+            allowed = share * allowed_power
+            power = moving_mean(band**2, to_samples(_POWER_SPAN, self.fs))
+            excess += band * (1 - allowed / np.maximum(power, allowed))
+        return excess
 
     def _templates(self, x: Array, beats: Array) -> tuple[Array, Array]:
         """The templates put back in time, and from 0 to 1 where there is one."""
         grid = BeatGrid(x, self.fs, beats)
-        shapes = grid.window(bandpass(x / grid.unit, self.fs, 4.0, 30.0), 0.1, 0.12)
+        scaled = x / grid.unit
+        shapes = grid.window(bandpass(scaled, self.fs, *_SHAPE_BAND), *_SHAPE_WINDOW)
         labels = leader_follower(shapes, self.similarity)
-        rows, distance = grid.rows(x / grid.unit), np.ones(len(beats))
-        for label in np.unique(labels):
-            own = labels == label
-            error = (rows[own] - np.median(rows[own], axis=0)) ** 2 * grid.owned[own]
-            distance[own] = error.mean(axis=1) + 0.3 * np.median(error.mean(axis=1)) + 1e-12
-        peers = (labels[:, None] == labels) * (grid.near + np.eye(len(beats)))
-        usual = (np.count_nonzero(peers, axis=1) >= self.min_beats)[:, None]
-        weights = peers / distance
+        rows = grid.rows(scaled)
+
+        same_cluster = labels[:, None] == labels
+        peers = same_cluster * (grid.near + np.eye(len(beats)))
+        weights = peers / _distance_to_median(rows, labels, grid.owned)
         templates = grid.average(rows, weights / weights.sum(axis=1, keepdims=True))
-        # Breathing scales the QRS, which is large enough to measure that on.
-        qrs = np.exp(-(((np.arange(grid.length) - grid.lead) / (0.06 * self.fs)) ** 4))
-        shape = (templates - (templates @ qrs / qrs.sum())[:, None]) * qrs
-        gain = np.sum((rows - templates) * shape, axis=1) / (np.sum(shape**2, axis=1) + 1e-30)
-        templates += 0.7 * gain.clip(-0.3, 0.3)[:, None] * shape
+        templates += _breathing(grid, rows, templates)
+
+        usual = (np.count_nonzero(peers, axis=1) >= self.min_beats)[:, None]
         return grid.unit * grid.signal(templates * usual), grid.signal(np.ones_like(rows) * usual)
+
+
+def _distance_to_median(rows: Array, labels: Array, owned: Array) -> Array:
+    """Each beat's mean squared difference from the median of its cluster, plus a floor."""
+    distance = np.ones(len(rows))
+    for label in np.unique(labels):
+        members = labels == label
+        squares = (rows[members] - np.median(rows[members], axis=0)) ** 2
+        errors = (squares * owned[members]).mean(axis=1)
+        distance[members] = errors + _DISTANCE_FLOOR * np.median(errors) + 1e-12
+    return distance
+
+
+def _breathing(grid: BeatGrid, rows: Array, templates: Array) -> Array:
+    """What to add to each template so that its QRS has the size of its own beat's.
+
+    Breathing scales the QRS, which is large enough to measure that on.
+    """
+    lags = np.arange(grid.length) - grid.lead
+    window = np.exp(-((lags / (_HALF_QRS * grid.fs)) ** 4))
+    level = templates @ window / window.sum()
+    qrs = (templates - level[:, None]) * window
+    change = np.sum((rows - templates) * qrs, axis=1) / (np.sum(qrs**2, axis=1) + 1e-30)
+    return _GAIN_TRUST * change.clip(-_LARGEST_GAIN_CHANGE, _LARGEST_GAIN_CHANGE)[:, None] * qrs

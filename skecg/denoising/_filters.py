@@ -1,15 +1,19 @@
 """Fixed linear filters."""
 
-from typing import Any
-
 import numpy as np
 from scipy import signal
 
 from skecg._contract.params import HERTZ, MAINS
+from skecg._contract.types import SearchSpace
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
-from skecg._dsp.mains import alias, find_mains, follow_sine
+from skecg._dsp.mains import HEART_BELOW, alias, find_mains, follow_sine
 from skecg.base import BaseDenoiser, Flag, Number, Range
+
+_EDGE_SLACK = 0.1  # Hz. A notch this near to 0 Hz or to half the rate is taken to lie there.
+_ASSUMED_MAINS = 60.0  # Hz. It sets the width of the notch at 0 Hz where no mains shows.
+# In units of 1 / width seconds, the time scale on which a notch rings. Chosen by trial.
+_STEADY_WINDOW, _SETTLING = 8, 3
 
 
 class BandpassFilter(BaseDenoiser):
@@ -49,7 +53,7 @@ class BandpassFilter(BaseDenoiser):
         self.order = order
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         high = Range(15.0, min(150.0, 0.45 * self.fs), log=True)
         return {"low": Range(0.05, 3.0, log=True), "high": high, "order": Range(1, 4)}
 
@@ -107,36 +111,42 @@ class CombFilter(BaseDenoiser):
         self.notch_zero = notch_zero
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"quality": Range(5.0, 200.0, log=True), "notch_zero": [False, True]}
 
     def _notch(self, frequency: float, width: float) -> Array:
         """A second-order section; at 0 Hz and at half the rate it reduces to the first order."""
-        gain = 1 / (
-            1 + np.tan(np.pi * width / self.fs / 2 * (1 if self._at_edge(frequency) else 2))
-        )
         cos = np.cos(2 * np.pi * frequency / self.fs)
+        half_width = np.pi * width / self.fs  # In radians a sample.
         if self._at_edge(frequency):
+            # Only one side of the notch lies within the spectrum.
+            gain = 1 / (1 + np.tan(half_width / 2))
             sign = np.sign(cos)
-            return np.array([gain, -sign * gain, 0, 1, -sign * (2 * gain - 1), 0])
-        return np.array([gain, -2 * gain * cos, gain, 1, -2 * gain * cos, 2 * gain - 1])
+            numerator = gain, -sign * gain, 0
+            denominator = 1, -sign * (2 * gain - 1), 0
+        else:
+            gain = 1 / (1 + np.tan(half_width))
+            numerator = gain, -2 * gain * cos, gain
+            denominator = 1, -2 * gain * cos, 2 * gain - 1
+        return np.array([*numerator, *denominator])
 
     def _at_edge(self, frequency: float) -> bool:
-        return min(frequency, self.fs / 2 - frequency) < 0.1
+        return min(frequency, self.fs / 2 - frequency) < _EDGE_SLACK
 
     def transform_signal(self, x: Array) -> Array:
         mains = self.mains or find_mains(x, self.fs)
-        width = min((mains or 60.0) / self.quality, self.fs / 4)
+        width = min((mains or _ASSUMED_MAINS) / self.quality, self.fs / 4)
         teeth = [0.0] if self.notch_zero else []
         if mains:
-            multiples = range(1, max(1, int((self.fs / 2 + 0.1) / mains)) + 1)
+            multiples = range(1, max(1, int((self.fs / 2 + _EDGE_SLACK) / mains)) + 1)
             teeth += [alias(k * mains, self.fs) for k in multiples]
             # Mirroring breaks the hum's phase, and the notch would ring at both ends. Taking out
             # the steady part first avoids that, and changes nothing that the notch would pass.
-            fast = bandpass(x, self.fs, 8.0, None)
-            x = x - sum(follow_sine(fast, self.fs, k * mains, 8 / width) for k in multiples)
+            fast = bandpass(x, self.fs, HEART_BELOW, None)
+            window = _STEADY_WINDOW / width
+            x = x - sum(follow_sine(fast, self.fs, k * mains, window) for k in multiples)
         if not teeth:
             return x
         sos = np.array([self._notch(tooth, width) for tooth in teeth])
-        pad = min(len(x) - 1, int(3 * self.fs / width))
+        pad = min(len(x) - 1, int(_SETTLING * self.fs / width))
         return signal.sosfiltfilt(sos, x, padtype="even", padlen=pad)

@@ -1,7 +1,6 @@
 """The network that rebuilds a lead from all leads."""
 
-from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,11 +12,16 @@ from sklearn.utils import Tags, check_random_state
 
 from skecg._contract.params import COUNT, POSITIVE
 from skecg._contract.signals import check_clean_target, has_gaps
+from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps, to_odd_samples, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import BaseDenoiser, Flag, Many, Number, OneOf, Range
 
-_BATCH = 128
+_BATCH = 128  # Windows in each step of back-propagation; an RBM takes half as many.
+_RBM_LEARNING_RATE = 0.01
+_BASELINE_SPAN = 1.0  # Seconds.
+_OVERLAP = 8  # The windows that rebuild each sample.
+_WINDOWS_AT_ONCE = 2048  # Limits the memory that a long signal needs.
 
 
 class LeadReconstructor(BaseDenoiser):
@@ -95,7 +99,7 @@ class LeadReconstructor(BaseDenoiser):
         pretrain_epochs: int = 1,
         epochs: int = 5,
         learning_rate: float = 3e-4,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -112,7 +116,7 @@ class LeadReconstructor(BaseDenoiser):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"window": Range(0.25, 2.0, log=True), "learning_rate": Range(5e-5, 2e-3, log=True)}
 
     def __sklearn_tags__(self) -> Tags:
@@ -122,7 +126,7 @@ class LeadReconstructor(BaseDenoiser):
 
     def remove_baseline(self, x: Array) -> Array:
         """One gap-free signal without what `baseline` takes for wander."""
-        size = to_odd_samples(1.0, self.fs)
+        size = to_odd_samples(_BASELINE_SPAN, self.fs)
         if self.baseline == "mean":
             return x - moving_mean(x, size)
         return x - ndimage.median_filter(np.pad(x, size, "symmetric"), size)[size:-size]
@@ -144,12 +148,13 @@ class LeadReconstructor(BaseDenoiser):
             )
         return list(range(n_leads)) if self.lead is None else [self.lead]
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None) -> Self:
         """Train on noisy signals `X` and their clean forms `y`."""
         noisy = self._check(X)
         clean, rng = check_clean_target(y, noisy), check_random_state(self.random_state)
         given, wanted = self._windows(self._records(noisy.rows), self._records(clean.rows), rng)
         scale = np.float32(1 / (wanted.std() + 1e-12))
+        # The RBMs see sigmoid(z), whose equal among tanh units is tanh(z / 2).
         given *= scale / 2
         wanted *= scale
         batch = min(_BATCH, len(given))
@@ -171,7 +176,9 @@ class LeadReconstructor(BaseDenoiser):
             self.weights_ |= {f"{i}.w": w, f"{i}.b": b}
         return self
 
-    def _windows(self, noisy: list[Array], clean: list[Array], rng: Any) -> tuple[Array, Array]:
+    def _windows(
+        self, noisy: list[Array], clean: list[Array], rng: np.random.RandomState
+    ) -> tuple[Array, Array]:
         if len({len(leads) for leads in noisy}) > 1:
             raise ValueError("The rows differ in their number of leads; set combine_leads=False.")
         size, rebuilt = to_samples(self.window, self.fs), self._rebuilt(len(noisy[0]))
@@ -179,10 +186,10 @@ class LeadReconstructor(BaseDenoiser):
         given, wanted = [], []
         for x, target in zip(noisy, clean, strict=True):
             starts = np.arange(0, x.shape[1] - size + 1, self.step)
-            missing = np.r_[0, np.cumsum(np.isnan(target[rebuilt]).any(axis=0))]
-            starts = starts[
-                (missing[starts] == missing[starts + size]) & (rng.rand(len(starts)) < chance)
-            ]
+            gaps_before = np.r_[0, np.cumsum(np.isnan(target[rebuilt]).any(axis=0))]
+            gap_free = gaps_before[starts] == gaps_before[starts + size]
+            drawn = rng.rand(len(starts)) < chance
+            starts = starts[gap_free & drawn]
             if len(starts):
                 given.append(_cut(self._flat(x), starts, size))
                 wanted.append(_cut(self._flat(target[rebuilt]), starts, size))
@@ -192,12 +199,12 @@ class LeadReconstructor(BaseDenoiser):
             )
         return np.concatenate(given), np.concatenate(wanted)
 
-    def _pretrain(self, network: MLPRegressor, visible: Array, rng: Any) -> None:
+    def _pretrain(self, network: MLPRegressor, visible: Array, rng: np.random.RandomState) -> None:
         visible = visible[rng.permutation(len(visible))]
         for size, w, b in zip(self.hidden, network.coefs_, network.intercepts_, strict=False):
             machine = BernoulliRBM(
                 size,
-                learning_rate=0.01,
+                learning_rate=_RBM_LEARNING_RATE,
                 batch_size=_BATCH // 2,
                 n_iter=self.pretrain_epochs,
                 random_state=rng,
@@ -207,7 +214,7 @@ class LeadReconstructor(BaseDenoiser):
             w[:] = machine.components_.T / 4
             b[:] = machine.intercept_hidden_ / 2 + w.sum(axis=0)
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """Rebuild the leads. The result has the form of `X`, with NaN in its gaps."""
         if not hasattr(self, "weights_"):
             raise NotFittedError(
@@ -225,24 +232,33 @@ class LeadReconstructor(BaseDenoiser):
                 f"The network was fitted on {len(weights['0.w']) // size} leads at once, but a row "
                 f"has {len(leads)}. Pass the same leads, or fit with combine_leads=False."
             )
-        rebuilt, taper = self._rebuilt(len(leads)), np.hanning(size + 2)[1:-1]
+        rebuilt = self._rebuilt(len(leads))
         padded = np.pad(self._flat(leads) * weights["scale"] / 2, ((0, 0), (size, size)))
-        total, cover = np.zeros((len(rebuilt), n + 2 * size)), np.zeros(n + 2 * size)
-        starts, last = np.arange(0, n + size + 1, max(1, size // 8)), len(weights) // 2 - 1
-        for low, high in pairwise([*range(0, len(starts), 2048), len(starts)]):
-            h = _cut(padded, starts[low:high], size)
-            for i in range(last):
-                h = np.tanh(h @ weights[f"{i}.w"] + weights[f"{i}.b"])
-            h = (h @ weights[f"{last}.w"] + weights[f"{last}.b"]).reshape(len(h), -1, size)
-            for start, part in zip(starts[low:high], h * taper, strict=True):
+        all_starts = np.arange(0, n + size + 1, max(1, size // _OVERLAP))
+
+        # Overlap and add, under a Hann window without its two zeros.
+        taper = np.hanning(size + 2)[1:-1]
+        total = np.zeros((len(rebuilt), padded.shape[1]))
+        cover = np.zeros(padded.shape[1])
+        for first in range(0, len(all_starts), _WINDOWS_AT_ONCE):
+            starts = all_starts[first : first + _WINDOWS_AT_ONCE]
+            windows = self._forward(_cut(padded, starts, size)).reshape(len(starts), -1, size)
+            for start, part in zip(starts, windows * taper, strict=True):
                 total[:, start : start + size] += part
                 cover[start : start + size] += taper
         result = total[:, size:-size] / cover[size:-size] / weights["scale"]
         leads[rebuilt] = np.where(np.isnan(leads[rebuilt]), np.nan, result)
 
+    def _forward(self, rows: Array) -> Array:
+        """The tanh layers, and then the linear one."""
+        weights = self.weights_
+        n_hidden = sum(name.endswith(".w") for name in weights) - 1
+        for i in range(n_hidden):
+            rows = np.tanh(rows @ weights[f"{i}.w"] + weights[f"{i}.b"])
+        return rows @ weights[f"{n_hidden}.w"] + weights[f"{n_hidden}.b"]
+
 
 def _cut(leads: Array, starts: Array, size: int) -> Array:
     """One row for each start, with the windows of all leads side by side."""
-    return (
-        sliding_window_view(leads, size, axis=1).transpose(1, 0, 2)[starts].reshape(len(starts), -1)
-    )
+    by_start = sliding_window_view(leads, size, axis=1).transpose(1, 0, 2)
+    return by_start[starts].reshape(len(starts), -1)

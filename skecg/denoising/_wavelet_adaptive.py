@@ -1,10 +1,9 @@
 """Wavelet denoisers whose gain changes over time (Morya and Agrawal's review)."""
 
-from typing import Any
-
 import numpy as np
 
 from skecg._contract.params import NON_NEGATIVE, WAVELET
+from skecg._contract.types import Predictor, SearchSpace
 from skecg._dsp.arrays import Array, bridge_gaps, runs_to_mask
 from skecg._dsp.wavelets import Transform, mad_sigma
 from skecg.base import BaseDenoiser, OneOf, Range
@@ -58,7 +57,7 @@ class TimeFrequencyDenoiser(BaseDenoiser):
         wavelet: str = "db2",
         level: int | None = None,
         function: str = "garrote",
-        delineator: Any = None,
+        delineator: Predictor | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -70,7 +69,7 @@ class TimeFrequencyDenoiser(BaseDenoiser):
         self.delineator = delineator
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"inside": Range(0.0, 3.0), "outside": Range(1.0, 6.0), "function": list(FUNCTIONS)}
 
     def transform_signal(self, x: Array) -> Array:
@@ -133,7 +132,7 @@ class WaveletWienerDenoiser(BaseDenoiser):
         self.level = level
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         wavelets = ["haar", "db2", "sym4", "bior2.2", "bior4.4"]
         return {"wavelet": wavelets, "pilot_wavelet": wavelets, "threshold": Range(1.0, 4.5)}
 

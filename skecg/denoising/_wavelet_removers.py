@@ -9,6 +9,7 @@ import pandas as pd
 
 from skecg import metrics
 from skecg._contract.params import MAINS
+from skecg._contract.types import SearchSpace, SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.mains import alias, find_mains
 from skecg._dsp.wavelets import octave_of
@@ -28,7 +29,7 @@ class _LevelRemover(BaseDenoiser):
     function: str
     rule: str
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         wavelets = ["sym4", "sym8", "db10", "coif4"]
         return {"wavelet": wavelets, "function": list(FUNCTIONS), "rule": list(_RULES)}
 
@@ -127,7 +128,7 @@ class WaveletWanderRemover(_LevelRemover):
         self.rule = rule
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return super().search_space() | {"cutoff": Range(0.2, 1.5, log=True)}
 
     def transform_signal(self, x: Array) -> Array:
@@ -136,8 +137,8 @@ class WaveletWanderRemover(_LevelRemover):
 
 
 def select_wavelet_denoiser(
-    noisy: Any,
-    clean: Any,
+    noisy: SignalsLike,
+    clean: SignalsLike,
     fs: float,
     *,
     wavelets: Sequence[str] = ("db4", "db8", "sym4", "sym8"),

@@ -1,13 +1,13 @@
 """What all SNR estimators share: the window, the outputs and the grades."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from skecg._contract.layout import as_rows
-from skecg._contract.params import DURATION, check_param
+from skecg._contract.params import DURATION, Constraint, check_param
 from skecg._contract.signals import check_target
+from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array, map_pieces, runs_to_mask, split_pieces, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Number, OneOf, SignalTransformer, check_signals
@@ -15,10 +15,22 @@ from skecg.metrics import snr_mae
 
 LOWEST, HIGHEST = -20.0, 60.0
 """The range of every estimate, in dB."""
-CONSTRAINTS = {"window": (None, DURATION), "output": OneOf(("db", "ratio", "noise"))}
+WANDER = 0.5
+"""In Hz. The heart's power is counted above it."""
+# The values below were chosen by trial.
+_BEFORE_BEAT, _AFTER_BEAT = 0.4, 0.8  # Seconds around an R peak that its waves can reach.
+_UNSEEN_EDGE = 0.1  # Seconds from an end of the signal within which a QRS may be missed.
+_FEWEST_SAMPLES = 8  # With fewer outside gaps, both powers are zero.
+# A long signal goes in pieces of at least these seconds and windows, with this margin in seconds.
+_PIECE, _WINDOWS_A_PIECE, _MARGIN = 600, 4, 60
+
+CONSTRAINTS: dict[str, Constraint] = {
+    "window": (None, DURATION),
+    "output": OneOf(("db", "ratio", "noise")),
+}
 
 
-def grade_snr(snr: Any, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
+def grade_snr(snr: SignalsLike, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
     """Grade each sample: 2 is fit for full wave analysis, 1 for QRS detection only, 0 for neither.
 
     Parameters
@@ -47,9 +59,10 @@ def near_beats(beats: Array, x: Array, fs: float) -> Array:
     if len(at) > 1:
         interval = int(np.median(np.diff(at)))
         due = np.r_[at - interval, at + interval]
-        unseen = np.minimum(due, len(x) - due) < 0.1 * fs
-        at = np.r_[at, due[unseen | np.isnan(x[due.clip(0, len(x) - 1)])]]
-    return runs_to_mask(at - round(0.4 * fs), at + round(0.8 * fs), len(x))
+        at_an_end = np.minimum(due, len(x) - due) < _UNSEEN_EDGE * fs
+        in_a_gap = np.isnan(x[due.clip(0, len(x) - 1)])
+        at = np.r_[at, due[at_an_end | in_a_gap]]
+    return runs_to_mask(at - round(_BEFORE_BEAT * fs), at + round(_AFTER_BEAT * fs), len(x))
 
 
 class BaseSNR(SignalTransformer):
@@ -67,19 +80,19 @@ class BaseSNR(SignalTransformer):
         """
         raise NotImplementedError(f"{type(self).__name__} must implement powers(x).")
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: SignalsLike) -> Array:
         """The same as `transform`."""
         return self.transform(X)
 
-    def noise_level(self, X: Any) -> Array:
+    def noise_level(self, X: SignalsLike) -> Array:
         """The noise's root mean square over the window, in the unit and the form of `X`."""
         return self._estimate(X, "noise")
 
-    def grade(self, X: Any, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
+    def grade(self, X: SignalsLike, *, full: float = 18.0, qrs_only: float = 5.0) -> Array:
         """`grade_snr` of the estimate."""
         return grade_snr(self._estimate(X, "db"), full=full, qrs_only=qrs_only)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """Minus the mean absolute error in dB outside gaps; `y` is the true SNR of each sample."""
         check_target(y)
         return -snr_mae(y, self._estimate(X, "db"), sample_weight=sample_weight)
@@ -87,20 +100,20 @@ class BaseSNR(SignalTransformer):
     def transform_signal(self, x: Array) -> Array:
         return self._of_signal(self.output, x)
 
-    def _estimate(self, X: Any, output: str) -> Array:
+    def _estimate(self, X: SignalsLike, output: str) -> Array:
         each = partial(self._each_signal, partial(self._of_signal, output))
         return self._map_rows(self._check(X), each, np.nan)
 
     def _known_powers(self, x: Array) -> Array:
         """Both powers, and a row of ones, all zero in gaps."""
         known = ~np.isnan(x)
-        if known.sum() < 8:
+        if known.sum() < _FEWEST_SAMPLES:
             return np.array([0 * known, 0 * known, known], dtype=float)
         return np.where(known, np.array([*self.powers(x), known]), 0.0)
 
     def _of_signal(self, output: str, x: Array) -> Array:
-        size = to_samples(max(600, 4 * (self.window or 0)), self.fs)
-        margin = to_samples(60 + (self.window or 0), self.fs)
+        size = to_samples(max(_PIECE, _WINDOWS_A_PIECE * (self.window or 0)), self.fs)
+        margin = to_samples(_MARGIN + (self.window or 0), self.fs)
         if self.window is None:
             pieces = split_pieces(len(x), size, margin)
             sums = sum(self._known_powers(x[read])[:, keep].sum(axis=1) for read, keep, _ in pieces)
@@ -114,6 +127,7 @@ class BaseSNR(SignalTransformer):
 
 
 def _express(sums: Array, output: str) -> Array:
+    """The chosen `output`, from sums or means of the three rows of `_known_powers`."""
     heart, noise, count = np.maximum(sums, 0)
     if output == "noise":
         return np.sqrt(noise / np.maximum(count, 1e-9))

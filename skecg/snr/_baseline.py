@@ -1,17 +1,17 @@
 """The conventional SNR, from the isoelectric segments."""
 
-from typing import Any
-
 import numpy as np
 
+from skecg._contract.types import Predictor, SearchSpace
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass
 from skecg.base import Range
 from skecg.beats import DELINEATOR, R, WaveDelineator, find_borders
 from skecg.snr._bandwidth import five_borders
-from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
+from skecg.snr._base import CONSTRAINTS, WANDER, BaseSNR, near_beats
 
-_SHORTEST, _LONGEST = 0.02, 0.25
+_SHORTEST, _LONGEST = 0.02, 0.25  # Seconds of a segment.
+_FEWEST_SAMPLES = 4  # In a segment; the line through it uses up two.
 
 
 class BaselineSNR(BaseSNR):
@@ -35,7 +35,7 @@ class BaselineSNR(BaseSNR):
         window: float | None = 2.0,
         *,
         output: str = "db",
-        delineator: Any = None,
+        delineator: Predictor | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -44,17 +44,19 @@ class BaselineSNR(BaseSNR):
         self.delineator = delineator
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"window": Range(0.5, 10.0, log=True)}
 
     def powers(self, x: Array) -> tuple[Array, Array]:
         fs, n = self.fs, len(x)
         points = find_borders(x, fs, self.delineator)
-        borders, flat = five_borders(points, fs), bandpass(bridge_gaps(x), fs, 0.5, None)
-        starts, stops = np.r_[borders[:-1, 4], borders[:, 1]], np.r_[borders[1:, 0], borders[:, 2]]
+        flat = bandpass(bridge_gaps(x), fs, WANDER, None)
+        p_on, p_off, qrs_on, _, t_off = five_borders(points, fs).T
+        # The TP segments, and then the PQ segments.
+        starts, stops = np.r_[t_off[:-1], p_off], np.r_[p_on[1:], qrs_on]
         variance = np.full(n, np.nan)
         for start, stop in np.c_[starts, stops].clip(0, n).astype(int):
-            if stop - start >= max(4, _SHORTEST * fs):
+            if stop - start >= max(_FEWEST_SAMPLES, _SHORTEST * fs):
                 n_parts = int(np.ceil((stop - start) / (_LONGEST * fs)))
                 for at in np.array_split(np.arange(start, stop), n_parts):
                     variance[at] = _variance_about_line(x[at])

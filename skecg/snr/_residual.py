@@ -1,10 +1,10 @@
 """The SNR from what a denoiser removes."""
 
 from copy import deepcopy
-from typing import Any
 
 import numpy as np
 
+from skecg._contract.types import Predictor, SearchSpace, Transformer
 from skecg._dsp.arrays import Array, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Instance, Range, shipped_weights
@@ -52,8 +52,8 @@ class ResidualSNR(BaseSNR):
         fs: float,
         window: float | None = 5.0,
         *,
-        denoiser: Any = None,
-        beat_detector: Any = None,
+        denoiser: Transformer | None = None,
+        beat_detector: Predictor | None = None,
         output: str = "db",
         version: int | None = None,
         n_jobs: int | None = None,
@@ -66,10 +66,10 @@ class ResidualSNR(BaseSNR):
         self.version = version
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"window": Range(0.5, 10.0, log=True)}
 
-    def _parts(self) -> tuple[Any, Any]:
+    def _parts(self) -> tuple[Transformer, Predictor]:
         """The denoiser and the beat detector."""
         denoiser, detector = self.denoiser, self.beat_detector
         if denoiser is None:
@@ -90,7 +90,7 @@ class ResidualSNR(BaseSNR):
         return clean**2, _without_offset(x - clean, known, self.fs) ** 2
 
 
-def _unguarded(denoiser: Any) -> Any:
+def _unguarded(denoiser: Transformer) -> Transformer:
     """A copy in which no `ConvDenoiser`, even in a Pipeline, passes noise on as signal."""
     denoiser = deepcopy(denoiser)
     inner = denoiser.get_params().values() if hasattr(denoiser, "get_params") else ()

@@ -1,10 +1,10 @@
 """The continuous SNR of Augustyniak 2011."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from skecg._contract.types import Predictor, SearchSpace
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass, rate_ratio, resample_by
 from skecg._dsp.templates import predict_from_neighbours
@@ -12,11 +12,14 @@ from skecg._dsp.wavelets import Transform
 from skecg.base import Number, OneOf, Range
 from skecg.beats import DELINEATOR, R, WaveDelineator, find_borders
 from skecg.snr._bandwidth import cycle_phase, five_borders, local_bandwidth
-from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
+from skecg.snr._base import CONSTRAINTS, WANDER, BaseSNR, near_beats
 from skecg.snr._noise_model import BRIDGES, Scale, extrapolate
 
 WAVELET = "sym4"
-_QRS_BANDWIDTH = 62.5
+_QRS_BANDWIDTH = 62.5  # Hz. Where the local bandwidth is higher, there is a QRS.
+_BASE_RATE = 500  # Hz, at which scale 1 is 125 to 250 Hz. Each doubling adds a scale above it.
+_N_SCALES = 6  # At the base rate, down to 4 Hz.
+_N_LOWER = 3  # The last scales, below 31 Hz, whose noise `lower_scales` finds.
 
 
 @dataclass
@@ -29,13 +32,15 @@ class Plane:
 
 def decompose(x: Array, fs: float) -> list[tuple[float, Array, Array]]:
     """Each octave's lower edge, times and atoms, scaled so that their squares are powers."""
-    doublings = max(0, int(np.ceil(np.log2(fs / 500) - 1e-6)))
-    ratio = rate_ratio(fs, 500 * 2**doublings)
-    parts = Transform(resample_by(x, ratio), WAVELET, 6 + doublings, stationary=False)
-    return [
-        (500 * 2.0 ** (doublings - j - 1), parts.times(j) / float(ratio) / fs, d / 2 ** (j / 2))
-        for j, d in enumerate(parts.details, start=1)
-    ]
+    doublings = max(0, int(np.ceil(np.log2(fs / _BASE_RATE) - 1e-6)))
+    ratio = rate_ratio(fs, _BASE_RATE * 2**doublings)
+    parts = Transform(resample_by(x, ratio), WAVELET, _N_SCALES + doublings, stationary=False)
+    octaves = []
+    for level, detail in enumerate(parts.details, start=1):
+        lower_edge = _BASE_RATE * 2.0 ** (doublings - level - 1)
+        seconds = parts.times(level) / float(ratio) / fs
+        octaves.append((lower_edge, seconds, detail / 2 ** (level / 2)))
+    return octaves
 
 
 class TimeFrequencySNR(BaseSNR):
@@ -129,7 +134,7 @@ class TimeFrequencySNR(BaseSNR):
         lower_scales: str = "beats",
         last_scale: int = 6,
         output: str = "db",
-        delineator: Any = None,
+        delineator: Predictor | None = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -143,7 +148,7 @@ class TimeFrequencySNR(BaseSNR):
         self.version = version
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"window": Range(0.5, 10.0, log=True)}
 
     def plane(self, x: Array) -> Plane:
@@ -166,7 +171,7 @@ class TimeFrequencySNR(BaseSNR):
     def _model(self, x: Array) -> tuple[Plane, Array]:
         fs, gaps, at = self.fs, np.isnan(x), np.arange(len(x))
         points = find_borders(x, fs, self.delineator)
-        beats, flat = points[:, R].astype(int), bandpass(bridge_gaps(x), fs, 0.5, None)
+        beats, flat = points[:, R].astype(int), bandpass(bridge_gaps(x), fs, WANDER, None)
         phase = cycle_phase(five_borders(points, fs), at, fs)
         bandwidth = local_bandwidth(phase, self._chosen_weights().arrays["hertz"])
         bridge = BRIDGES[self.bridge]
@@ -179,8 +184,8 @@ class TimeFrequencySNR(BaseSNR):
             return Scale(low, times, atoms, measured, noise)
 
         octaves = decompose(flat, fs)
-        scales = [measure(*octave, limit=octave[0]) for octave in octaves[:-3]]
-        lower = octaves[-3:][: self.last_scale - 3]
+        scales = [measure(*octave, limit=octave[0]) for octave in octaves[:-_N_LOWER]]
+        lower = octaves[-_N_LOWER:][: self.last_scale - (_N_SCALES - _N_LOWER)]
         if self.lower_scales != "beats":
             upper, on_energy = scales[-3:], self.lower_scales == "energy-quadratic"
             for k, (low, times, atoms) in enumerate(lower, start=1):
@@ -193,7 +198,7 @@ class TimeFrequencySNR(BaseSNR):
             # An average of k beats brings 1/k of their noise with it.
             brought = (similar.support > 0.5) / similar.support.clip(1)
             rest = (flat - similar.mean) / np.sqrt(1 + brought)
-            for (_, _, atoms), left in zip(lower, decompose(rest, fs)[-3:], strict=False):
+            for (_, _, atoms), left in zip(lower, decompose(rest, fs)[-_N_LOWER:], strict=False):
                 scales.append(replace(measure(*left, limit=_QRS_BANDWIDTH), atoms=atoms))
             slow = bandpass(rest, fs, None, scales[-1].low) ** 2
             heart = flat**2 - slow - self._total(scales, [s.noise for s in scales], len(x))

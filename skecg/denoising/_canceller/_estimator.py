@@ -1,11 +1,10 @@
 """Adaptive noise cancelling."""
 
-from typing import Any
-
 import numpy as np
 
 from skecg._contract.params import MAINS
 from skecg._contract.signals import has_gaps
+from skecg._contract.types import SearchSpace, SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps, window_matrix
 from skecg._dsp.mains import find_mains
 from skecg.base import BaseDenoiser, Number, OneOf, Range
@@ -66,10 +65,10 @@ class AdaptiveCanceller(BaseDenoiser):
         self.mains = mains
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"algorithm": ["lms", "rls"], "memory": Range(0.1, 30.0, log=True)}
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """Cancel the noise in every signal. The result has the form of `X`."""
         if isinstance(self.reference, str):
             return super().transform(X)

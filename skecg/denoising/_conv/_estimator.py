@@ -1,6 +1,7 @@
 """The convolutional denoiser."""
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
@@ -8,17 +9,24 @@ from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, NON_NEGATIVE, POSITIVE
 from skecg._contract.signals import check_clean_target, has_gaps
+from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
 from skecg._dsp.arrays import Array, find_runs, split_pieces
 from skecg._dsp.filters import moving_mean, rate_ratio, resample_by
 from skecg._dsp.mains import estimate_mains
 from skecg.base import BaseDenoiser, Flag, Many, Range, Signals, draw_seed
-from skecg.denoising._conv._input import MIRROR, N_CHANNELS, RATE, prepare
+from skecg.denoising._conv._input import MIRROR, N_CHANNELS, RATE, SIGNAL, is_inverted, prepare
 from skecg.denoising._conv._training import Example, crop_loss, make_example
 from skecg.denoising._guard import keep_unrecognised
 from skecg.networks import ShippedWeights, Weights, new_unet, run_unet, train_unet
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
 _FAINTEST_HUM = 10 ** (-28 / 10)
 """Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
+_CROP = 1536  # Samples at the network's rate, 4.3 s, in each training crop.
+_EXAMPLE = 120  # Seconds in a training example; preparing one costs the square of its beats.
+_CARE_SPAN = 5  # Seconds over which the noise is compared with the signal.
 
 
 class ConvDenoiser(BaseDenoiser):
@@ -95,7 +103,7 @@ class ConvDenoiser(BaseDenoiser):
         n_steps: int = 1000,
         batch_size: int = 16,
         learning_rate: float = 0.005,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -118,7 +126,7 @@ class ConvDenoiser(BaseDenoiser):
         """The shipped model, the newest or a `version`. It needs neither `fit` nor PyTorch."""
         return cls(fs, from_pretrained=True, learning_rate=0.0005, version=version, n_jobs=n_jobs)
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"learning_rate": Range(1e-4, 2e-2, log=True)}
 
     def __sklearn_tags__(self) -> Tags:
@@ -131,7 +139,7 @@ class ConvDenoiser(BaseDenoiser):
         if not 1 <= len(self.channels) <= 9:
             raise ValueError(f"'channels' must list 1 to 9 levels; got {self.channels!r}.")
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: SignalsLike, y: Target | None = None) -> Self:
         """Train on noisy signals `X` and their clean forms `y`.
 
         A pretrained model may be given no `y`, as in a Pipeline, and then stays as it is.
@@ -147,9 +155,9 @@ class ConvDenoiser(BaseDenoiser):
             weights = new_unet(N_CHANNELS, 1, self.channels, width=5, seed=seed)
         sizes, rng = np.array([len(e.noise) for e in examples]), np.random.RandomState(seed)
 
-        def batch_loss(network: Any, step: int) -> Any:
+        def batch_loss(network: Callable[["Tensor"], "Tensor"], step: int) -> "Tensor":
             picks = rng.choice(len(examples), self.batch_size, p=sizes / sizes.sum())
-            return crop_loss(network, [examples[k] for k in picks], 1536, rng)
+            return crop_loss(network, [examples[k] for k in picks], _CROP, rng)
 
         train_unet(weights, batch_loss, self.n_steps, self.learning_rate)
         self.weights_ = weights
@@ -161,7 +169,9 @@ class ConvDenoiser(BaseDenoiser):
             has_gaps(x), has_gaps(target, "y")
             for start, stop in zip(*find_runs(~np.isnan(x + target)), strict=True):
                 pair = np.array([x[start:stop], target[start:stop]], dtype=float)
-                for read, _, _ in split_pieces(stop - start, round(120 * self.fs), round(self.fs)):
+                for read, _, _ in split_pieces(
+                    stop - start, round(_EXAMPLE * self.fs), round(self.fs)
+                ):
                     given, wanted = pair[:, read]
                     wanted = resample_by(wanted - wanted.mean(), rate_ratio(self.fs, RATE))
                     examples.append(make_example(self._at_network_rate(given), wanted))
@@ -187,7 +197,7 @@ class ConvDenoiser(BaseDenoiser):
             )
         return self._chosen_weights().arrays
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: SignalsLike) -> Array:
         """Denoise every signal. The result has the form of `X`, with NaN in its gaps."""
         self._weights()
         return super().transform(X)
@@ -198,9 +208,9 @@ class ConvDenoiser(BaseDenoiser):
         given = self._at_network_rate(x)
         channels, level, beats, confidence = prepare(given)
         # The network always sees the beats upright, so an inverted lead gives the inverted result.
-        sign = -1 if np.sum(channels[:, 1] ** 3 + 1e-3 * channels[:, 0] ** 3) < 0 else 1
+        sign = -1 if is_inverted(channels) else 1
         noise = sign * run_unet(self._weights(), channels * MIRROR if sign < 0 else channels)
-        clean = level * _with_care(channels[:, 0], noise[:, 0], self.tolerance)
+        clean = level * _with_care(channels[:, SIGNAL], noise[:, 0], self.tolerance)
         if self.guard:
             clean = keep_unrecognised(given, clean, beats, confidence, RATE)
         return resample_by(clean, 1 / rate_ratio(self.fs, RATE))[: len(x)]
@@ -208,6 +218,6 @@ class ConvDenoiser(BaseDenoiser):
 
 def _with_care(x: Array, noise: Array, tolerance: float) -> Array:
     """`x` less its noise, but with faint noise left in."""
-    clean, span = x - noise, 5 * RATE
+    clean, span = x - noise, _CARE_SPAN * RATE
     kept, removed = (moving_mean(each.astype(float) ** 2, span) + 1e-12 for each in (clean, noise))
     return x - noise * np.maximum(1 - tolerance**2 * kept / removed, 0)

@@ -1,11 +1,11 @@
 """Denoisers that work on the modes of an empirical or variational decomposition."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from skecg._contract.params import COUNT, POSITIVE, SECONDS
+from skecg._contract.params import COUNT, POSITIVE, SECONDS, Constraint
+from skecg._contract.types import Predictor, SearchSpace, Transformer
 from skecg._dsp.arrays import Array, bridge_gaps, find_runs, to_odd_samples
 from skecg._dsp.emd import ENGINES, emd
 from skecg._dsp.filters import moving_mean
@@ -15,8 +15,8 @@ from skecg.denoising._modes._vmd import vmd
 from skecg.denoising._wavelet._estimators import DWTDenoiser
 
 _PIECE = (20.0, 2.0)
-_SIFTING = {"max_sifts": COUNT, "engine": OneOf(ENGINES)}
-_HYBRID = {
+_SIFTING: dict[str, Constraint] = {"max_sifts": COUNT, "engine": OneOf(ENGINES)}
+_HYBRID: dict[str, Constraint] = {
     "denoiser": (None, Instance("transform", "a denoiser")),
     "modes": (None, Many(COUNT)),
     "joint": Flag(),
@@ -31,7 +31,7 @@ def _noise_modes(fs: float) -> int:
 class _ModeDenoiser(BaseDenoiser):
     piece = _PIECE
     sees_gaps = True
-    denoiser: Any
+    denoiser: Transformer | None
     joint: bool
 
     def _decompose(self, x: Array) -> tuple[Array, Array]:
@@ -85,7 +85,7 @@ class EMDDenoiser(_ModeDenoiser):
     def __init__(
         self,
         fs: float,
-        denoiser: Any = None,
+        denoiser: Transformer | None = None,
         *,
         modes: Sequence[int] | None = None,
         joint: bool = True,
@@ -101,7 +101,7 @@ class EMDDenoiser(_ModeDenoiser):
         self.engine = engine
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         modes = [tuple(range(1, last + 1)) for last in range(1, _noise_modes(self.fs) + 4)]
         return {"modes": modes, "joint": [False, True], "max_sifts": Range(1, 30, log=True)}
 
@@ -149,7 +149,7 @@ class VMDDenoiser(_ModeDenoiser):
     def __init__(
         self,
         fs: float,
-        denoiser: Any = None,
+        denoiser: Transformer | None = None,
         *,
         modes: Sequence[int] | None = None,
         joint: bool = False,
@@ -169,7 +169,7 @@ class VMDDenoiser(_ModeDenoiser):
         self.max_steps = max_steps
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             "n_modes": Range(3, 10),
             "alpha": Range(20.0, 5000.0, log=True),
@@ -228,7 +228,7 @@ class QRSPreservingEMDDenoiser(BaseDenoiser):
         n_modes: int | None = None,
         taper: float = 0.02,
         smoothing: float = 0.008,
-        beat_detector: Any = None,
+        beat_detector: Predictor | None = None,
         max_sifts: int = 10,
         engine: str = "compiled",
         n_jobs: int | None = None,
@@ -242,7 +242,7 @@ class QRSPreservingEMDDenoiser(BaseDenoiser):
         self.engine = engine
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             "n_modes": Range(1, _noise_modes(self.fs) + 2),
             "taper": Range(0.005, 0.08, log=True),

@@ -1,10 +1,9 @@
 """Denoisers that average samples: by the likeness of their patches, or away from R peaks."""
 
-from typing import Any
-
 import numpy as np
 
 from skecg._contract.params import POSITIVE
+from skecg._contract.types import Predictor, SearchSpace
 from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.wavelets import mad_sigma
 from skecg.base import BaseDenoiser, Number, Range
@@ -59,7 +58,7 @@ class NLMDenoiser(BaseDenoiser):
         self.bandwidth = bandwidth
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             "patch": Range(0.02, 0.2, log=True),
             "search": Range(0.05, 3.0, log=True),
@@ -118,7 +117,7 @@ class WindowAnalysisDenoiser(BaseDenoiser):
         beta: float = 2.0,
         shortest: float = 0.011,
         longest: float = 0.06,
-        beat_detector: Any = None,
+        beat_detector: Predictor | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
@@ -129,7 +128,7 @@ class WindowAnalysisDenoiser(BaseDenoiser):
         self.beat_detector = beat_detector
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {
             "alpha": Range(0.03, 0.15),
             "beta": Range(1.0, 6.0),

@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from skecg._contract.params import COUNT, WAVELET
+from skecg._contract.types import SearchSpace, SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.wavelets import Transform, mad_sigma
 from skecg.base import BaseDenoiser, Many, Number, OneOf, Range, Signals, warn_if_not_millivolts
@@ -122,7 +123,7 @@ class WaveletShrinkage(BaseDenoiser):
         self.b = b
         self.n_jobs = n_jobs
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         depth = depth_for(self.fs, None)
         return {
             "wavelet": ["sym4", "sym8", "db2", "db6", "coif2", "bior4.4"],
@@ -149,7 +150,7 @@ class WaveletShrinkage(BaseDenoiser):
                 f"it must be above {-(2 ** (depth - 1))}."
             )
 
-    def _check(self, X: Any) -> Signals:
+    def _check(self, X: SignalsLike) -> Signals:
         signals = super()._check(X)
         if self.rule in ("georgieva", "alfaouri"):
             warn_if_not_millivolts(signals, f"The {self.rule} rule")
