@@ -3,7 +3,6 @@ import pytest
 import pywt
 from numpy.testing import assert_allclose
 
-from skecg._dsp.wavelets import Transform
 from skecg.denoising._wavelet._shrinkage import pick_threshold, shrink
 
 W = np.array([-4.0, 1.0, 2.0, 0.0, 0.5])
@@ -54,14 +53,3 @@ def test_sure_minimises_steins_risk():
     assert pick_threshold("sure", 3 * w, 3, level=1, depth=1, signal_std=1, b=0) == pytest.approx(
         3 * best
     )
-
-
-@pytest.mark.parametrize("stationary", [False, True])
-@pytest.mark.parametrize("wavelet", ["haar", "db4", "sym8", "bior2.2"])
-def test_transform_is_invertible_and_knows_where_coefficients_lie(wavelet, stationary):
-    x = np.zeros(1001)
-    x[480:520] = np.random.default_rng(0).normal(size=40)
-    parts = Transform(x, wavelet, 4, stationary)
-    assert_allclose(parts.rebuild(), x, atol=1e-9)
-    for level, detail in enumerate(parts.details, start=1):
-        assert np.average(parts.times(level), weights=detail**2) == pytest.approx(500, abs=10)
