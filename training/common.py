@@ -1,5 +1,6 @@
 """What the training scripts share: who is held out, augmentation, and checkpoints."""
 
+import json
 import time
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -16,6 +17,7 @@ from skecg import datasets
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, resample_by
 from skecg.datasets._noise import coloured
+from skecg.networks import get_weights
 from skecg.networks._training import train_unet
 
 FS = 360
@@ -45,9 +47,19 @@ def load(name: str, **options: Any) -> Bunch:
     return _load(name, datasets.get_data_home().resolve(), options)
 
 
-def save_weights(name: str, weights: Mapping[str, Array]) -> None:
-    halves: Any = {key: np.asarray(array, dtype=np.float16) for key, array in weights.items()}
-    np.savez_compressed(ROOT / "skecg" / "_weights" / f"{name}.npz", **halves)
+def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> None:
+    """Write the next version of a model. Its card is still to be written, beside it.
+
+    It takes the `recipe`, `needs` and `subjects` of the version before, but for those in `changes`.
+    """
+    last = get_weights(name)
+    stem = ROOT / "skecg" / "networks" / "weights" / f"{name}-v{last.version + 1}"
+    halves: Any = {key: np.ascontiguousarray(array, np.float16) for key, array in weights.items()}
+    np.savez_compressed(stem.with_suffix(".npz"), **halves)
+    description = {"recipe": last.recipe, "needs": last.needs, "subjects": last.subjects} | changes
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in description.items()]
+    stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+    print(f"Saved {stem.name}. Write its card, {stem.name}.md.")
 
 
 def layers_of(name: str, network: Any) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from skecg.plot._common import (
     shade,
     trace,
 )
-from skecg.snr import TimeFrequencySNR, grade_snr
+from skecg.snr import Plane, TimeFrequencySNR, grade_snr
 
 _GRADES = (("Unusable", FLAGGED), ("QRS only", "#f3a712"), ("Full analysis", ACCENT))
 
@@ -76,7 +76,7 @@ class TimeFrequencyDisplay(Display):
     fs : float
     """
 
-    def __init__(self, x: SignalsLike, plane: Any, fs: float):
+    def __init__(self, x: SignalsLike, plane: Plane, fs: float):
         self.x, self.plane, self.fs = one_signal(x, fs), plane, fs
 
     @classmethod
