@@ -12,7 +12,8 @@ from skecg._dsp.arrays import Array, window_matrix
 from skecg._dsp.filters import bandpass
 from skecg.beats import WaveDelineator
 from skecg.metrics import beat_counts
-from training.common import HELD_OUT_MITDB, load
+from training.common import load
+from training.splits import HELD_OUT_MITDB
 
 SNR = 10
 

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import wfdb
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
-from skecg.datasets import simulate_noise
+from skecg.datasets import get_data_home, simulate_noise
 from skecg.preprocessing import add_noise, resample
-from training.common import HELD_OUT_MITDB, held_out_ludb, load
+from training.common import load
+from training.splits import HELD_OUT_MITDB, held_out
 
 KINDS = ("white", "muscle", "electrode", "wander", "mains")
 RECORDED = {"muscle": "ma", "electrode": "em", "wander": "bw"}
@@ -49,7 +51,7 @@ def cohorts() -> tuple[Cohort, Cohort]:
     minutes, (clean, rows) = load("mitdb", window=60, lead=0), clean_minutes(3)
     mitdb = Cohort("MIT-BIH", clean, minutes.beats[rows], minutes.groups[rows], 360)
     ludb = load("ludb")
-    held = held_out_ludb(ludb.groups)
+    held = held_out(ludb.groups)
     leads = bandpass(ludb.X[held][:, [1, 10]].reshape(-1, 5000), 500, 0.5, None)
     beats, subjects = (np.repeat(values[held], 2) for values in (ludb.beats, ludb.groups))
     return mitdb, Cohort("LUDB", leads, beats, subjects, 500)
@@ -66,3 +68,13 @@ def noise_source(kind: str, fs: float = 360, half: str = "test") -> Array:
 
 def noisy_copy(clean: Array, kind: str, snr: float, fs: float = 360) -> Array:
     return add_noise(clean, noise_source(kind, fs), snr)
+
+
+def blocked_p_marks() -> dict[str, tuple[Array, Array]]:
+    """The MIT-BIH test records with P waves that no QRS follows: the first lead, and the marks."""
+    data, found = load("mitdb", lead=0), {}
+    for name in HELD_OUT_MITDB:
+        marks = wfdb.rdann(str(get_data_home() / "mitdb" / name), "atr")
+        if len(at := marks.sample[np.array(marks.symbol) == "x"]):
+            found[name] = data.X[data.records == name][0], at
+    return found

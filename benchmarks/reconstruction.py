@@ -15,7 +15,8 @@ from skecg.beats import PanTompkins
 from skecg.denoising import LeadReconstructor
 from skecg.metrics import beat_counts, rmse
 from skecg.preprocessing import add_noise
-from training.common import HELD_OUT_MITDB, load
+from training.common import load
+from training.splits import HELD_OUT_MITDB
 
 LEVELS = (-6, 0, 6, 12, 18)
 

@@ -12,7 +12,7 @@ from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass
 from skecg.base import BaseDenoiser
 from skecg.datasets import load_cudb, load_vfdb
-from training.common import HELD_OUT_CUDB, HELD_OUT_VFDB
+from training.splits import HELD_OUT_CUDB, HELD_OUT_VFDB
 
 FS = 250
 BAND = (2.0, 10.0)

@@ -15,7 +15,8 @@ from skecg.beats import WaveDelineator
 from skecg.datasets import simulate_ecg
 from skecg.preprocessing import add_noise
 from skecg.snr import BaselineSNR, TimeFrequencySNR
-from training.common import held_out_ludb, load
+from training.common import load
+from training.splits import held_out
 
 LEVELS = (3, 7, 10, 13)
 SWEEP = 2 * np.pi * np.cumsum(np.linspace(1, 10, 5000)) / 500
@@ -112,7 +113,7 @@ def readings(sets: dict[str, Array], muscle: Array, delineator: SharedDelineator
 def paper_trials() -> Iterator[str]:
     ludb, shared = load("ludb"), {"delineator": SharedDelineator()}
     recorded = {
-        "LUDB": ludb.X[held_out_ludb(ludb.groups), 1],
+        "LUDB": ludb.X[held_out(ludb.groups), 1],
         "simulated": [simulate_ecg(10, 500, random_state=k).signals[0] for k in range(20)],
     }
     sets = {name: bandpass(np.array(X), 500, 0.5, None) for name, X in recorded.items()}

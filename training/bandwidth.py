@@ -6,7 +6,7 @@ from skecg._contract.borders import border_points
 from skecg._dsp.filters import bandpass
 from skecg.snr._bandwidth import cycle_phase, five_borders
 from skecg.snr._time_frequency import decompose
-from training import common
+from training import common, splits
 
 POINTS = 60
 LEVEL = 10 ** (-27 / 10)
@@ -15,7 +15,7 @@ LEVEL = 10 ** (-27 / 10)
 
 def main() -> None:
     ludb = common.load("ludb")
-    kept, profiles = ~common.held_out_ludb(ludb.groups), []
+    kept, profiles = ~splits.held_out(ludb.groups), []
     for x, table in zip(ludb.X[kept].reshape(-1, 5000), ludb.y[kept].ravel(), strict=True):
         if len(table) < 3:
             continue

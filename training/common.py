@@ -1,4 +1,4 @@
-"""What the training scripts share: who is held out, augmentation, and checkpoints."""
+"""What the training scripts share: data, augmentation, and checkpoints."""
 
 import json
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 from joblib import Memory
@@ -19,22 +19,18 @@ from skecg._dsp.filters import bandpass, resample_by
 from skecg.datasets._noise import coloured
 from skecg.networks import get_weights
 from skecg.networks._training import train_unet
+from training.splits import held_out
 
 FS = 360
 ROOT = Path(__file__).parents[1]
 BUILD = ROOT / "build"
 Rng = np.random.RandomState
-
-# Ten MIT-BIH records spread over the numbers. Neither the beat detector, the
-# delineator nor the denoiser sees them, or every third LUDB record.
-HELD_OUT_MITDB = ("101", "105", "109", "116", "121", "124", "205", "213", "219", "231")
-# The subjects on which ventricular rhythms are scored. Nothing is trained or tuned on them.
-HELD_OUT_VFDB = ("419", "424", "428", "605", "610")
-HELD_OUT_CUDB = ("cu03", "cu09", "cu15", "cu21", "cu27", "cu33")
+P, T = ParamSpec("P"), TypeVar("T")
 
 
-def held_out_ludb(names: Array) -> Array:
-    return np.arange(len(names)) % 3 == 2
+def cached(function: Callable[P, T]) -> Callable[P, T]:
+    """Keep a function's results in memory, and in build/ until its code changes."""
+    return cast("Callable[P, T]", cache(Memory(BUILD, verbose=0).cache(function)))
 
 
 @Memory(BUILD, verbose=0).cache
@@ -60,6 +56,16 @@ def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> 
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in description.items()]
     stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
     print(f"Saved {stem.name}. Write its card, {stem.name}.md.")
+
+
+def training_subjects(*names: str) -> dict[str, list[str]]:
+    """For a model's description: of each set, those who are not held out."""
+    subjects = {}
+    for name in names:
+        groups = load(name).groups
+        kept = groups if name == "nstdb" else groups[~held_out(groups)]
+        subjects[name] = list(dict.fromkeys(kept.tolist()))
+    return subjects
 
 
 def layers_of(name: str, network: Any) -> dict[str, Array]:
@@ -89,8 +95,42 @@ def train_with_checkpoints(
             np.savez(checkpoint.with_suffix(".new.npz"), step=step + 1, **current)
             checkpoint.with_suffix(".new.npz").replace(checkpoint)
 
-    train_unet(weights, batch_loss, n_steps, learning_rate, first_step=first, on_step=on_step)
+    train_unet(
+        weights,
+        batch_loss,
+        n_steps,
+        learning_rate,
+        first_step=first,
+        on_step=on_step,
+        half_precision=True,
+    )
     return weights
+
+
+class Pool(Generic[T]):
+    """Examples that each serve for a while, as drawing one costs more than learning from it.
+
+    Example k depends on k alone, so a resumed run sees what an unbroken one would.
+    """
+
+    def __init__(self, draw: Callable[[int], T], size: int, fresh: int):
+        self.draw, self.size, self.fresh = draw, size, fresh
+        self.alive: dict[int, T] = {}
+
+    def batch(self, step: int, count: int) -> list[T]:
+        first = self.fresh * step
+        for k in range(first - self.fresh, first):
+            self.alive.pop(k, None)
+        picks = first + Rng([step, 1]).randint(self.size, size=count)
+        for k in set(picks.tolist()) - self.alive.keys():
+            self.alive[k] = self.draw(k)
+        return [self.alive[k] for k in picks]
+
+
+def pick(rng: Rng, shares: Mapping[T, float]) -> T:
+    """One of the keys, by its share."""
+    edges = np.cumsum(list(shares.values()))
+    return list(shares)[int(np.searchsorted(edges, rng.rand() * edges[-1]))]
 
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:

@@ -11,7 +11,8 @@ from skecg._dsp.arrays import Array
 from skecg.detection._features._estimator import NoiseFeatures, beat_weights
 from skecg.detection._features._frames import frame_shares
 from skecg.networks._layers import Weights
-from training import common, r_peaks
+from training import common
+from training import r_peaks_v1 as r_peaks
 from training.noise_examples import SOURCES, Strip, strips
 
 N_STRIPS, FRAMES_A_STRIP = 14_000, 48

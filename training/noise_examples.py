@@ -13,7 +13,7 @@ from skecg._dsp.filters import bandpass, moving_mean, rate_ratio, resample_by
 from skecg.datasets import simulate_ecg
 from skecg.datasets._noise import coloured
 from skecg.preprocessing import resample
-from training import common
+from training import common, splits
 from training.common import FS, Rng, load, log_uniform
 
 SOURCES = ("mitdb", "tele", "added")
@@ -46,7 +46,7 @@ def _labelled() -> dict[str, list[Strip]]:
 @cache
 def _ludb() -> Array:
     ludb = load("ludb")
-    return resample(ludb.X[~common.held_out_ludb(ludb.groups)], ludb.fs, FS).reshape(-1, 10 * FS)
+    return resample(ludb.X[~splits.held_out(ludb.groups)], ludb.fs, FS).reshape(-1, 10 * FS)
 
 
 @cache

@@ -1,6 +1,6 @@
 """Turning records into the rows of a data set."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
 from skecg.base import Subjects
-from skecg.preprocessing import split_dataset
+from skecg.preprocessing import resample_dataset, split_dataset
 
 
 @dataclass
@@ -21,6 +21,16 @@ class Row:
     samples: dict[str, Array]
     beats: Array
     marks: dict[str, Array] = field(default_factory=dict)
+
+
+def at_rate(row: Row, fs: float, target_fs: float) -> Row:
+    """A row that holds only a signal and beats, resampled."""
+    if fs == target_fs:
+        return row
+    moved = resample_dataset(
+        {"X": row.samples["X"][None], "beats": [row.beats], "fs": fs}, target_fs
+    )
+    return replace(row, samples={"X": moved.X[0]}, beats=moved.beats[0])
 
 
 def assemble(dataset: str, rows: list[Row], fs: float, window: float | None) -> Bunch:

@@ -14,7 +14,7 @@ from skecg.denoising._guard import keep_unrecognised
 from skecg.metrics import snr_improvement
 from skecg.networks import get_weights
 from skecg.snr import ResidualSNR
-from training.common import HELD_OUT_CUDB, HELD_OUT_VFDB
+from training.splits import HELD_OUT_CUDB, HELD_OUT_VFDB
 
 
 def kept(x, denoised, fs, where):

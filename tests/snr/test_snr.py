@@ -12,7 +12,7 @@ from skecg.preprocessing import add_noise
 from skecg.snr import BaselineSNR, ResidualSNR, TimeFrequencySNR, grade_snr
 from skecg.snr._noise_model import BRIDGES, Scale, extrapolate
 from skecg.snr._time_frequency import decompose
-from training.common import held_out_ludb
+from training.splits import held_out
 
 each = pytest.mark.parametrize("cls", [TimeFrequencySNR, BaselineSNR, ResidualSNR])
 
@@ -135,7 +135,7 @@ def test_grades_and_score():
 def test_floor_on_ludb(real):
     real("nstdb")
     ludb = real("ludb")
-    clean = bandpass(ludb.X[held_out_ludb(ludb.groups), 1], 500, 0.5, None)
+    clean = bandpass(ludb.X[held_out(ludb.groups), 1], 500, 0.5, None)
     X = add_noise(clean, bandpass(noise_source("muscle", 500), 500, 5, None), 7)
     assert np.abs(TimeFrequencySNR(500, None).transform(X) - 7).mean() < 0.9
 
@@ -143,7 +143,7 @@ def test_floor_on_ludb(real):
 def test_the_papers_method_measures_muscle_noise(real):
     real("nstdb")
     ludb = real("ludb")
-    clean = bandpass(ludb.X[held_out_ludb(ludb.groups), 1][::3], 500, 0.5, None)
+    clean = bandpass(ludb.X[held_out(ludb.groups), 1][::3], 500, 0.5, None)
     muscle = bandpass(noise_source("muscle", 500), 500, 5, None)
     trials = [mix(clean, muscle, 1, snr) for snr in LEVELS]
     assert errors(TimeFrequencySNR(500, None, **FAITHFUL), clean, trials).mean() < 2

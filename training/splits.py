@@ -1,0 +1,30 @@
+"""The test subjects of every data set. Nothing is fitted to them, and nothing designed on them."""
+
+import zlib
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.base import Subjects
+
+# Ten MIT-BIH records spread over the numbers, and every third of VFDB and of CUDB.
+HELD_OUT_MITDB = ("101", "105", "109", "116", "121", "124", "205", "213", "219", "231")
+HELD_OUT_VFDB = ("419", "424", "428", "605", "610")
+HELD_OUT_CUDB = ("cu03", "cu09", "cu15", "cu21", "cu27", "cu33")
+_NAMED = {"mitdb": HELD_OUT_MITDB, "vfdb": HELD_OUT_VFDB, "cudb": HELD_OUT_CUDB}
+# Two patients of Challenge 2014 have wide pacing artefacts: one to learn from, one to test on.
+_PACED = {"2469": False, "2812": True}
+
+
+def held_out(groups: Subjects) -> Array:
+    """For each row of a whole data set, whether its subject is kept for testing."""
+    names = groups.tolist()
+    if groups.dataset in _NAMED:
+        return np.isin(names, _NAMED[groups.dataset])
+    if groups.dataset == "ludb":
+        return np.arange(len(names)) % 3 == 2
+    if groups.dataset == "physiozoo":
+        return np.ones(len(names), dtype=bool)
+    # About a third, by a digest of the name, so that it does not depend on who else is present.
+    named = _PACED if groups.dataset == "challenge2014" else {}
+    return np.array([named.get(name, zlib.crc32(name.encode()) % 3 == 0) for name in names])
