@@ -1,13 +1,18 @@
 """Forward passes of small networks whose weights are plain arrays. Channels are the last axis."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from skecg._dsp.arrays import Array, split_pieces
+from skecg.networks._convolution import convolve
 
 Weights = Mapping[str, Any]
+"""By name, NumPy arrays or, in training, PyTorch tensors."""
+Tensor = TypeVar("Tensor")
+Layer = Callable[[Tensor, Tensor, Tensor, bool, Tensor | None], Tensor]
+"""`layer(x, w, b, rectify, skip)`, as `convolve`."""
 
 
 def perceptron(weights: Weights, name: str, x: Array) -> Array:
@@ -22,19 +27,10 @@ def perceptron(weights: Weights, name: str, x: Array) -> Array:
         np.maximum(x, 0, out=x)
 
 
-def relu_conv(x: Array, w: Array, b: Array) -> Array:
-    """A zero-padded convolution of `relu(x)`, `(n_times, n_in)`, by `w`, `(width, n_in, n_out)`."""
-    n, width = len(x), len(w)
-    padded = np.empty((n + width - 1, x.shape[1]), dtype=x.dtype)
-    padded[: width // 2] = padded[width // 2 + n :] = 0
-    np.maximum(x, 0, out=padded[width // 2 : width // 2 + n])
-    out, taps = np.empty((n, w.shape[2]), dtype=x.dtype), w.reshape(-1, w.shape[2])
-    # The patches of every `width`-th sample lie end to end, so none needs to be copied.
-    for first in range(min(width, n)):
-        rows = out[first::width]
-        np.matmul(padded[first:][: len(rows) * width].reshape(len(rows), -1), taps, out=rows)
-    out += b
-    return out
+def part_of(weights: Weights, name: str) -> dict[str, Any]:
+    """The weights of one network, out of several that are stored as `name/layer`."""
+    prefix = f"{name}/"
+    return {key.removeprefix(prefix): w for key, w in weights.items() if key.startswith(prefix)}
 
 
 def unet_stride(weights: Weights) -> int:
@@ -42,38 +38,50 @@ def unet_stride(weights: Weights) -> int:
     return 2 ** sum(key.startswith("down") and key.endswith(".w") for key in weights)
 
 
-def unet(weights: Weights, x: Any, conv: Callable[[Any, Any, Any], Any] = relu_conv) -> Any:
+def unet(weights: Weights, x: Any, layer: Layer[Any] = convolve) -> Any:
     """A residual U-Net from `(..., n_times, n_in)` to `(..., n_times, n_out)`.
 
-    Each level folds pairs of samples into channels. Only `conv` differs between NumPy and PyTorch,
-    so training and use share this one definition.
+    Each level folds pairs of samples into channels, and may lack either of its blocks. Only
+    `layer` differs between NumPy and PyTorch, so training and use share this one definition.
     """
 
-    def linear(name: str, h: Any) -> Any:
-        return h @ weights[f"{name}.w"] + weights[f"{name}.b"]
+    def apply(name: str, h: Any, rectify: bool = False, skip: Any = None) -> Any:
+        return layer(h, weights[f"{name}.w"], weights[f"{name}.b"], rectify, skip)
 
     def block(name: str, h: Any) -> Any:
-        inner = conv(h, weights[f"{name}.0.w"], weights[f"{name}.0.b"])
-        return h + conv(inner, weights[f"{name}.1.w"], weights[f"{name}.1.b"])
+        if f"{name}.0.w" not in weights:
+            return h
+        return apply(f"{name}.1", apply(f"{name}.0", h, True), True, h)
+
+    def folded(h: Any) -> Any:
+        return h.reshape(*h.shape[:-2], -1, 2 * h.shape[-1])
 
     skips: list[Any] = []
     while f"down{len(skips)}.w" in weights:
         level = len(skips)
-        x = block(
-            f"encode{level}", linear(f"down{level}", x.reshape(*x.shape[:-2], -1, 2 * x.shape[-1]))
-        )
+        x = block(f"encode{level}", apply(f"down{level}", folded(x)))
         skips.append(x)
     for level in reversed(range(len(skips))):
-        x = linear(f"up{level}", block(f"decode{level}", x))
+        skip = folded(skips[level - 1]) if level else None
+        x = apply(f"up{level}", block(f"decode{level}", x), skip=skip)
         x = x.reshape(*x.shape[:-2], -1, x.shape[-1] // 2)
-        if level:
-            x = x + skips[level - 1]
     return x
 
 
 def run_unet(weights: Weights, x: Array, size: int = 16_384, margin: int = 1024) -> Array:
     """`unet` on `(n_times, n_in)` of any length, in pieces that stay in the cache."""
     n = len(x)
-    x = np.pad(x.astype(np.float32), ((0, -n % unet_stride(weights)), (0, 0)))
-    pieces = split_pieces(len(x), size, margin)
-    return np.concatenate([unet(weights, x[read])[keep] for read, keep, _ in pieces])[:n]
+    padded = np.zeros((n + -n % unet_stride(weights), x.shape[1]), dtype=np.float32)
+    padded[:n] = x
+    pieces = split_pieces(len(padded), size, margin)
+    return np.concatenate([unet(weights, padded[read])[keep] for read, keep, _ in pieces])[:n]
+
+
+def dense_layers(weights: Weights, x: Array) -> Array:
+    """ReLU layers `0.w`, `0.b` and so on, from `(n_rows, n_in)` to `(n_rows, n_out)`."""
+    n_layers = len(weights) // 2
+    if not len(x):
+        return np.empty((0, len(weights[f"{n_layers - 1}.b"])), dtype=np.float32)
+    for layer in range(n_layers):
+        x = convolve(x, weights[f"{layer}.w"], weights[f"{layer}.b"], layer > 0, None)
+    return x

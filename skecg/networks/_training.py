@@ -1,13 +1,22 @@
-"""Training of the U-Net in `networks`. This is the only module that needs PyTorch."""
+"""Training of the U-Net. This is the only module that needs PyTorch."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.networks._layers import unet
+from skecg.networks._layers import part_of, unet
+
+Network = Callable[..., Any]
+"""`network(x)`, or `network(x, name)` for one of several, from a batch to a batch of tensors."""
+
+_WARM_UP_STEPS = 50
+_DECAY_SHARE = 0.7  # The last part of training, over which the rate falls to zero.
+_MOMENTUM, _WEIGHT_DECAY = 0.92, 0.02
+_ADAM_SHARE = 0.2  # Adam's rate as a share of Muon's.
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # The quintic of Jordan et al. 2024.
 
 
 def import_torch() -> Any:
@@ -23,9 +32,17 @@ def import_torch() -> Any:
 
 
 def new_unet(
-    n_in: int, n_out: int, channels: Sequence[int], width: int, seed: int
+    n_in: int,
+    n_out: int,
+    channels: Sequence[int],
+    width: int,
+    seed: int,
+    without: Collection[str] = (),
 ) -> dict[str, Array]:
-    """Random weights. Blocks and the output start near zero, so the start is a stable identity."""
+    """Random weights. Blocks and the output start near zero, so the start is a stable identity.
+
+    `without` names blocks to leave out, such as "decode0".
+    """
     rng, weights = np.random.default_rng(seed), {}
 
     def add(name: str, shape: tuple[int, ...], gain: float) -> None:
@@ -40,61 +57,85 @@ def new_unet(
             (size, 2 * (channels[level - 1] if level else n_out)),
             0.5 if level else 0.02,
         )
-        for side in ("encode", "decode"):
-            add(f"{side}{level}.0", (width, size, size), 1.4)
-            add(f"{side}{level}.1", (3, size, size), 0.2)
+        for block in (f"encode{level}", f"decode{level}"):
+            if block not in without:
+                add(f"{block}.0", (width, size, size), 1.4)
+                add(f"{block}.1", (3, size, size), 0.2)
     return weights
 
 
-def _orthogonalise(update: Any) -> Any:
-    """Five Newton-Schulz steps towards the nearest orthogonal matrix (Jordan et al. 2024, Muon)."""
-    x = update.reshape(-1, update.shape[-1])
-    tall = x.shape[0] > x.shape[1]
-    x = (x.T if tall else x) / (x.norm() + 1e-12)
+def _orthogonalise(updates: Any) -> Any:
+    """Five Newton-Schulz steps from each of a stack of layers to the nearest orthogonal matrix."""
+    x = updates.reshape(len(updates), -1, updates.shape[-1])
+    tall = x.shape[1] > x.shape[2]
+    x = (x.mT if tall else x) / (x.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    linear, cubic, quintic = _NEWTON_SCHULZ
     for _ in range(5):
-        gram = x @ x.T
-        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
-    return (x.T if tall else x).reshape(update.shape)
+        gram = x @ x.mT
+        x = linear * x + (quintic * gram @ gram + cubic * gram) @ x
+    return (x.mT if tall else x).reshape(updates.shape)
+
+
+def _torch_layer(x: Any, w: Any, b: Any, rectify: bool, skip: Any) -> Any:
+    functional = import_torch().nn.functional
+    x = x.relu() if rectify else x
+    if w.ndim == 2:
+        out = functional.linear(x, w.T, b)
+    else:
+        # As a 2-D convolution in channels-last order, which needs no copy and is fastest on a CPU.
+        image, taps = x.permute(0, 2, 1).unsqueeze(2), w.permute(2, 1, 0).unsqueeze(2)
+        out = functional.conv2d(image, taps, b, padding=(0, len(w) // 2))
+        out = out.squeeze(2).permute(0, 2, 1)
+    return out if skip is None else out + skip
 
 
 def train_unet(
     weights: dict[str, Array],
-    batch_loss: Callable[[Callable[[Any], Any], int], Any],
+    batch_loss: Callable[[Network, int], Any],
     n_steps: int,
     learning_rate: float,
     *,
     first_step: int = 0,
     on_step: Callable[[int, float, dict[str, Array]], None] | None = None,
+    half_precision: bool = False,
 ) -> None:
     """Update `weights` in place to lower `batch_loss(network, step)`.
 
-    Inner layers follow Muon, which needs far fewer steps than Adam on a small budget; the first and
-    last layer and the biases follow Adam.
+    Inner layers follow Muon (Jordan et al. 2024), which needs far fewer steps than Adam on a small
+    budget; the first and last layer and the biases follow Adam. `half_precision` runs the layers
+    in bfloat16, which is faster only on a processor that has it.
     """
     torch = import_torch()
     tensors = {key: torch.from_numpy(array).requires_grad_() for key, array in weights.items()}
-    outer = [key for key in tensors if key.endswith(".b") or key in ("down0.w", "up0.w")]
-    inner = [(t, torch.zeros_like(t)) for key, t in tensors.items() if key not in outer]
+    outer = [key for key in tensors if key.endswith((".b", "down0.w", "up0.w"))]
     adam = torch.optim.Adam([tensors[key] for key in outer], betas=(0.9, 0.99))
+    # Layers of one shape are orthogonalised together.
+    alike: dict[tuple[int, ...], list[Any]] = {}
+    for key in (key for key in tensors if key not in outer):
+        alike.setdefault(weights[key].shape, []).append(tensors[key])
+    momenta = {shape: torch.zeros(len(layers), *shape) for shape, layers in alike.items()}
 
-    def conv(x: Any, w: Any, b: Any) -> Any:
-        # As a 2-D convolution in channels-last order, which needs no copy and is fastest on a CPU.
-        image, taps = x.relu().permute(0, 2, 1).unsqueeze(2), w.permute(2, 1, 0).unsqueeze(2)
-        out = torch.nn.functional.conv2d(image, taps, b, padding=(0, len(w) // 2))
-        return out.squeeze(2).permute(0, 2, 1)
+    def network(x: Any, name: str | None = None) -> Any:
+        with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
+            return unet(
+                tensors if name is None else part_of(tensors, name), x, _torch_layer
+            ).float()
 
     for step in range(first_step, n_steps):
-        rate = learning_rate * min((step - first_step + 1) / 50, 1, (1 - step / n_steps) / 0.7)
-        loss = batch_loss(lambda x: unet(tensors, x, conv), step)
+        warming, cooling = (step - first_step + 1) / _WARM_UP_STEPS, 1 - step / n_steps
+        rate = learning_rate * min(warming, 1, cooling / _DECAY_SHARE)
+        loss = batch_loss(network, step)
         loss.backward()
         torch.nn.utils.clip_grad_norm_(tensors.values(), 1.0)
-        adam.param_groups[0]["lr"] = rate * 0.2
+        adam.param_groups[0]["lr"] = rate * _ADAM_SHARE
         adam.step()
         with torch.no_grad():
-            for tensor, momentum in inner:
-                momentum.mul_(0.92).add_(tensor.grad)
-                update = _orthogonalise(tensor.grad + 0.92 * momentum)
-                tensor.mul_(1 - 0.02 * rate).sub_(update, alpha=rate)
+            for shape, layers in alike.items():
+                gradients = torch.stack([layer.grad for layer in layers])
+                momenta[shape].mul_(_MOMENTUM).add_(gradients)
+                updates = _orthogonalise(gradients + _MOMENTUM * momenta[shape])
+                for layer, update in zip(layers, updates, strict=True):
+                    layer.mul_(1 - _WEIGHT_DECAY * rate).sub_(update, alpha=rate)
         for tensor in tensors.values():
             tensor.grad = None
         if on_step is not None:

@@ -1,0 +1,167 @@
+"""One layer of a network, as a single compiled pass.
+
+BLAS is built for large matrices. On layers of a few dozen channels it spends most of its time
+packing them, and the bias, the rectifier and the skip each cost one more pass over memory. Here a
+tile of the output stays in vector registers from its bias to its store.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.jit import kernel
+
+_LANES = 8  # float32 in a 256-bit register. LLVM splits a vector where registers are narrower.
+# Twelve sums, the weights and one input fill the 16 registers of AVX2.
+_WIDE_ROWS, _WIDE_VECTORS = 4, 3
+_NARROW_ROWS, _NARROW_VECTORS = 6, 2
+_WIDE, _NARROW = _WIDE_VECTORS * _LANES, _NARROW_VECTORS * _LANES
+_BLOCK = 96  # Samples rectified at a time: a whole number of either tile, within the L1 cache.
+
+
+def _tile(n_rows: int, n_vectors: int) -> Callable[..., None]:
+    """An intrinsic that adds a tile of a matrix product to `out`. Numba has no vector type.
+
+    For `tile(x, at, x_step, w, column, out, place, n_out, depth)`, on flat float32 arrays:
+    `out[place + i * n_out + j] += x[at + i * x_step + k] * w[k * n_out + column + j]`, summed
+    over `k < depth`, for `i < n_rows` and `j < n_vectors * _LANES`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), _LANES)
+        _, at, x_step, _, column, _, place, n_out, depth = args
+        x, w, out = (
+            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 3, 5)
+        )
+        fused = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{_LANES}f32"
+        )
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), [0] * _LANES)
+
+        def offset(start: Any, step: Any, count: int) -> Any:
+            return builder.add(start, builder.mul(step, step.type(count)))
+
+        def vector_at(data: Any, start: Any, index: int) -> Any:
+            address = builder.gep(data, [builder.add(start, start.type(index * _LANES))])
+            return builder.bitcast(address, vector.as_pointer())
+
+        cells = [(i, j) for i in range(n_rows) for j in range(n_vectors)]
+        targets = {(i, j): vector_at(out, offset(place, n_out, i), j) for i, j in cells}
+        sums = {
+            c: cgutils.alloca_once_value(builder, builder.load(targets[c], align=4)) for c in cells
+        }
+        with cgutils.for_range(builder, depth) as loop:
+            row = builder.add(column, builder.mul(loop.index, n_out))
+            taps = [builder.load(vector_at(w, row, j), align=4) for j in range(n_vectors)]
+            for i in range(n_rows):
+                value = builder.load(
+                    builder.gep(x, [builder.add(offset(at, x_step, i), loop.index)])
+                )
+                lane = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+                spread = builder.shuffle_vector(lane, lane, first_lane)
+                for j, tap in enumerate(taps):
+                    total = builder.call(fused, [spread, tap, builder.load(sums[i, j])])
+                    builder.store(total, sums[i, j])
+        for cell in cells:
+            builder.store(builder.load(sums[cell]), targets[cell], align=4)
+        return context.get_dummy_value()
+
+    @intrinsic
+    def tile(
+        _: Any, x: Any, at: Any, x_step: Any, w: Any, column: Any, out: Any, place: Any,
+        n_out: Any, depth: Any,
+    ) -> Any:  # fmt: skip
+        index = types.intp
+        return types.void(x, index, index, w, index, out, index, index, index), generate
+
+    return tile
+
+
+_wide_tile = _tile(_WIDE_ROWS, _WIDE_VECTORS)
+_narrow_tile = _tile(_NARROW_ROWS, _NARROW_VECTORS)
+
+
+@kernel
+def _convolve(
+    x: Array, w: Array, b: Array, skip: Array, out: Array, n: int, width: int, floor: np.float32
+) -> None:
+    """All arrays are flat. `out` has room for whole blocks, and an empty `skip` is none."""
+    n_in, n_out = len(x) // n, len(b)
+    depth, lead = width * n_in, (width // 2) * n_in
+    given = np.empty((_BLOCK + width) * n_in, np.float32)
+    biases = np.empty(_BLOCK * n_out, np.float32)
+    for i in range(len(biases)):
+        biases[i] = b[i % n_out]
+    for start in range(0, n, _BLOCK):
+        # The patches of neighbouring samples overlap in memory, so none needs to be copied.
+        first = start * n_in - lead
+        before = max(-first, 0)
+        source, inside = x[first + before : first + len(given)], given[before:]
+        for i in range(before):
+            given[i] = 0
+        for i in range(len(source)):
+            inside[i] = source[i] if source[i] > floor else floor
+        for i in range(len(source), len(inside)):
+            inside[i] = 0
+
+        target, added = out[start * n_out :], skip[start * n_out : (start + _BLOCK) * n_out]
+        for i in range(len(added)):
+            target[i] = biases[i] + added[i]
+        plain, rest = biases[len(added) :], target[len(added) :]
+        for i in range(len(plain)):
+            rest[i] = plain[i]
+
+        rows = min(_BLOCK, n - start)
+        if n_out % _WIDE == 0:
+            for column in range(0, n_out, _WIDE):
+                for i in range(0, rows, _WIDE_ROWS):
+                    place = i * n_out + column
+                    _wide_tile(given, i * n_in, n_in, w, column, target, place, n_out, depth)
+        else:
+            for column in range(0, n_out, _NARROW):
+                for i in range(0, rows, _NARROW_ROWS):
+                    place = i * n_out + column
+                    _narrow_tile(given, i * n_in, n_in, w, column, target, place, n_out, depth)
+
+
+_NO_SKIP = np.empty(0, dtype=np.float32)
+_RECTIFIED, _AS_IT_IS = np.float32(0), np.float32(-np.inf)
+
+
+def _flat(array: Array) -> Array:
+    # One type for the kernel, which would be compiled again for an array that is read-only.
+    return np.require(array, np.float32, ("C", "W")).reshape(-1)
+
+
+def convolve(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) -> Array:
+    """`skip + b` plus a zero-padded convolution of `x`, or of `relu(x)`, in float32.
+
+    `x` is `(n_times, n_in)`, and `w` is `(width, n_in, n_out)`, or `(n_in, n_out)` for width 1.
+    """
+    n, n_out = len(x), len(b)
+    if w.shape[-2] != x.shape[1] or w.shape[-1] != n_out:
+        raise ValueError(f"Weights of shape {w.shape} do not fit {x.shape[1]} channels.")
+    if n_out % _WIDE and n_out % _NARROW:
+        return _convolve_odd(x, w, b, rectify, skip)
+    out = np.empty((n + -n % _BLOCK, n_out), dtype=np.float32)
+    added = _NO_SKIP if skip is None else _flat(skip)
+    width, floor = 1 if w.ndim == 2 else len(w), _RECTIFIED if rectify else _AS_IT_IS
+    _convolve(_flat(x), _flat(w), _flat(b), added, out.reshape(-1), n, width, floor)
+    return out[:n]
+
+
+def _convolve_odd(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) -> Array:
+    """For a number of outputs that fills no tile, as in a last layer."""
+    if w.ndim == 2 and not rectify:
+        out = x @ w
+        out += b
+    else:
+        spare = [(0, 0)] * (w.ndim - 1) + [(0, -len(b) % _NARROW)]
+        out = convolve(x, np.pad(w, spare), np.pad(b, spare[-1]), rectify, None)[:, : len(b)]
+    return out if skip is None else out + skip
