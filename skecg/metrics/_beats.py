@@ -18,6 +18,8 @@ from skecg._contract.types import SampleWeight, Target
 from skecg._dsp.arrays import Array
 from skecg.metrics._inputs import ratio, undefined
 
+TOLERANCE = 0.15
+"""The seconds within which a found beat is a true one, as in ANSI/AAMI EC57."""
 _EDGES = ("p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off")
 
 
@@ -71,7 +73,7 @@ def _indices(values: Target, name: str) -> Array:
 
 
 def match_beats(
-    true: Target, found: Target, fs: float, tolerance: float = 0.15
+    true: Target, found: Target, fs: float, tolerance: float = TOLERANCE
 ) -> tuple[Array, Array]:
     """Pair the beats of one signal one to one: as many pairs as possible, then the nearest.
 
@@ -108,7 +110,7 @@ def _is_one_signal(values: _Nest) -> bool:
     return isinstance(values, pd.DataFrame) or not len(values) or np.ndim(next(iter(values))) == 0
 
 
-def _paired(
+def paired_signals(
     y: _Nest, y_pred: _Nest, sample_weight: _Nest | None = None
 ) -> Iterator[tuple[Any, Any, float]]:
     """Each signal's truth, prediction and weight. One truth may serve all leads of a record."""
@@ -120,7 +122,7 @@ def _paired(
     weights = [1] * len(y) if sample_weight is None else sample_weight
     for true, found, weight in zip(y, y_pred, weights, strict=True):
         shared = _is_one_signal(true) and not _is_one_signal(found)
-        for pair in _paired([true] * len(found) if shared else true, found):
+        for pair in paired_signals([true] * len(found) if shared else true, found):
             yield pair[0], pair[1], weight
 
 
@@ -129,12 +131,12 @@ def beat_counts(
     y_pred: Target,
     fs: float,
     *,
-    tolerance: float = 0.15,
+    tolerance: float = TOLERANCE,
     sample_weight: SampleWeight | None = None,
 ) -> BeatCounts:
     """Match true and found beats within `tolerance` seconds; `sample_weight` weighs rows."""
     tp = fp = fn = 0.0 if sample_weight is not None else 0
-    for true, found, weight in _paired(y, y_pred, sample_weight):
+    for true, found, weight in paired_signals(y, y_pred, sample_weight):
         hits = len(match_beats(true, found, fs, tolerance)[0])
         tp += weight * hits
         fp += weight * (len(found) - hits)
@@ -180,7 +182,9 @@ def _border_offsets(
         yield name, (theirs[right] - ours[left]) / fs, len(ours), int(extra)
 
 
-def border_errors(y: Target, y_pred: Target, fs: float, *, tolerance: float = 0.15) -> pd.DataFrame:
+def border_errors(
+    y: Target, y_pred: Target, fs: float, *, tolerance: float = TOLERANCE
+) -> pd.DataFrame:
     """The error of each wave border, matched within `tolerance` seconds.
 
     Parameters
@@ -199,7 +203,7 @@ def border_errors(y: Target, y_pred: Target, fs: float, *, tolerance: float = 0.
         between a signal's first and last true mark), and the error's `mean` and `sd` in seconds.
     """
     parts: dict[str, list[tuple[Array, int, int]]] = {name: [] for name in BORDERS}
-    for true, found, _ in _paired(y, y_pred):
+    for true, found, _ in paired_signals(y, y_pred):
         for name, errors, n_true, n_extra in _border_offsets(true, found, fs, tolerance):
             parts[name].append((errors, n_true, n_extra))
     rows = {}
@@ -217,12 +221,12 @@ def border_mae(
     y_pred: Target,
     fs: float,
     *,
-    tolerance: float = 0.15,
+    tolerance: float = TOLERANCE,
     sample_weight: SampleWeight | None = None,
 ) -> float:
     """The mean absolute error of onsets and offsets in seconds; a miss costs `tolerance`."""
     total = count = 0.0
-    for true, found, weight in _paired(y, y_pred, sample_weight):
+    for true, found, weight in paired_signals(y, y_pred, sample_weight):
         for name, errors, n, _ in _border_offsets(true, found, fs, tolerance):
             if name in _EDGES:
                 total += weight * (np.abs(errors).sum() + tolerance * (n - len(errors)))

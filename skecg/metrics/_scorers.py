@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from sklearn.metrics import make_scorer
 
-from skecg._contract.nesting import final_step, rate_of, role_of, steps_of
+from skecg._contract.nesting import final_step, parts_of, rate_of, role_of, steps_of
 from skecg._contract.signals import is_mask, refuse_mask
+from skecg._contract.species import time_scale
 from skecg._contract.types import (
     Estimator,
     Predictor,
@@ -13,7 +14,7 @@ from skecg._contract.types import (
     SignalsLike,
     Target,
 )
-from skecg.metrics import _beats, _masks, _signal
+from skecg.metrics import _beats, _masks, _signal, _timing
 from skecg.metrics._ranking import _scores
 
 sample_roc_auc_scorer = make_scorer(
@@ -105,12 +106,18 @@ class _RateScorer:
         y: Target,
         sample_weight: SampleWeight | None = None,
     ) -> float:
-        fs = rate_of(final_step(estimator))
-        return self.sign * self.metric(y, estimator.predict(X), fs, sample_weight=sample_weight)
+        final = final_step(estimator)
+        # A mouse has a beat within any 150 ms, so the tolerance follows the size of the heart.
+        species = [getattr(part, "species", None) for part in parts_of(final)]
+        tolerance = _beats.TOLERANCE / time_scale(next(filter(None, species), None))
+        options = {"tolerance": tolerance, "sample_weight": sample_weight}
+        return self.sign * self.metric(y, estimator.predict(X), rate_of(final), **options)
 
 
 beat_f1_scorer = _RateScorer(_beats.beat_f1_score)
 beat_sensitivity_scorer = _RateScorer(_beats.beat_sensitivity_score)
 beat_ppv_scorer = _RateScorer(_beats.beat_ppv_score)
 beat_accuracy_scorer = _RateScorer(_beats.beat_accuracy_score)
+neg_beat_timing_error_scorer = _RateScorer(_timing.beat_timing_error, sign=-1)
+neg_rmssd_error_scorer = _RateScorer(_timing.rmssd_error, sign=-1)
 neg_border_mae_scorer = _RateScorer(_beats.border_mae, sign=-1)
