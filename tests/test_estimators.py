@@ -4,7 +4,7 @@ import inspect
 import pickle
 import re
 import traceback
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -25,7 +25,7 @@ CLASSES = [
     member
     for package in skecg._SUBPACKAGES
     if package != "base"
-    for member in vars(getattr(skecg, package)).values()
+    for member in map(partial(getattr, getattr(skecg, package)), getattr(skecg, package).__all__)
     if inspect.isclass(member) and issubclass(member, SignalEstimator)
     if not member.__name__.startswith(("BaseBeat", "BaseSNR"))
 ]

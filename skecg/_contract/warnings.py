@@ -20,6 +20,10 @@ class NoBeatsWarning(UserWarning):
     """A signal holds no beat."""
 
 
+class SpeciesWarning(UserWarning):
+    """A signal fits the time scale of another species better than a human's."""
+
+
 def sample_stretches(signals: Signals, length: int = 2048) -> Iterator[Array]:
     """A few gap-free, non-flat stretches spread over the input, so that checks cost nothing."""
     for block in signals.blocks[:: max(1, len(signals.blocks) // 5)]:

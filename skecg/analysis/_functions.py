@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 from skecg._contract.layout import Layout
+from skecg._contract.species import Species
 from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array
 
@@ -22,6 +23,7 @@ def detect_noise(
     fs: float,
     *,
     threshold: float = 0.5,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array: ...
@@ -31,6 +33,7 @@ def detect_noise(
     fs: float,
     *,
     threshold: float = 0.5,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array | pd.DataFrame: ...
@@ -39,6 +42,7 @@ def detect_noise(
     fs: float,
     *,
     threshold: float = 0.5,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array | pd.DataFrame:
@@ -53,6 +57,9 @@ def detect_noise(
         Sampling rate in Hz.
     threshold : float
         The probability from which a sample is noise; lower it to keep only the cleanest.
+    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+        Or how many times as fast as an adult human's the waves are. By default a human, with a
+        warning if a smaller heart fits better.
     version : int, optional
         Of the weights, to repeat a study; the newest by default.
     n_jobs : int, optional
@@ -73,7 +80,7 @@ def detect_noise(
     from skecg.detection import LearnedNoiseDetector
 
     detector = LearnedNoiseDetector.pretrained(
-        fs, threshold=threshold, version=version, n_jobs=n_jobs
+        fs, threshold=threshold, species=species, version=version, n_jobs=n_jobs
     )
     layout = Layout(x, fs)
     return layout.by_sample(detector.predict(layout.rows))
@@ -85,6 +92,7 @@ def find_r_peaks(
     fs: float,
     *,
     mask: SignalsLike | None = None,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array: ...
@@ -94,6 +102,7 @@ def find_r_peaks(
     fs: float,
     *,
     mask: SignalsLike | None = None,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array | pd.Series: ...
@@ -102,6 +111,7 @@ def find_r_peaks(
     fs: float,
     *,
     mask: SignalsLike | None = None,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array | pd.Series:
@@ -117,6 +127,9 @@ def find_r_peaks(
         Sampling rate in Hz.
     mask : array-like, optional
         In the shape of `x`: true where no beat is to be looked for.
+    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+        Or how many times as fast as an adult human's the waves are. By default a human, with a
+        warning if a smaller heart fits better.
     version : int, optional
         Of the weights, to repeat a study; the newest by default.
     n_jobs : int, optional
@@ -130,7 +143,10 @@ def find_r_peaks(
     """
     from skecg.beats import RPeakDetector
 
-    detector, layout = RPeakDetector(fs, version=version, n_jobs=n_jobs), Layout(x, fs)
+    detector, layout = (
+        RPeakDetector(fs, species=species, version=version, n_jobs=n_jobs),
+        Layout(x, fs),
+    )
     return layout.by_signal(detector.predict(layout.rows, layout.arrange(mask)))
 
 
@@ -140,6 +156,7 @@ def estimate_snr(
     fs: float,
     *,
     window: float | None = 5.0,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array: ...
@@ -149,6 +166,7 @@ def estimate_snr(
     fs: float,
     *,
     window: float | None = 5.0,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array | pd.DataFrame: ...
@@ -157,6 +175,7 @@ def estimate_snr(
     fs: float,
     *,
     window: float | None = 5.0,
+    species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array | pd.DataFrame:
@@ -171,6 +190,9 @@ def estimate_snr(
         Sampling rate in Hz.
     window : float or None
         The seconds over which energies are summed; None gives one value for a whole signal.
+    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+        Or how many times as fast as an adult human's the waves are. By default a human, with a
+        warning if a smaller heart fits better.
     version : int, optional
         Of the weights, to repeat a study; the newest by default.
     n_jobs : int, optional
@@ -189,20 +211,38 @@ def estimate_snr(
     """
     from skecg.snr import ResidualSNR
 
-    estimator, layout = ResidualSNR(fs, window, version=version, n_jobs=n_jobs), Layout(x, fs)
+    estimator, layout = (
+        ResidualSNR(fs, window, species=species, version=version, n_jobs=n_jobs),
+        Layout(x, fs),
+    )
     return layout.by_sample(estimator.transform(layout.rows))
 
 
 @overload
 def denoise(
-    x: _Plain, fs: float, *, version: int | None = None, n_jobs: int | None = None
+    x: _Plain,
+    fs: float,
+    *,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
 ) -> Array: ...
 @overload
 def denoise(
-    x: SignalsLike, fs: float, *, version: int | None = None, n_jobs: int | None = None
+    x: SignalsLike,
+    fs: float,
+    *,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
 ) -> Array | pd.DataFrame: ...
 def denoise(
-    x: SignalsLike, fs: float, *, version: int | None = None, n_jobs: int | None = None
+    x: SignalsLike,
+    fs: float,
+    *,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
 ) -> Array | pd.DataFrame:
     """The signal without noise, wander, mains or offset, by `ConvDenoiser.pretrained`.
 
@@ -213,6 +253,9 @@ def denoise(
         or a DataFrame; in any unit. The result is laid out in the same way.
     fs : float
         Sampling rate in Hz.
+    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+        Or how many times as fast as an adult human's the waves are. By default a human, with a
+        warning if a smaller heart fits better.
     version : int, optional
         Of the weights, to repeat a study; the newest by default.
     n_jobs : int, optional
@@ -226,5 +269,8 @@ def denoise(
     """
     from skecg.denoising import ConvDenoiser
 
-    denoiser, layout = ConvDenoiser.pretrained(fs, version=version, n_jobs=n_jobs), Layout(x, fs)
+    denoiser, layout = (
+        ConvDenoiser.pretrained(fs, species=species, version=version, n_jobs=n_jobs),
+        Layout(x, fs),
+    )
     return layout.by_sample(denoiser.transform(layout.rows))

@@ -3,6 +3,7 @@
 from skecg._contract.nesting import rate_of, role_of
 from skecg._contract.params import Constraint, Flag, Instance, Many, Number, OneOf, Range
 from skecg._contract.signals import Signals, check_signals
+from skecg._contract.species import Species
 from skecg._contract.types import (
     Classifier,
     CrossValidation,
@@ -25,7 +26,12 @@ from skecg._contract.types import (
     Target,
     Transformer,
 )
-from skecg._contract.warnings import NoBeatsWarning, UnitsWarning, warn_if_not_millivolts
+from skecg._contract.warnings import (
+    NoBeatsWarning,
+    SpeciesWarning,
+    UnitsWarning,
+    warn_if_not_millivolts,
+)
 from skecg.base._estimator import SignalEstimator
 from skecg.base._lazy import LazySignals
 from skecg.base._roles import GAP_SCORE, BaseDenoiser, BaseDetector, SignalTransformer
@@ -74,6 +80,8 @@ __all__ = [
     "SignalTransformer",
     "Signals",
     "SignalsLike",
+    "Species",
+    "SpeciesWarning",
     "Split",
     "Splitter",
     "SupportsArray",

@@ -110,6 +110,11 @@ class SignalEstimator(UsesWeights):
         tags.input_tags.three_d_array = True
         return tags
 
+    @property
+    def _paced_fs(self) -> float:
+        """The samples in a second of a human heart's time, by which pieces are cut."""
+        return self.fs
+
     def _check_params(self) -> None:
         for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
             if name in vars(self):
@@ -188,5 +193,5 @@ class SignalEstimator(UsesWeights):
             if self.piece is None:
                 target[:] = checked(row)
             else:
-                size, margin = (to_samples(seconds, self.fs) for seconds in self.piece)
+                size, margin = (to_samples(seconds, self._paced_fs) for seconds in self.piece)
                 map_pieces(checked, row, target, size, margin)

@@ -18,5 +18,7 @@ from skecg.beats._delineator._estimator import (
     qrs_spans,
 )
 from skecg.beats._r_peaks._estimator import detect_beats
+from skecg.beats._r_peaks._leads import Beats
+from skecg.beats._species import HeartEstimator
 
 __all__ = ["BaseBeatDetector", "PanTompkins", "RPeakDetector", "WaveDelineator"]

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Iterable, Sized
-from typing import Any
 
 import numpy as np
 
 from skecg._contract.signals import check_mask, check_same_shape, has_gaps
+from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
 from skecg.base import Instance, NoBeatsWarning, SignalEstimator, Signals
-from skecg.metrics import beat_f1_score
+from skecg.metrics import beat_f1_scorer
 
 BEAT_DETECTOR = (None, Instance("predict", "a beat detector"))
 
@@ -35,7 +35,7 @@ class BaseBeatDetector(SignalEstimator):
         """The rising R peak indices of one gap-free signal, which must not be overwritten."""
         raise NotImplementedError(f"{type(self).__name__} must implement find_beats(x).")
 
-    def predict(self, X: Any, mask: Any = None) -> Array:
+    def predict(self, X: SignalsLike, mask: SignalsLike | None = None) -> Array:
         """An object array with the R peak indices of each signal.
 
         Parameters
@@ -51,11 +51,14 @@ class BaseBeatDetector(SignalEstimator):
         warn_if_beatless(found, type(self).__name__)
         return signals.wrap_leads(found)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The F1 of beats matched within 150 ms; `y` holds the true indices of each row."""
-        return beat_f1_score(y, self.predict(X), self.fs, sample_weight=sample_weight)
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
+        """The F1 of beats matched within 150 ms, or less for a `species`.
 
-    def _masked(self, X: Any, mask: Any) -> Signals:
+        `y` holds the true indices of each row.
+        """
+        return beat_f1_scorer(self, X, y, sample_weight)
+
+    def _masked(self, X: SignalsLike, mask: SignalsLike | None) -> Signals:
         signals = self._check(X)
         if mask is None:
             return signals
@@ -66,7 +69,7 @@ class BaseBeatDetector(SignalEstimator):
 
     def _pieces(self, n: int) -> Iterable[tuple[slice, slice, slice]]:
         size, margin = (
-            (n, 0) if self.piece is None else (to_samples(s, self.fs) for s in self.piece)
+            (n, 0) if self.piece is None else (to_samples(s, self._paced_fs) for s in self.piece)
         )
         return split_pieces(n, size, margin)
 

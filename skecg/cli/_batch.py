@@ -19,6 +19,7 @@ from tqdm import tqdm
 
 from skecg import __version__, io
 from skecg.io import SUFFIXES, ReadOptions, files_behind, write_text
+from skecg.networks import newest_versions
 
 
 class Result(TypedDict, total=False):
@@ -205,7 +206,8 @@ def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) 
     refuse_to_overwrite([*more_outputs, *(f for t in tasks for f in t.outputs)], inputs + model)
     options = reading_options(args)
     digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in model]
-    settings = json.dumps([__version__, options, args.threshold, digests])
+    models = [newest_versions(), args.threshold, args.species, digests]
+    settings = json.dumps([__version__, options, *models])
     results = {} if args.force else {t: r for t in tasks if (r := _finished(t, settings))}
     todo = [task for task in tasks if task not in results]
     # A terminal gets a live bar; a log gets a line now and then.

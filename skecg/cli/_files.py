@@ -5,15 +5,17 @@ import sys
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from sklearn.base import BaseEstimator
 
 from skecg import io
 from skecg._contract.nesting import final_step, role_of
-from skecg._contract.types import Detector, Transformer
+from skecg._contract.params import check_param
+from skecg._contract.species import SPECIES, Species
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
+from skecg.denoising import ConvDenoiser
 from skecg.detection import LearnedNoiseDetector, Quality
 from skecg.io import check_options, regions_as_text, summarise
 
@@ -53,8 +55,13 @@ def _load_model(args: Namespace) -> BaseEstimator | None:
     check_options(args.fs, args.units, args.decimal)
     if args.threshold is not None and not 0 < args.threshold < 1:
         raise ValueError(f"--threshold must lie between 0 and 1; got {args.threshold:g}.")
+    check_param("--species", args.species, SPECIES)
     if args.model is None:
         return None
+    if args.species is not None and args.command != "report":
+        raise ValueError(
+            "A saved model keeps the species that it was made for; leave out --species."
+        )
     model = io.load_model(args.model)
     wanted = "denoiser" if args.command == "denoise" else "detector"
     if role_of(model) != wanted:
@@ -63,54 +70,60 @@ def _load_model(args: Namespace) -> BaseEstimator | None:
     return model
 
 
-def _assess(recording: io.Recording, model: Detector | None, threshold: float | None) -> Quality:
-    if threshold is not None:
-        model = LearnedNoiseDetector.pretrained(recording.fs, threshold=threshold)
-    return io.assess_recording(recording, model)
+class _Models(NamedTuple):
+    """What the options say about the models; each recording brings its own rate."""
+
+    saved: BaseEstimator | None
+    threshold: float | None
+    species: Species
+
+    @classmethod
+    def of(cls, args: Namespace) -> "_Models":
+        return cls(_load_model(args), args.threshold, args.species)
+
+    def assess(self, recording: io.Recording) -> Quality:
+        if self.saved is not None:
+            return io.assess_recording(recording, self.saved)
+        threshold = 0.5 if self.threshold is None else self.threshold
+        shipped = LearnedNoiseDetector.pretrained(
+            recording.fs, threshold=threshold, species=self.species
+        )
+        return io.assess_recording(recording, shipped)
+
+    def denoise(self, recording: io.Recording) -> io.Recording:
+        shipped = ConvDenoiser.pretrained(recording.fs, species=self.species)
+        return io.denoise_recording(recording, shipped if self.saved is None else self.saved)
 
 
 def _detect(
-    model: Detector | None,
-    threshold: float | None,
-    suffix: str,
-    recording: io.Recording,
-    _: Path,
-    out: Path | None,
+    models: _Models, suffix: str, recording: io.Recording, _: Path, out: Path | None
 ) -> Result:
-    quality = _assess(recording, model, threshold)
+    quality = models.assess(recording)
     if out is None:
         return {**summarise(quality), "text": regions_as_text(quality, suffix)}
     io.write_regions(out, quality)
     return {**summarise(quality)}
 
 
-def _denoise(
-    model: Transformer | None, recording: io.Recording, _: Path, out: Path | None
-) -> Result:
+def _denoise(models: _Models, recording: io.Recording, _: Path, out: Path | None) -> Result:
     assert out, "Only detect writes to standard output."
-    io.write(out, io.denoise_recording(recording, model))
+    io.write(out, models.denoise(recording))
     return {"fs": recording.fs, "duration": recording.duration}
 
 
-def _report(
-    model: Detector | None,
-    threshold: float | None,
-    recording: io.Recording,
-    path: Path,
-    out: Path | None,
-) -> Result:
+def _report(models: _Models, recording: io.Recording, path: Path, out: Path | None) -> Result:
     from skecg.report import write_report
 
     assert out, "Only detect writes to standard output."
-    quality = _assess(recording, model, threshold)
-    write_report(out, recording, title=path.name, quality=quality)
+    quality = models.assess(recording)
+    write_report(out, recording, title=path.name, quality=quality, species=models.species)
     return {**summarise(quality)}
 
 
 def detect(args: Namespace) -> int:
     """Write the noisy regions of each recording; those of a single one go to standard output."""
     suffix = ".json" if args.json or args.format == "json" else ".csv"
-    results = _run(args, partial(_detect, _load_model(args), args.threshold, suffix))
+    results = _run(args, partial(_detect, _Models.of(args), suffix))
     if text := results[0].pop("text", None):
         if args.json:
             results[0]["regions"] = json.loads(text)["regions"]
@@ -121,14 +134,14 @@ def detect(args: Namespace) -> int:
 
 def denoise(args: Namespace) -> int:
     """Write each recording without its noise."""
-    return _finish(args, _run(args, partial(_denoise, _load_model(args))), sys.stdout)
+    return _finish(args, _run(args, partial(_denoise, _Models.of(args))), sys.stdout)
 
 
 def report(args: Namespace) -> int:
     """Write a page for each recording, and for several an index."""
     from skecg.report import write_index
 
-    job, tasks = partial(_report, _load_model(args), args.threshold), _tasks(args)
+    job, tasks = partial(_report, _Models.of(args)), _tasks(args)
     several = len(args.paths) > 1 or Path(args.paths[0]).is_dir()
     index = [Path(args.out or "skecg-out", "index.html")] if several else []
     results = _batch.run(tasks, job, args, index)

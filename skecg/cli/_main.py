@@ -28,13 +28,15 @@ def _add_reading_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading")
     group.add_argument("--fs", type=float, metavar="HZ", help="the rate of files that give none")
     group.add_argument(
-        "--units", type=_unit, help="for files that give none: mV, uV, V, or the mV of one step"
+        "--units",
+        type=_name_or_number,
+        help="for files that give none: mV, uV, V, or the mV of one step",
     )
     group.add_argument("--leads", nargs="+", metavar="NAME", help="default: all that are ECG")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="if it is ambiguous")
 
 
-def _unit(text: str) -> str | float:
+def _name_or_number(text: str) -> str | float:
     try:
         return float(text)
     except ValueError:
@@ -52,6 +54,11 @@ def _file_command(
     parser.set_defaults(format=None, model=None, threshold=None)
     if formats:
         parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
+    parser.add_argument(
+        "--species",
+        type=_name_or_number,
+        help="human, dog, rabbit, rat, mouse, or how many times as fast as a human's the waves are",
+    )
     parser.add_argument("--force", action="store_true", help="redo what an earlier run finished")
     _add_reading_options(parser)
     return parser

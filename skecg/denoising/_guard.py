@@ -29,12 +29,14 @@ _LARGE_LOSS = 0.2
 """A share of the band's power. It is under half since beats, such as paced ones, add their own."""
 _NARROW = 0.6
 """A wave has more than this share of its power in the band; motion and muscle noise have less."""
+_MOSTLY = 0.7
+"""A share of the band's power, which is 84% of the amplitude."""
 _FADE = 0.2
 """The seconds in which the output passes between the two signals, too slowly to look like a QRS."""
 
 
 def keep_unrecognised(
-    x: Array, proposed: Array, beats: Array, confidence: Array, fs: float
+    x: Array, proposed: Array, beats: Array, confidence: Array, fs: float, knows_waves: bool = False
 ) -> Array:
     """`proposed`, but `x` less its offset and drift where the denoiser cannot be believed.
 
@@ -50,12 +52,17 @@ def keep_unrecognised(
         The rising indices of the R peaks, and the probability of each.
     fs : float
         Sampling rate in Hz.
+    knows_waves : bool
+        The denoiser was taught fibrillation, and is also believed where it keeps a sustained wave.
     """
     plain = bandpass(x, fs, _DRIFT, None)
     removed = plain - proposed
     power, in_band = _powers(plain, fs)
     trusted = beats[(confidence >= _SURE) | (in_band[beats] < _WAVY * power[beats])]
-    believed = _in_rhythm(trusted, len(x), fs) & ~_wave_is_lost(removed, in_band, fs)
+    recognised = _in_rhythm(trusted, len(x), fs)
+    if knows_waves:
+        recognised |= wave_is_kept(in_band, proposed, fs)
+    believed = recognised & ~_wave_is_lost(removed, in_band, fs)
     return plain - removed * moving_mean(believed.astype(float), to_samples(_FADE, fs))
 
 
@@ -75,6 +82,12 @@ def _in_rhythm(beats: Array, n_times: int, fs: float) -> Array:
     close = ndimage.minimum_filter1d(close, 3)
     before, after = to_samples(_BEFORE_BEAT, fs), to_samples(_AFTER_BEAT, fs)
     return runs_to_mask(starts[close] - before, stops[close] + after, n_times)
+
+
+def wave_is_kept(given_in_band: Array, proposed: Array, fs: float) -> Array:
+    """The samples where most of the power in `WAVE_BAND` is still there."""
+    kept = _powers(proposed, fs)[1] >= _MOSTLY * given_in_band
+    return ndimage.minimum_filter1d(kept, to_samples(_SUSTAINED / 2, fs))
 
 
 def _wave_is_lost(removed: Array, given_in_band: Array, fs: float) -> Array:

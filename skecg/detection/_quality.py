@@ -10,6 +10,7 @@ import pandas as pd
 from skecg._contract.layout import Layout
 from skecg._contract.nesting import final_step, rate_of
 from skecg._contract.params import RATE, check_param
+from skecg._contract.species import Species, time_scale
 from skecg._contract.types import Detector, SignalsLike
 from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
 from skecg.base import Instance, LazySignals, Number, check_signals
@@ -80,6 +81,7 @@ def assess_quality(
     leads: Sequence[str] | None = None,
     detector: Detector | None = None,
     limit: float = VERDICT_LIMIT,
+    species: Species = None,
 ) -> Quality:
     """Find the noisy regions of one record, name their causes, and judge the record.
 
@@ -96,6 +98,8 @@ def assess_quality(
         `LearnedNoiseDetector.pretrained(fs)` by default.
     limit : float
         The record's score from which it is unacceptable.
+    species : str or float, optional
+        For the default detector, as in `skecg.detect_noise`.
 
     Notes
     -----
@@ -116,7 +120,13 @@ def assess_quality(
     check_param("limit", limit, Number(0, 1))
     record, names = _check_record(x, fs, leads)
     n_times = record.shape[1]
-    detector = LearnedNoiseDetector.pretrained(fs) if detector is None else detector
+    if detector is None:
+        detector = LearnedNoiseDetector.pretrained(fs, species=species)
+    elif species is not None:
+        raise ValueError(
+            "species is for the default detector; give it to your own when you make it."
+        )
+    paced_fs = fs / time_scale(getattr(final_step(detector), "species", None))
     check_rate(detector, fs)
 
     found: list[list[_Region]] = [[] for _ in names]
@@ -124,7 +134,7 @@ def assess_quality(
     for read, keep, _ in split_pieces(n_times, to_samples(_PIECE, fs), to_samples(_MARGIN, fs)):
         for k, lead in enumerate(record[:, read]):
             flags, scores, chances = _judge_piece(detector, lead, keep)
-            for region in _regions_of_piece(lead, fs, keep, flags, scores, read.start):
+            for region in _regions_of_piece(lead, paced_fs, keep, flags, scores, read.start):
                 _append_or_join(found[k], region)
             unreadable[k] += _count_unreadable(chances) / n_times
 

@@ -5,6 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from skecg._contract.species import Species
 from skecg._dsp.arrays import Array, split_pieces, to_samples
 from skecg.analysis import denoise, estimate_snr
 from skecg.detection import Quality
@@ -30,7 +31,7 @@ class Excerpt(TypedDict):
     after: list[Packed]
 
 
-def snr_by_bin(recording: Recording) -> Array:
+def snr_by_bin(recording: Recording, species: Species) -> Array:
     """`(n_leads, n_bins)`: the mean SNR in dB over equal parts of the recording."""
     n_leads, n = recording.signals.shape
     count = min(N_BINS, n)
@@ -39,7 +40,7 @@ def snr_by_bin(recording: Recording) -> Array:
     for read, keep, place in split_pieces(n, size, margin):
         bins = np.arange(place.start, place.stop) * count // n
         for k, lead in enumerate(recording.signals[:, read]):
-            snr = estimate_snr(lead, recording.fs)[keep]
+            snr = estimate_snr(lead, recording.fs, species=species)[keep]
             sums[k] += np.bincount(bins, np.nan_to_num(snr), count)
             sizes[k] += np.bincount(bins, ~np.isnan(snr), count)
     return np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
@@ -73,7 +74,7 @@ def _pack(x: Array) -> Packed:
     return {"step": step, "data": base64.b64encode(counts.tobytes()).decode()}
 
 
-def excerpts(recording: Recording, quality: Quality) -> list[Excerpt]:
+def excerpts(recording: Recording, quality: Quality, species: Species) -> list[Excerpt]:
     """Strips of every lead before and after denoising."""
     found: list[Excerpt] = []
     margin = to_samples(24.0, recording.fs)
@@ -85,7 +86,7 @@ def excerpts(recording: Recording, quality: Quality) -> list[Excerpt]:
                 "start": start / recording.fs,
                 "end": stop / recording.fs,
                 "before": [_pack(lead[keep]) for lead in x],
-                "after": [_pack(lead[keep]) for lead in denoise(x, recording.fs)],
+                "after": [_pack(lead[keep]) for lead in denoise(x, recording.fs, species=species)],
             }
         )
     return found

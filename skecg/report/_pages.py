@@ -14,9 +14,9 @@ from urllib.parse import quote
 import numpy as np
 
 from skecg import __version__
+from skecg._contract.species import Species
 from skecg._contract.types import PathLike
-from skecg.analysis import assess_recording
-from skecg.detection import Quality
+from skecg.detection import Quality, assess_quality
 from skecg.io import Recording, write_text
 from skecg.report._content import excerpts, snr_by_bin
 
@@ -80,6 +80,7 @@ def write_report(
     *,
     title: str = "ECG quality",
     quality: Quality | None = None,
+    species: Species = None,
 ) -> None:
     """Write one HTML page that works offline.
 
@@ -96,9 +97,17 @@ def write_report(
         The heading.
     quality : Quality, optional
         What another detector found; by default the pretrained one is run.
+    species : str or float, optional
+        As in `skecg.denoise`.
     """
-    quality = assess_recording(recording) if quality is None else quality
-    snr, index = snr_by_bin(recording), {lead: k for k, lead in enumerate(quality.leads.index)}
+    if quality is None:
+        quality = assess_quality(
+            recording.signals, recording.fs, leads=recording.leads, species=species
+        )
+    snr, index = (
+        snr_by_bin(recording, species),
+        {lead: k for k, lead in enumerate(quality.leads.index)},
+    )
     medians = [f"{np.nanmedian(row):.0f} dB" if np.isfinite(row).any() else "none" for row in snr]
     leads = _table(
         ["Lead", "Usable", "Longest clean stretch", "Median SNR"],
@@ -128,7 +137,7 @@ def write_report(
             [index[r.lead], round(r.start, 3), round(r.end, 3), r.cause]
             for r in quality.regions.itertuples()
         ],
-        "excerpts": excerpts(recording, quality),
+        "excerpts": excerpts(recording, quality, species),
     }
     body = _asset("report.html").format(
         facts=f"{_clock(recording.duration)} at {recording.fs:g} Hz",

@@ -4,11 +4,12 @@ from copy import deepcopy
 
 import numpy as np
 
+from skecg._contract.species import Species
 from skecg._contract.types import Predictor, SearchSpace, Transformer
 from skecg._dsp.arrays import Array, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Instance, Range, shipped_weights
-from skecg.beats import BEAT_DETECTOR, RPeakDetector, detect_beats
+from skecg.beats import BEAT_DETECTOR, HeartEstimator, RPeakDetector, detect_beats
 from skecg.denoising import ConvDenoiser
 from skecg.networks import ShippedWeights
 from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
@@ -16,7 +17,7 @@ from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
 _OFFSET_SPAN = 90.0
 
 
-class ResidualSNR(BaseSNR):
+class ResidualSNR(HeartEstimator, BaseSNR):
     """The power of a denoised signal over that of what the denoiser took away.
 
     It covers **all noise, wander and mains included**; only the offset, taken as the mean over
@@ -31,6 +32,8 @@ class ResidualSNR(BaseSNR):
         A `ConvDenoiser` runs without its guard, since what that leaves in is not known to be heart.
     beat_detector : estimator, optional
         `RPeakDetector` by default. Away from its beats everything counts as noise.
+    species : str or float, optional
+        As in `skecg.beats.RPeakDetector`.
     version : int, optional
         Of the shipped "denoiser" weights, for the default denoiser and beat detector.
         The newest by default.
@@ -55,6 +58,7 @@ class ResidualSNR(BaseSNR):
         denoiser: Transformer | None = None,
         beat_detector: Predictor | None = None,
         output: str = "db",
+        species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -63,6 +67,7 @@ class ResidualSNR(BaseSNR):
         self.denoiser = denoiser
         self.beat_detector = beat_detector
         self.output = output
+        self.species = species
         self.version = version
         self.n_jobs = n_jobs
 
@@ -72,11 +77,14 @@ class ResidualSNR(BaseSNR):
     def _parts(self) -> tuple[Transformer, Predictor]:
         """The denoiser and the beat detector."""
         denoiser, detector = self.denoiser, self.beat_detector
+        species = self.species or "human"  # The parts need not warn again.
         if denoiser is None:
-            denoiser = ConvDenoiser.pretrained(self.fs, version=self.version)
+            denoiser = ConvDenoiser.pretrained(self.fs, species=species, version=self.version)
             denoiser.set_params(tolerance=0.0)
         if detector is None:
-            detector = RPeakDetector(self.fs, version=self._chosen_weights().needs["r_peaks"])
+            detector = RPeakDetector(
+                self.fs, species=species, version=self._chosen_weights().needs["r_peaks"]
+            )
         return denoiser, detector
 
     def _own_weights(self) -> list[ShippedWeights]:
@@ -86,7 +94,7 @@ class ResidualSNR(BaseSNR):
         denoiser, detector = self._parts()
         known, clean = ~np.isnan(x), _unguarded(denoiser).transform(x[None])[0]
         clean = _without_offset(clean, known, self.fs)
-        clean *= near_beats(detect_beats(x, self.fs, detector), x, self.fs)
+        clean *= near_beats(detect_beats(x, self.fs, detector), x, self._paced_fs)
         return clean**2, _without_offset(x - clean, known, self.fs) ** 2
 
 

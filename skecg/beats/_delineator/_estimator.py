@@ -1,22 +1,30 @@
 """Peaks, onsets and offsets of the P, QRS and T waves."""
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import ndimage
 
 from skecg._contract.borders import BORDERS, border_points, border_table
-from skecg._contract.signals import has_gaps
+from skecg._contract.signals import has_gaps, object_array
+from skecg._contract.species import Species
+from skecg._contract.types import Predictor, SampleWeight, SearchSpace, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
-from skecg.base import Instance, OneOf, SignalEstimator
+from skecg.base import Flag, Instance, OneOf
 from skecg.beats._base import BEAT_DETECTOR, warn_if_beatless
-from skecg.beats._delineator._modulus_maxima import ModulusMaxima
-from skecg.beats._delineator._segmentation import Segmentation
+from skecg.beats._delineator._modulus_maxima import ModulusMaxima, Span
+from skecg.beats._delineator._segmentation import Segmentation, class_chances, joint_chances
 from skecg.beats._r_peaks._estimator import RPeakDetector, detect_beats
-from skecg.metrics import border_mae
+from skecg.beats._species import HeartEstimator
+from skecg.metrics import neg_border_mae_scorer
 from skecg.networks import ShippedWeights
 
 _METHODS = ("network", "wavelet")
+_PIECE = (512.0, 32.0)  # Seconds, and those of the margins.
+_PEAK_SMOOTHING = 0.01  # Seconds.
+_LONGEST_PQ = 0.45  # Seconds from a P wave's onset to that of its QRS.
 P_ON, P_PEAK, P_OFF, QRS_ON, Q, R, S, QRS_OFF, T_ON, T_PEAK, T_OFF = range(len(BORDERS))
 
 
@@ -39,14 +47,13 @@ def _notch(x: Array, peak: int, border: float) -> float:
     return float(between[np.argmax(depth)]) if deep else np.nan
 
 
-def delineate(x: Array, fs: float, beats: Array, method: str, weights: ShippedWeights) -> Array:
+def delineate(x: Array, fs: float, beats: Array, finder: Segmentation | ModulusMaxima) -> Array:
     """The `BORDERS` of each beat of a gap-free signal, NaN where absent, always in order."""
-    points = np.full((len(beats), len(BORDERS)), np.nan)
+    points, end = np.full((len(beats), len(BORDERS)), np.nan), len(x) - 1
     if not len(beats):
         return points
-    finder = Segmentation(x, fs, weights) if method == "network" else ModulusMaxima(x, fs, beats)
-    end = len(x) - 1
-    smooth = ndimage.gaussian_filter1d(x, 0.01 * fs, mode="nearest")
+    by_wavelets = isinstance(finder, ModulusMaxima)
+    smooth = ndimage.gaussian_filter1d(x, _PEAK_SMOOTHING * fs, mode="nearest")
     halves = np.r_[-1, (beats[1:] + beats[:-1]) // 2, end]
     for k, (row, beat) in enumerate(zip(points, beats, strict=True)):
         on, off = finder.qrs(int(beat), int(halves[k]) + 1, int(halves[k + 1]))
@@ -57,11 +64,9 @@ def delineate(x: Array, fs: float, beats: Array, method: str, weights: ShippedWe
         np.diff(beats, append=2 * beats[-1] - beats[-2] if len(beats) > 1 else beats + fs) / fs
     )
     # The wavelets need windows that follow the RR interval; the network only needs limits.
-    t_reach = (
-        np.minimum(0.66 * np.sqrt(intervals), 0.68 * intervals) if method == "wavelet" else 0.8
-    )
+    t_reach = np.minimum(0.66 * np.sqrt(intervals), 0.68 * intervals) if by_wavelets else 0.8
     t_limits = np.minimum(np.r_[starts[1:] - 1, end], beats + t_reach * fs)
-    p_reach, taken = (0.28 if method == "wavelet" else 0.45) * fs, -1.0
+    p_reach, taken = (0.28 if by_wavelets else _LONGEST_PQ) * fs, -1.0
     for k, (row, beat) in enumerate(zip(points, beats, strict=True)):
         windows = (
             ("p", P_ON, max(taken + 1, starts[k] - p_reach), starts[k] - 1),
@@ -77,7 +82,7 @@ def delineate(x: Array, fs: float, beats: Array, method: str, weights: ShippedWe
     return points
 
 
-class WaveDelineator(SignalEstimator):
+class WaveDelineator(HeartEstimator):
     """Find the peaks, onsets and offsets of P, QRS and T in each lead.
 
     Parameters
@@ -90,6 +95,11 @@ class WaveDelineator(SignalEstimator):
         are less exact and take the f waves of atrial fibrillation for P waves.
     beat_detector : estimator, optional
         `RPeakDetector` by default.
+    combine_leads : bool
+        For rows with a lead axis, give one table for the record, from the mean over its leads of
+        what the network sees. The peaks are then those of its largest lead.
+    species : str or float, optional
+        As in `skecg.beats.RPeakDetector`.
     version : int, optional
         Of the shipped "waves" weights, which also name the default beat detector's.
         The newest by default.
@@ -99,8 +109,8 @@ class WaveDelineator(SignalEstimator):
     Notes
     -----
     `r` is the complex's main deflection, and `q` and `s` are the opposite ones before and after it,
-    so an inverted lead gives the same table. A beat has one P wave at most; blocked P waves are
-    not listed. The review uses the bionic wavelet for R and gives no thresholds; see
+    so an inverted lead gives the same table. A beat has one P wave at most; `blocked_p_waves`
+    lists the others. The review uses the bionic wavelet for R and gives no thresholds; see
     `ModulusMaxima` for what stands in for them.
 
     Examples
@@ -114,73 +124,152 @@ class WaveDelineator(SignalEstimator):
 
     _role = "wave delineator"
     _weights_name = "waves"
-    constraints = {"method": OneOf(_METHODS), "beat_detector": BEAT_DETECTOR}
+    constraints = {
+        "method": OneOf(_METHODS),
+        "beat_detector": BEAT_DETECTOR,
+        "combine_leads": Flag(),
+    }
 
     def __init__(
         self,
         fs: float,
         *,
         method: str = "network",
-        beat_detector: Any = None,
+        beat_detector: Predictor | None = None,
+        combine_leads: bool = False,
+        species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
         self.fs = fs
         self.method = method
         self.beat_detector = beat_detector
+        self.combine_leads = combine_leads
+        self.species = species
         self.version = version
         self.n_jobs = n_jobs
 
     @classmethod
     def pretrained(
-        cls, fs: float, *, version: int | None = None, n_jobs: int | None = None
+        cls,
+        fs: float,
+        *,
+        species: Species = None,
+        version: int | None = None,
+        n_jobs: int | None = None,
     ) -> Self:
         """The shipped model: the newest, as from the constructor, or a `version` that stays put."""
-        return cls(fs, version=version, n_jobs=n_jobs)
+        return cls(fs, species=species, version=version, n_jobs=n_jobs)
 
-    def search_space(self) -> dict[str, Any]:
+    def search_space(self) -> SearchSpace:
         return {"method": list(_METHODS)}
 
-    def predict(self, X: Any) -> Array:
-        """An object array with a DataFrame for each lead.
+    def _check_params(self) -> None:
+        super()._check_params()
+        if self.combine_leads and self.method != "network":
+            raise ValueError("combine_leads=True needs method='network'.")
+
+    def predict(self, X: SignalsLike) -> Array:
+        """An object array with a DataFrame for each lead, or with `combine_leads` for each row.
 
         Each has one row a beat and the columns `p_on p_peak p_off qrs_on q r s qrs_off t_on t_peak
         t_off`: sample indices, missing where a wave is absent, cut off or in a gap.
         """
-        signals = self._check(X)
-        tables = self._threads(lambda x: border_table(self._points(x)), signals.leads)
-        warn_if_beatless(tables, "WaveDelineator")
-        return signals.wrap_leads(tables)
+        tables = self._for_each(X, lambda row: border_table(self._points(row)))
+        warn_if_beatless(_flat(tables), "WaveDelineator")
+        return tables
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def blocked_p_waves(self, X: SignalsLike) -> Array:
+        """Like `predict`, with a row for each P wave that is not the one before a beat.
+
+        The columns are `p_on p_peak p_off`. Such waves mark heart block and atrial beats that were
+        not conducted. One that lies on a QRS or a T wave is not found, and flutter waves and noise
+        can pass for them, so look at the signal.
+        """
+        if self.method != "network":
+            raise ValueError("Only method='network' finds P waves without a QRS.")
+        columns = list(BORDERS[P_ON : P_OFF + 1])
+        return self._for_each(X, lambda row: border_table(self._points(row, blocked=True))[columns])
+
+    def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """Minus the mean absolute border error in seconds; `y` holds the true tables."""
-        return -border_mae(y, self.predict(X), self.fs, sample_weight=sample_weight)
+        return neg_border_mae_scorer(self, X, y, sample_weight)
 
     def _own_weights(self) -> list[ShippedWeights]:
         network = [self._chosen_weights()] if self.method == "network" else []
         return network + (self._chosen_weights().needed() if self.beat_detector is None else [])
 
-    def _points(self, x: Array) -> Array:
-        weights, detector = self._chosen_weights(), self.beat_detector
+    def _for_each(self, X: SignalsLike, table_of: Callable[[Array], pd.DataFrame]) -> Array:
+        signals = self._check(X)
+        if self.combine_leads:
+            return object_array(self._threads(table_of, signals.rows))
+        return signals.wrap_leads(self._threads(table_of, signals.leads))
+
+    def _beats(self, leads: Array) -> Array:
+        detector = self.beat_detector
         if detector is None:
-            detector = RPeakDetector(self.fs, version=weights.needs["r_peaks"])
-        beats, parts = detect_beats(x, self.fs, detector), []
-        for read, keep, _ in split_pieces(
-            len(x), to_samples(512, self.fs), to_samples(32, self.fs)
-        ):
-            part = x[read].astype(float)
-            own = beats[(beats >= read.start) & (beats < read.stop)] - read.start
-            points = delineate(bridge_gaps(part), self.fs, own, self.method, weights)
-            if has_gaps(part):
-                points[np.isnan(part[np.nan_to_num(points).astype(int)])] = np.nan
-            parts.append(points[(own >= keep.start) & (own < keep.stop)] + read.start)
+            version = self._chosen_weights().needs["r_peaks"]
+            detector = RPeakDetector(self.fs, species=self.species, version=version)
+        if len(leads) > 1 and isinstance(detector, RPeakDetector):
+            return detector._beats_of_record(leads).samples
+        return detect_beats(_largest(leads), self.fs, detector)
+
+    def _points(self, row: Array, blocked: bool = False) -> Array:
+        """The `BORDERS` of the beats of a lead or a record, or those of its blocked P waves."""
+        leads, fs = np.atleast_2d(row), self._paced_fs
+        beats, parts = self._beats(leads), []
+        for read, keep, _ in split_pieces(leads.shape[1], *(to_samples(s, fs) for s in _PIECE)):
+            part = leads[:, read].astype(float)
+            has_gaps(part)
+            x, own = bridge_gaps(_largest(part)), beats[(beats >= read.start) & (beats < read.stop)]
+            finder = self._finder(part, x, own - read.start)
+            points = delineate(x, fs, own - read.start, finder)
+            if blocked and isinstance(finder, Segmentation):
+                points = _unclaimed(x, fs, finder.p_waves(), points)
+            anchors = points[:, P_PEAK if blocked else R]
+            points = points[(anchors >= keep.start) & (anchors < keep.stop)]
+            points[np.isnan(part).all(axis=0)[np.nan_to_num(points).astype(int)]] = np.nan
+            parts.append(points[~np.isnan(points[:, P_PEAK if blocked else R])] + read.start)
         return np.concatenate(parts)
+
+    def _finder(self, leads: Array, x: Array, beats: Array) -> Segmentation | ModulusMaxima:
+        fs, weights = self._paced_fs, self._chosen_weights().arrays
+        if self.method == "wavelet":
+            return ModulusMaxima(x, fs, beats)
+        joint = len(leads) > 1
+        return Segmentation(
+            joint_chances(leads, fs, weights) if joint else class_chances(x, fs, weights), fs
+        )
+
+
+def _flat(tables: Array) -> list[pd.DataFrame]:
+    nested = ([own] if isinstance(own, pd.DataFrame) else own for own in tables.ravel())
+    return [table for own in nested for table in own]
+
+
+def _largest(leads: Array) -> Array:
+    """The lead whose steps from sample to sample are usually the largest, gaps counting as none."""
+    if len(leads) == 1:
+        return leads[0]
+    steps = np.nan_to_num(np.abs(np.diff(leads, append=leads[:, -1:])))
+    # The steepest fiftieth is QRS; the median is noise.
+    return leads[np.argmax(np.quantile(steps, 0.98, axis=1) - 5 * np.median(steps, axis=1))]
+
+
+def _unclaimed(x: Array, fs: float, p_waves: list[Span], points: Array) -> Array:
+    """`BORDERS` for the P waves that belong to no beat, but for one whose beat may be cut off."""
+    smooth, found = ndimage.gaussian_filter1d(x, _PEAK_SMOOTHING * fs, mode="nearest"), []
+    for on, off in p_waves:
+        claimed = np.any((points[:, P_ON] <= off) & (points[:, P_OFF] >= on))
+        if not claimed and on > 0 and off + _LONGEST_PQ * fs < len(x):
+            found.append([*_with_peak(smooth, (on, off)), *[np.nan] * (len(BORDERS) - 3)])
+    return np.reshape(found, (-1, len(BORDERS)))
 
 
 DELINEATOR = (None, Instance("predict", "a wave delineator"))
 
 
-def find_borders(x: Array, fs: float, delineator: Any = None) -> Array:
+def find_borders(x: Array, fs: float, delineator: Predictor | None = None) -> Array:
     """The `BORDERS` of one signal's beats, for estimators that have a `delineator` parameter."""
     delineator = WaveDelineator(fs) if delineator is None else delineator
     if not isinstance(delineator, WaveDelineator):

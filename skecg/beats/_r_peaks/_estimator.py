@@ -1,27 +1,34 @@
 """The default R peak detector."""
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
-from scipy import ndimage
+import pandas as pd
+from scipy.special import expit, logit
 
 from skecg._contract.params import DURATION
 from skecg._contract.signals import has_gaps, object_array
+from skecg._contract.species import Species
+from skecg._contract.types import Predictor, SearchSpace, SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
-from skecg._legacy import qrs
-from skecg._legacy.qrs import DOUBT, judge
+from skecg._legacy import r_peaks as version_1
 from skecg.base import Flag, Number, Range
 from skecg.beats._base import BaseBeatDetector, warn_if_beatless
+from skecg.beats._r_peaks import _leads
+from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL
+from skecg.beats._r_peaks._leads import Beats
+from skecg.beats._species import HeartEstimator
 from skecg.networks import Weights
 
 
-class RPeakDetector(BaseBeatDetector):
-    """Find R peaks with two small pretrained networks.
+class RPeakDetector(HeartEstimator, BaseBeatDetector):
+    """Find R peaks, their times to a fraction of a sample, and how sure each is.
 
-    Peaks of the QRS-band envelope are candidates. One network judges each by its waveform, and a
-    second by how it fits the likely beats around it in timing, size and shape. Nothing is carried
-    from beat to beat, so an artefact cannot cost the beats after it, and rate, gain, offset and
-    polarity do not matter.
+    A small network settles the plain beats, and a U-Net that sees several seconds looks wherever
+    that one is in doubt. Doubtful beats are then weighed against the rhythm and the shapes around
+    them. Last, like beats are laid over their average, so that all are marked at the same point.
+    Rate, gain, offset and polarity do not matter.
 
     Parameters
     ----------
@@ -29,11 +36,15 @@ class RPeakDetector(BaseBeatDetector):
         Sampling rate in Hz.
     threshold : float
         The probability from which a candidate is a beat.
-    refractory : float
-        Of two beats nearer than this many seconds, the less likely is dropped.
+    refractory : float, optional
+        The least seconds between beats, on a human's time scale. By default 0.15, and 0.2 for
+        version 1.
     combine_leads : bool
         For rows with a lead axis, give one set of beats for the record, in which each lead votes
         by how clear it is at that moment. False gives a set for each lead.
+    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+        Or how many times as fast as an adult human's the waves are. By default a human, with a
+        `SpeciesWarning` if a smaller heart fits better.
     version : int, optional
         Of the shipped "r_peaks" weights. The newest by default.
     n_jobs : int, optional
@@ -41,8 +52,8 @@ class RPeakDetector(BaseBeatDetector):
 
     Notes
     -----
-    The index is that of the main deflection, which in an rS or QS complex is the trough. The waves
-    of ventricular flutter or fibrillation are not reliably found or reliably left out.
+    The mark is that of the main deflection, which in an rS or QS complex is the trough. Waves of
+    ventricular fibrillation are mostly left out, and those of flutter may be taken for beats.
 
     Examples
     --------
@@ -50,12 +61,14 @@ class RPeakDetector(BaseBeatDetector):
     >>> ecg = simulate_ecg(10, fs=250)
     >>> RPeakDetector(fs=250).score(ecg.signals, [ecg.beats])
     1.0
+    >>> list(RPeakDetector(fs=250).predict_table(ecg.signals)[0])
+    ['sample', 'time', 'confidence']
     """
 
     _weights_name = "r_peaks"
     constraints = {
         "threshold": Number(0.001, 0.999),
-        "refractory": DURATION,
+        "refractory": (None, DURATION),
         "combine_leads": Flag(),
     }
     piece = (2048.0, 64.0)
@@ -65,8 +78,9 @@ class RPeakDetector(BaseBeatDetector):
         fs: float,
         *,
         threshold: float = 0.5,
-        refractory: float = 0.2,
+        refractory: float | None = None,
         combine_leads: bool = True,
+        species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -74,82 +88,85 @@ class RPeakDetector(BaseBeatDetector):
         self.threshold = threshold
         self.refractory = refractory
         self.combine_leads = combine_leads
+        self.species = species
         self.version = version
         self.n_jobs = n_jobs
 
     @classmethod
     def pretrained(
-        cls, fs: float, *, version: int | None = None, n_jobs: int | None = None
+        cls,
+        fs: float,
+        *,
+        species: Species = None,
+        version: int | None = None,
+        n_jobs: int | None = None,
     ) -> Self:
         """The shipped model: the newest, as from the constructor, or a `version` that stays put."""
-        return cls(fs, version=version, n_jobs=n_jobs)
+        return cls(fs, species=species, version=version, n_jobs=n_jobs)
 
-    def search_space(self) -> dict[str, Any]:
-        return {"threshold": Range(0.1, 0.9), "refractory": Range(0.15, 0.3)}
+    def search_space(self) -> SearchSpace:
+        return {"threshold": Range(0.1, 0.9), "refractory": Range(0.12, 0.3)}
 
-    def predict(self, X: Any, mask: Any = None) -> Array:
+    def predict(self, X: SignalsLike, mask: SignalsLike | None = None) -> Array:
         """An object array of R peak indices; true samples of `mask` are treated as gaps."""
-        if not self.combine_leads:
-            return super().predict(X, mask)
-        found = self._threads(self._beats_of_record, self._masked(X, mask).rows)
-        warn_if_beatless(found, "RPeakDetector")
-        return object_array(found)
+        return self._for_each(X, mask, lambda beats: beats.samples)
+
+    def predict_table(self, X: SignalsLike, mask: SignalsLike | None = None) -> Array:
+        """Like `predict`, with a DataFrame in place of each array of indices.
+
+        It has a row a beat: its `sample`; its `time` in seconds, finer than a sample except in
+        version 1; and its `confidence`, the probability that it is a beat.
+        """
+        return self._for_each(X, mask, self._table)
+
+    def _table(self, beats: Beats) -> pd.DataFrame:
+        columns = {"time": beats.at / self.fs, "confidence": expit(beats.logit)}
+        return pd.DataFrame({"sample": beats.samples} | columns)
+
+    def _for_each(
+        self, X: SignalsLike, mask: SignalsLike | None, present: Callable[[Beats], object]
+    ) -> Array:
+        signals = self._masked(X, mask)
+        found = self._threads(
+            self._beats_of_record, signals.rows if self.combine_leads else signals.leads
+        )
+        warn_if_beatless((beats.at for beats in found), "RPeakDetector")
+        results = list(map(present, found))
+        return object_array(results) if self.combine_leads else signals.wrap_leads(results)
 
     def find_beats(self, x: Array) -> Array:
-        candidates = qrs.find_candidates(x, self.fs)
-        margin = judge(candidates, self._weights()) - self._least_logit()
-        beats = qrs.strongest(candidates.at, margin, self.refractory * qrs.GRID)
-        return np.unique(qrs.locate_peaks(x, self.fs, candidates, beats))
+        return self._find(x[None]).samples
 
     def _weights(self) -> Weights:
         return self._chosen_weights().arrays
 
-    def _least_logit(self) -> float:
-        return float(np.log(self.threshold / (1 - self.threshold)))
+    def _find(self, leads: Array) -> Beats:
+        """The beats of one piece of a record, `(n_leads, n_times)`, which may hold gaps."""
+        first_version = self._chosen_weights().recipe["name"] == "envelope-candidates"
+        method = version_1 if first_version else _leads
+        default = version_1.REFRACTORY if first_version else SHORTEST_INTERVAL
+        settings = (
+            self._paced_fs,
+            self._weights(),
+            float(logit(self.threshold)),
+            self.refractory or default,
+        )
+        gaps = has_gaps(leads)
+        if len(leads) > 1:
+            return Beats(*method.vote(leads, *settings))
+        beats = Beats(*method.find_beats(bridge_gaps(leads[0]) if gaps else leads[0], *settings))
+        return beats.where(~np.isnan(leads[0, beats.samples]))
 
-    def _beats_of_record(self, row: Array) -> Array:
-        if row.ndim == 1 or len(row) == 1:
-            return self._beats_of(row.ravel())
-        parts = []
-        for read, keep, _ in self._pieces(row.shape[1]):
-            beats = self._vote(row[:, read])
-            parts.append(beats[(beats >= keep.start) & (beats < keep.stop)] + read.start)
-        return np.concatenate(parts)
-
-    def _ballot(self, x: Array) -> tuple[Array, Array, Array]:
-        """One lead's possible beats: their samples, their logits, and the lead's clarity there."""
-        whole = bridge_gaps(x) if has_gaps(x) else x
-        candidates = qrs.find_candidates(whole, self.fs)
-        logit = np.clip(judge(candidates, self._weights()), -DOUBT, DOUBT).astype(float)
-        kept = qrs.strongest(candidates.at, logit + DOUBT / 2, 0.15 * qrs.GRID)
-        at, logit = qrs.locate_peaks(whole, self.fs, candidates, kept), logit[kept]
-        at, logit = at[~np.isnan(x[at])], logit[~np.isnan(x[at])]
-        clarity = ndimage.uniform_filter1d(np.maximum(logit, 0), 7, mode="nearest") / DOUBT
-        return at, logit, clarity**2 + 1e-3
-
-    def _vote(self, leads: Array) -> Array:
-        ballots = [self._ballot(x) for x in leads]
-        at = np.concatenate([ballot[0] for ballot in ballots])
-        total, weight = np.zeros((2, len(at)))
-        for x, (own, logit, clarity) in zip(leads, ballots, strict=True):
-            if len(own):
-                nearest = np.searchsorted((own[1:] + own[:-1]) / 2, at)
-                distance = np.abs(own[nearest] - at) / self.fs
-                # A lead that is off, or in a gap, abstains.
-                say = clarity[nearest] * (distance < 1.0) * ~np.isnan(x[at])
-                total += say * np.where(distance < 0.1, logit[nearest], -DOUBT / 2)
-                weight += say
-        margin = total / np.maximum(weight, 1e-9) - self._least_logit()
-        # The position comes from the clearest lead that saw the beat, so that it does not jump.
-        ranks = np.argsort(np.argsort([ballot[2].sum() for ballot in ballots]))
-        rank = np.repeat(ranks, [len(ballot[0]) for ballot in ballots])
-        order = np.argsort(at, kind="stable")
-        order = order[margin[order] > 0]
-        order = order[qrs.strongest(at[order], rank[order] + 1.0, 0.1 * self.fs)]
-        return at[order[qrs.strongest(at[order], margin[order], self.refractory * self.fs)]]
+    def _beats_of_record(self, row: Array) -> Beats:
+        leads, parts = np.atleast_2d(row), []
+        for read, keep, _ in self._pieces(leads.shape[1]):
+            beats = self._find(leads[:, read])
+            beats = beats.where((beats.samples >= keep.start) & (beats.samples < keep.stop))
+            parts.append(beats._replace(at=beats.at + read.start))
+        return Beats(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def detect_beats(x: Array, fs: float, detector: Any = None) -> Array:
+def detect_beats(x: Array, fs: float, detector: Predictor | None = None) -> Array:
     """The beats of one signal, for estimators that have a `beat_detector` parameter.
 
     They deal with a signal without beats themselves, so skecg's detectors do not warn here.

@@ -1,35 +1,40 @@
 """The convolutional denoiser."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Self
+from functools import partial
+from typing import TYPE_CHECKING, Literal, Self, overload
 
 import numpy as np
+from scipy.special import expit
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, NON_NEGATIVE, POSITIVE
 from skecg._contract.signals import check_clean_target, has_gaps
+from skecg._contract.species import Species
 from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
-from skecg._dsp.arrays import Array, find_runs, split_pieces
-from skecg._dsp.filters import moving_mean, rate_ratio, resample_by
-from skecg._dsp.mains import estimate_mains
+from skecg._dsp.arrays import Array, bridge_gaps, find_runs, iter_pieces, split_pieces, to_samples
 from skecg.base import BaseDenoiser, Flag, Many, Range, Signals, draw_seed
-from skecg.denoising._conv._input import MIRROR, N_CHANNELS, RATE, SIGNAL, is_inverted, prepare
-from skecg.denoising._conv._training import Example, crop_loss, make_example
+from skecg.beats import Beats, HeartEstimator
+from skecg.denoising._conv import _leads, _network
+from skecg.denoising._conv._input import (
+    N_CHANNELS,
+    RATE,
+    at_network_rate,
+    possible_beats,
+    without_mains,
+)
+from skecg.denoising._conv._training import USUAL_LOG_BAND, Example, crop_loss, make_example
 from skecg.denoising._guard import keep_unrecognised
-from skecg.networks import ShippedWeights, Weights, new_unet, run_unet, train_unet
+from skecg.networks import Network, ShippedWeights, Weights, new_unet, train_unet
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-_FAINTEST_HUM = 10 ** (-28 / 10)
-"""Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
 _CROP = 1536  # Samples at the network's rate, 4.3 s, in each training crop.
 _EXAMPLE = 120  # Seconds in a training example; preparing one costs the square of its beats.
-_CARE_SPAN = 5  # Seconds over which the noise is compared with the signal.
 
 
-class ConvDenoiser(BaseDenoiser):
+class ConvDenoiser(HeartEstimator, BaseDenoiser):
     """A U-Net that sees the signal beside the average of similar beats, and estimates the noise.
 
     Steady mains is subtracted first. The average carries what the beats within 40 s have in
@@ -39,7 +44,8 @@ class ConvDenoiser(BaseDenoiser):
     Parameters
     ----------
     fs : float
-        Sampling rate in Hz. The network runs at 360 Hz, so all above 180 Hz is removed.
+        Sampling rate in Hz. The network runs at 360 Hz. What lies above 180 Hz is kept where the
+        network keeps fast detail, as in a pacing spike; version 1 removes it.
     from_pretrained : bool
         Use the shipped weights until `fit` is called, and start `fit` from them.
     tolerance : float
@@ -47,13 +53,19 @@ class ConvDenoiser(BaseDenoiser):
         would cost as much detail as it gains. Mains and drift are removed whatever their size.
     guard : bool
         Where no beats are trusted, or a sustained wave would be removed, take out only offset,
-        drift and mains. Without this the network **erases ventricular fibrillation**.
+        drift and mains. Without this, version 1 and any network fitted to ordinary rhythms
+        **erase ventricular fibrillation**.
+    combine_leads : bool
+        For rows with a lead axis, let the leads of a record inform each other, in any order. Leads
+        that were derived from others, as III from II and I, stay so. It takes nearly twice as long.
     channels : sequence of int
         The width of each level of a new network.
     n_steps, batch_size, learning_rate
         The length of training, the 4 s crops in each step, and the step size.
     random_state : int, RandomState or None
         Seeds new weights and the crops.
+    species : str or float, optional
+        As in `skecg.beats.RPeakDetector`.
     version : int, optional
         Of the shipped "denoiser" weights and of the network's input.
         The newest by default.
@@ -84,6 +96,7 @@ class ConvDenoiser(BaseDenoiser):
         "from_pretrained": Flag(),
         "tolerance": NON_NEGATIVE,
         "guard": Flag(),
+        "combine_leads": Flag(),
         "channels": Many(COUNT),
         "n_steps": COUNT,
         "batch_size": COUNT,
@@ -99,11 +112,13 @@ class ConvDenoiser(BaseDenoiser):
         from_pretrained: bool = False,
         tolerance: float = 0.04,
         guard: bool = True,
+        combine_leads: bool = False,
         channels: tuple[int, ...] = (16, 24, 32, 48, 48),
         n_steps: int = 1000,
         batch_size: int = 16,
         learning_rate: float = 0.005,
         random_state: Seed = 0,
+        species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -111,20 +126,36 @@ class ConvDenoiser(BaseDenoiser):
         self.from_pretrained = from_pretrained
         self.tolerance = tolerance
         self.guard = guard
+        self.combine_leads = combine_leads
         self.channels = channels
         self.n_steps = n_steps
         self.batch_size = batch_size
         self.learning_rate = learning_rate
         self.random_state = random_state
+        self.species = species
         self.version = version
         self.n_jobs = n_jobs
 
     @classmethod
     def pretrained(
-        cls, fs: float, *, version: int | None = None, n_jobs: int | None = None
+        cls,
+        fs: float,
+        *,
+        combine_leads: bool = False,
+        species: Species = None,
+        version: int | None = None,
+        n_jobs: int | None = None,
     ) -> Self:
         """The shipped model, the newest or a `version`. It needs neither `fit` nor PyTorch."""
-        return cls(fs, from_pretrained=True, learning_rate=0.0005, version=version, n_jobs=n_jobs)
+        return cls(
+            fs,
+            from_pretrained=True,
+            combine_leads=combine_leads,
+            learning_rate=0.0005,
+            species=species,
+            version=version,
+            n_jobs=n_jobs,
+        )
 
     def search_space(self) -> SearchSpace:
         return {"learning_rate": Range(1e-4, 2e-2, log=True)}
@@ -138,6 +169,19 @@ class ConvDenoiser(BaseDenoiser):
         super()._check_params()
         if not 1 <= len(self.channels) <= 9:
             raise ValueError(f"'channels' must list 1 to 9 levels; got {self.channels!r}.")
+        if self.combine_leads:
+            self._check_has_band("use leads together")
+
+    @property
+    def _version(self) -> int:
+        return self._chosen_weights().version
+
+    def _check_has_band(self, task: str) -> None:
+        if self._version == 1:
+            raise ValueError(
+                f"Version 1 of the denoiser does not know its own error, so it cannot {task}. "
+                "Use version=2, and fit again if the model is your own."
+            )
 
     def fit(self, X: SignalsLike, y: Target | None = None) -> Self:
         """Train on noisy signals `X` and their clean forms `y`.
@@ -152,16 +196,22 @@ class ConvDenoiser(BaseDenoiser):
         if self.from_pretrained:
             weights = {key: array.copy() for key, array in self._chosen_weights().arrays.items()}
         else:
-            weights = new_unet(N_CHANNELS, 1, self.channels, width=5, seed=seed)
+            weights = self._new_weights(seed)
         sizes, rng = np.array([len(e.noise) for e in examples]), np.random.RandomState(seed)
 
-        def batch_loss(network: Callable[["Tensor"], "Tensor"], step: int) -> "Tensor":
+        def batch_loss(network: Network, step: int) -> "Tensor":
             picks = rng.choice(len(examples), self.batch_size, p=sizes / sizes.sum())
             return crop_loss(network, [examples[k] for k in picks], _CROP, rng)
 
         train_unet(weights, batch_loss, self.n_steps, self.learning_rate)
         self.weights_ = weights
         return self
+
+    def _new_weights(self, seed: int) -> dict[str, Array]:
+        n_outputs = 1 if self._version == 1 else 2
+        weights = new_unet(N_CHANNELS[self._version], n_outputs, self.channels, width=5, seed=seed)
+        weights["up0.b"].reshape(2, n_outputs)[:, _network.LOG_BAND :] = USUAL_LOG_BAND
+        return weights
 
     def _examples(self, noisy: Signals, clean: Signals) -> list[Example]:
         examples = []
@@ -170,19 +220,15 @@ class ConvDenoiser(BaseDenoiser):
             for start, stop in zip(*find_runs(~np.isnan(x + target)), strict=True):
                 pair = np.array([x[start:stop], target[start:stop]], dtype=float)
                 for read, _, _ in split_pieces(
-                    stop - start, round(_EXAMPLE * self.fs), round(self.fs)
+                    stop - start, round(_EXAMPLE * self._paced_fs), round(self._paced_fs)
                 ):
                     given, wanted = pair[:, read]
-                    wanted = resample_by(wanted - wanted.mean(), rate_ratio(self.fs, RATE))
-                    examples.append(make_example(self._at_network_rate(given), wanted))
+                    given = at_network_rate(without_mains(given, self.fs), self._paced_fs)
+                    wanted = at_network_rate(wanted - wanted.mean(), self._paced_fs)
+                    examples.append(make_example(given, wanted, self._version))
         if not examples:
             raise ValueError("X and y have no sample in common outside gaps; pass more data.")
         return examples
-
-    def _at_network_rate(self, x: Array) -> Array:
-        x = x - x.mean()
-        hum = estimate_mains(x, self.fs, least=_FAINTEST_HUM)
-        return resample_by(x - hum, rate_ratio(self.fs, RATE))
 
     def _own_weights(self) -> list[ShippedWeights]:
         return super()._own_weights() if self.from_pretrained else self._chosen_weights().needed()
@@ -200,24 +246,80 @@ class ConvDenoiser(BaseDenoiser):
     def transform(self, X: SignalsLike) -> Array:
         """Denoise every signal. The result has the form of `X`, with NaN in its gaps."""
         self._weights()
-        return super().transform(X)
+        return self._with_errors(X)[0] if self.combine_leads else super().transform(X)
+
+    @overload
+    def predict(self, X: SignalsLike, return_std: Literal[False] = False) -> Array: ...
+    @overload
+    def predict(self, X: SignalsLike, return_std: Literal[True]) -> tuple[Array, Array]: ...
+    def predict(self, X: SignalsLike, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """As `transform`; with `return_std`, also each sample's expected error, in the unit of `X`.
+
+        The truth lies within 1.96 such errors of the output for 95% of samples.
+        """
+        if not return_std:
+            return self.transform(X)
+        self._weights()
+        self._check_has_band("return it")
+        return self._with_errors(X)
 
     def transform_signal(self, x: Array) -> Array:
-        if np.ptp(x) == 0:
-            return np.zeros_like(x)
-        given = self._at_network_rate(x)
-        channels, level, beats, confidence = prepare(given)
-        # The network always sees the beats upright, so an inverted lead gives the inverted result.
-        sign = -1 if is_inverted(channels) else 1
-        noise = sign * run_unet(self._weights(), channels * MIRROR if sign < 0 else channels)
-        clean = level * _with_care(channels[:, SIGNAL], noise[:, 0], self.tolerance)
+        return self._denoise(x[None])[0, 0]
+
+    def _with_errors(self, X: SignalsLike) -> tuple[Array, Array]:
+        signals = self._check(X)
+        clean, std = ([np.empty_like(array) for array in signals.arrays] for _ in range(2))
+        forms = (signals, Signals(clean, signals.ragged), Signals(std, signals.ragged))
+        parts = (form.rows if self.combine_leads else form.leads for form in forms)
+        self._threads(
+            lambda job: self._fill(*map(np.atleast_2d, job)), list(zip(*parts, strict=True))
+        )
+        return signals.hand_on(signals.wrap(clean)), signals.wrap(std)
+
+    def _fill(self, leads: Array, clean: Array, std: Array) -> None:
+        has_gaps(leads)
+        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self.piece)
+        for place, part in iter_pieces(self._denoise, leads, size, margin):
+            clean[:, place], std[:, place] = np.where(np.isnan(leads[:, place]), np.nan, part)
+
+    def _denoise(self, leads: Array) -> Array:
+        """The clean signal and its error, `(2, n_leads, n_times)`, for one piece of a record."""
+        filled = np.array([bridge_gaps(x.astype(float)) for x in leads])
+        result, alive = np.zeros((2, *leads.shape)), np.ptp(filled, axis=1) > 0
+        if alive.any():
+            plain = np.array([without_mains(x, self.fs) for x in filled[alive]])
+            result[:, alive] = self._denoise_live(plain, np.isnan(leads[alive]))
+        return result
+
+    def _denoise_live(self, plain: Array, gaps: Array) -> Array:
+        given, together = at_network_rate(plain, self._paced_fs), len(plain) > 1
+        nearest = np.linspace(0, plain.shape[1] - 1, given.shape[1]).round().astype(int)
+        voters = np.where(gaps[:, nearest], np.nan, given) if together else given
+        beats = possible_beats(voters, self._version)
+        propose = partial(
+            _network.propose, weights=self._weights(), version=self._version, beats=beats
+        )
+        proposals = [propose(x) for x in given]
+        if together:
+            proposals = _leads.second_pass(given, gaps[:, nearest], proposals, propose)
+        finished = map(partial(self._finish, beats), plain, given, proposals)
+        clean, std = np.stack(list(finished), axis=1)
+        if together:
+            clean = _leads.with_relations(plain, gaps, clean, std, self._paced_fs)
+        return np.array([clean, std])
+
+    def _finish(self, beats: Beats, x: Array, given: Array, proposal: _network.Proposal) -> Array:
+        """One lead's clean signal and its error, at its own rate."""
+        clean, std = _network.with_care(proposal, self.tolerance)
         if self.guard:
-            clean = keep_unrecognised(given, clean, beats, confidence, RATE)
-        return resample_by(clean, 1 / rate_ratio(self.fs, RATE))[: len(x)]
-
-
-def _with_care(x: Array, noise: Array, tolerance: float) -> Array:
-    """`x` less its noise, but with faint noise left in."""
-    clean, span = x - noise, _CARE_SPAN * RATE
-    kept, removed = (moving_mean(each.astype(float) ** 2, span) + 1e-12 for each in (clean, noise))
-    return x - noise * np.maximum(1 - tolerance**2 * kept / removed, 0)
+            found, knows_waves = beats.where(beats.logit >= 0), self._version > 1
+            guarded = keep_unrecognised(
+                given, clean, found.samples, expit(found.logit), RATE, knows_waves
+            )
+            clean, std = guarded, np.hypot(std, guarded - clean)
+        out = _network.at_own_rate(clean, self._paced_fs, len(x))
+        std = _network.level_at_own_rate(std, self._paced_fs, len(x))
+        if self._version > 1 and self._paced_fs > RATE:
+            detail, variance = _network.detail_above_network(x, given, clean, self._paced_fs)
+            out, std = out + detail, np.sqrt(std**2 + variance)
+        return np.array([out, std])

@@ -3,19 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import bandpass, running_level
+from skecg._dsp.filters import bandpass, rate_ratio, resample_by, running_level
+from skecg._dsp.mains import estimate_mains
 from skecg._dsp.templates import predict_from_neighbours
-from skecg._legacy import qrs
-from skecg._legacy.qrs import judge
-from skecg.networks import get_weights
+from skecg.beats import Beats, RPeakDetector
 
 RATE = 360
 """The network's sampling rate in Hz."""
 
-SIGNAL, SIMILAR, RESIDUAL, SPREAD, SUPPORT, TREND = range(6)
+SIGNAL, SIMILAR, RESIDUAL, SPREAD, SUPPORT, TREND, MARK, DOUBT = range(8)
 """The network's channels.
 
 SIGNAL    the input without its drift
@@ -24,9 +24,12 @@ RESIDUAL  what that mean leaves unexplained
 SPREAD    the log of how much those beats differ from each other
 SUPPORT   the log of how many beats count in the mean
 TREND     what the beats just before and after leave unexplained, as in a passing ST shift
+MARK      a peak at each possible beat, as high as its probability
+DOUBT     a wider one, highest where that probability is a half
 """
-N_CHANNELS = TREND + 1
-MIRROR = np.ones(N_CHANNELS, dtype=np.float32)
+N_CHANNELS = {1: TREND + 1, 2: DOUBT + 1}
+"""How many of them each version of the network takes."""
+MIRROR = np.ones(DOUBT + 1, dtype=np.float32)
 """What inverting the lead does to each channel."""
 MIRROR[[SIGNAL, SIMILAR, RESIDUAL, TREND]] = -1
 
@@ -37,6 +40,10 @@ _LEVEL_FROM = 2.0  # Hz. The beats' height is measured above it.
 _BEAT_HEIGHT = 4  # In the channels' unit.
 _RESIDUAL_GAIN, _TREND_GAIN = 2, 6  # Both are small beside a beat.
 _LEAST_SPREAD = 0.02  # Keeps the log finite.
+_MARK_WIDTH, _DOUBT_WIDTH = 15, 91  # Samples.
+_LEAST_CHANCE = {1: 0.5, 2: 0.08}  # From which each version is shown a possible beat.
+_FAINTEST_HUM = 10 ** (-28 / 10)
+"""Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
 
 
 class Prepared(NamedTuple):
@@ -44,28 +51,40 @@ class Prepared(NamedTuple):
 
     channels: Array
     level: Array
-    beats: Array
-    confidence: Array
 
 
-def _find_beats(x: Array) -> tuple[Array, Array]:
-    """The beats of the default `RPeakDetector`, and the probability that it gives each."""
-    candidates = qrs.find_candidates(x, RATE)
-    logit = judge(candidates, get_weights("r_peaks", 1).arrays)
-    chosen = qrs.strongest(candidates.at, logit, qrs.REFRACTORY)
-    beats, first = np.unique(qrs.locate_peaks(x, RATE, candidates, chosen), return_index=True)
-    return beats, expit(logit[chosen][first].astype(float))
+def without_mains(x: Array, fs: float) -> Array:
+    """A gap-free signal less its offset and any steady hum."""
+    x = x - x.mean()
+    return x - estimate_mains(x, fs, least=_FAINTEST_HUM)
 
 
-def prepare(x: Array) -> Prepared:
+def at_network_rate(x: Array, paced_fs: float) -> Array:
+    return resample_by(x, rate_ratio(paced_fs, RATE))
+
+
+def possible_beats(leads: Array, version: int) -> Beats:
+    """What a version of the network is told of the beats in `(n_leads, n_times)` at `RATE`."""
+    return RPeakDetector(RATE, threshold=_LEAST_CHANCE[version], version=version)._find(leads)
+
+
+def _peaks(at: Array, heights: Array, width: int, n_times: int) -> Array:
+    """A triangle of twice `width` at each place."""
+    spikes = np.zeros(n_times, dtype=np.float32)
+    spikes[at] = heights * width
+    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(spikes, width), width)
+
+
+def prepare(x: Array, version: int, possible: Beats | None = None) -> Prepared:
     """The network's input for a gap-free signal at `RATE`, in units of its beats."""
     beat_height = running_level(bandpass(x, RATE, _LEVEL_FROM, None, order=1), RATE)
     level = (beat_height + 1e-9 * np.abs(x).max() + 1e-30) / _BEAT_HEIGHT
     flat = bandpass(x, RATE, _WANDER, None)
-    beats, confidence = _find_beats(x)
-    similar = predict_from_neighbours(flat, RATE, beats)
+    possible = possible_beats(x[None], version) if possible is None else possible
+    at, chance = possible.samples, expit(possible.logit)
+    similar = predict_from_neighbours(flat, RATE, at[chance >= 0.5])
 
-    channels = np.empty((len(x), N_CHANNELS), dtype=np.float32)
+    channels = np.empty((len(x), N_CHANNELS[version]), dtype=np.float32)
     channels[:, SIGNAL] = bandpass(x, RATE, _DRIFT, None) / level
     channels[:, SIMILAR] = similar.mean / level
     channels[:, RESIDUAL] = _RESIDUAL_GAIN * (flat - similar.mean) / level
@@ -73,7 +92,10 @@ def prepare(x: Array) -> Prepared:
     # The logs are halved and shifted so that they start near -1.
     channels[:, SPREAD] = np.log(np.abs(similar.spread) / level + _LEAST_SPREAD) / 2 + 1
     channels[:, SUPPORT] = np.log1p(np.maximum(similar.support, 0)) / 2 - 1
-    return Prepared(channels, level, beats, confidence)
+    if version > 1:
+        channels[:, MARK] = _peaks(at, chance, _MARK_WIDTH, len(x))
+        channels[:, DOUBT] = _peaks(at, 8 * chance * (1 - chance), _DOUBT_WIDTH, len(x))
+    return Prepared(channels, level)
 
 
 def is_inverted(channels: Array) -> bool:

@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, SECONDS
 from skecg._contract.signals import check_mask, check_same_shape
+from skecg._contract.species import Species
 from skecg._contract.types import (
     Classifier,
     FrameTransformer,
@@ -25,6 +26,7 @@ from skecg._contract.types import (
 from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import BaseDetector, Flag, Instance, Number, OneOf, Range, check_signals, draw_seed
+from skecg.beats import HeartEstimator
 from skecg.detection._features._estimator import NoiseFeatures
 from skecg.detection._features._frames import frame_centres, frame_shares
 from skecg.detection._learned._calibration import BRIDGING, bridge_calm, fit_sigmoid
@@ -35,7 +37,7 @@ from skecg.networks import ShippedWeights, perceptron
 _FrameScorer = Callable[[Array], Array]  # From rows of features to their log odds.
 
 
-class LearnedNoiseDetector(BaseDetector):
+class LearnedNoiseDetector(HeartEstimator, BaseDetector):
     """A classifier on `NoiseFeatures`, with calibrated probabilities. It takes raw ECG.
 
     `LearnedNoiseDetector.pretrained(fs)` is ready for use, and is behind `skecg.detect_noise`.
@@ -63,6 +65,8 @@ class LearnedNoiseDetector(BaseDetector):
         The most frames to train on; beyond it they are drawn, keeping the rarer class first.
     random_state : int, RandomState or None
         Seeds that draw, the folds and the default classifier.
+    species : str or float, optional
+        As in `skecg.beats.RPeakDetector`.
     version : int, optional
         Of the shipped "noise_detector" weights and of the default features.
         The newest by default.
@@ -114,6 +118,7 @@ class LearnedNoiseDetector(BaseDetector):
         bridging: float | str = "auto",
         max_frames: int = 120_000,
         random_state: Seed = 0,
+        species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ):
@@ -126,6 +131,7 @@ class LearnedNoiseDetector(BaseDetector):
         self.bridging = bridging
         self.max_frames = max_frames
         self.random_state = random_state
+        self.species = species
         self.version = version
         self.n_jobs = n_jobs
 
@@ -135,11 +141,19 @@ class LearnedNoiseDetector(BaseDetector):
         fs: float,
         *,
         threshold: float = 0.5,
+        species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
     ) -> Self:
         """The shipped model, the newest or a `version`. It needs no `fit`, and survives `clone`."""
-        return cls(fs, from_pretrained=True, threshold=threshold, version=version, n_jobs=n_jobs)
+        return cls(
+            fs,
+            from_pretrained=True,
+            threshold=threshold,
+            species=species,
+            version=version,
+            n_jobs=n_jobs,
+        )
 
     def search_space(self) -> SearchSpace:
         return {"smoothing": Range(0.08, 8.0, log=True)}
@@ -151,6 +165,11 @@ class LearnedNoiseDetector(BaseDetector):
 
     def _check_params(self) -> None:
         super()._check_params()
+        if self.features is not None and self._paced_fs != self.fs:
+            raise ValueError(
+                "species sets the time scale of the default features only. With your own, leave "
+                "it out."
+            )
         if self.from_pretrained and not (self.classifier is None and self.features is None):
             raise ValueError(
                 "The shipped network has its own classifier and features. To use yours, set "
@@ -218,7 +237,7 @@ class LearnedNoiseDetector(BaseDetector):
         return [BRIDGING] if self.from_pretrained else [0.0, BRIDGING]
 
     def _features(self) -> FrameTransformer:
-        return NoiseFeatures(self.fs) if self.features is None else self.features
+        return NoiseFeatures(self._paced_fs) if self.features is None else self.features
 
     def _draw_frames(
         self, data: Labelled, scorers: Mapping[int, _FrameScorer] | None = None
@@ -230,8 +249,8 @@ class LearnedNoiseDetector(BaseDetector):
         """
         features = self._features()
         step = features.step
-        chances = draw_chances(data.masks, step * self.fs, self.max_frames)
-        size, margin = (to_samples(seconds, self.fs) for seconds in self.piece)
+        chances = draw_chances(data.masks, step * self._paced_fs, self.max_frames)
+        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self.piece)
 
         def of_lead(k: int) -> list[Frames]:
             lead, mask, subject = data.leads[k], data.masks[k], data.subjects[k]
@@ -239,9 +258,9 @@ class LearnedNoiseDetector(BaseDetector):
             parts = []
             for read, keep, _ in split_pieces(len(lead), size, margin):
                 table = features.transform(lead[None, read])[0]
-                is_noise = frame_shares(mask[read], len(table), step, self.fs) >= 0.5
+                is_noise = frame_shares(mask[read], len(table), step, self._paced_fs) >= 0.5
                 chance = chances[is_noise.astype(int)]
-                centres = frame_centres(len(table), step, self.fs)
+                centres = frame_centres(len(table), step, self._paced_fs)
                 drawn = rng.rand(len(table)) < chance
                 drawn &= (centres >= keep.start) & (centres < keep.stop)
                 drawn &= ~np.isnan(table).any(axis=1)
@@ -304,5 +323,5 @@ class LearnedNoiseDetector(BaseDetector):
         scores = bridge_calm(self._smooth_scores(table, features.step, self._frame_scores), span)
         scores = slope * scores + intercept - logit(self.threshold)
         return np.interp(
-            np.arange(len(x)), frame_centres(len(table), features.step, self.fs), scores
+            np.arange(len(x)), frame_centres(len(table), features.step, self._paced_fs), scores
         )

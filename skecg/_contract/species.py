@@ -1,0 +1,26 @@
+"""Hearts of other sizes, as human ones on a faster clock."""
+
+from typing import TypeAlias
+
+from skecg._contract.params import RATE, Number, OneOf
+
+Species: TypeAlias = str | float | None
+"""An animal's name, or how many times as fast as an adult human's its waves are."""
+
+# Each brings the animal's resting rate, about 110, 220, 350 and 600 a minute, to about 90.
+TIME_SCALES = {"human": 1.0, "dog": 1.3, "rabbit": 2.5, "rat": 4.0, "mouse": 6.0}
+SPECIES = (None, OneOf(tuple(TIME_SCALES)), Number(0.25, 16, unit="(a time scale)"))
+
+
+def time_scale(species: Species) -> float:
+    """How many times as fast as an adult human's the waves of a species are."""
+    return TIME_SCALES[species] if isinstance(species, str) else float(species or 1)
+
+
+def check_species_rate(species: Species, fs: float) -> None:
+    """Raise if a rate is too low to show the waves of a species."""
+    if fs < (least := RATE.low * time_scale(species)):
+        raise ValueError(
+            f"species={species!r} needs a sampling rate of at least {least:g} Hz; got fs={fs:g}. "
+            "Check the rate, or record at a higher one."
+        )

@@ -1,0 +1,135 @@
+"""The time of each beat, finer than a sample, with like beats marked at the same point.
+
+Choosing the highest lobe beat by beat makes the mark jump wherever two lobes are of a size. So
+beats are sorted into kinds, each is laid over its kind's average, and the lobe is chosen once.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.jit import fast_kernel
+from skecg._dsp.templates import cut
+from skecg.beats._r_peaks._input import GRID, Prepared
+from skecg.beats._r_peaks._shapes import LENGTH, best_match, cut_shape
+
+_MOST_KINDS = 24
+# Correlations with a kind's average: from which a beat joins it while the kinds are formed, from
+# which it looks no further, and from which it is timed by that kind at all.
+_JOINS, _PLAINLY, _TIMED = 0.85, 0.9, 0.6
+_RELATED = 0.8  # Kinds that are this alike share the mark of the commoner.
+_RECURRING = 2  # The beats that make a kind.
+_MOST_AVERAGED = 48  # Beats whose average shows where a kind peaks.
+_LOBE_REACH, _BASE_REACH = 8, 13  # Grid samples from the middle to the peak, and to the baseline.
+_TIE = 1e-4  # Of peaks that are equal but for rounding the first is taken, at any gain or offset.
+_PEAK_REACH, _PEAK_SMOOTHING = 0.012, 0.002  # Seconds, at the signal's own rate.
+
+
+@fast_kernel
+def _form_kinds(band: Array, at: Array) -> tuple[Array, Array]:
+    """The average shapes, commonest first, and their counts."""
+    sums, shapes = (
+        np.zeros((_MOST_KINDS, LENGTH), np.float32),
+        np.zeros((_MOST_KINDS, LENGTH), np.float32),
+    )
+    counts, own = np.zeros(_MOST_KINDS, np.int64), np.empty(LENGTH, np.float32)
+    for middle in at:
+        kind, place = 0, middle
+        while kind < _MOST_KINDS and counts[kind]:
+            likeness, fitted = best_match(shapes[kind], band, middle)
+            if likeness >= _JOINS:
+                place = fitted
+                break
+            kind += 1
+        if kind == _MOST_KINDS:
+            # The rarest gives way, so that noise early on cannot keep a later kind out.
+            kind -= 1
+            counts[kind], sums[kind] = 0, 0
+        cut_shape(band, place, own)
+        counts[kind] += 1
+        energy = 1e-30
+        for i in range(LENGTH):
+            sums[kind, i] += own[i]
+            energy += sums[kind, i] ** 2
+        for i in range(LENGTH):
+            shapes[kind, i] = sums[kind, i] / np.sqrt(energy)
+        while kind and counts[kind] >= counts[kind - 1]:
+            counts[kind], counts[kind - 1] = counts[kind - 1], counts[kind]
+            for i in range(LENGTH):
+                sums[kind, i], sums[kind - 1, i] = sums[kind - 1, i], sums[kind, i]
+                shapes[kind, i], shapes[kind - 1, i] = shapes[kind - 1, i], shapes[kind, i]
+            kind -= 1
+    return shapes, counts
+
+
+@fast_kernel
+def _lay_over(shapes: Array, band: Array, at: Array) -> tuple[Array, Array]:
+    """Each beat's kind, or -1, and the place at which it fits that kind."""
+    kinds, places = np.full(len(at), -1), at.copy()
+    for k, middle in enumerate(at):
+        best = _TIMED
+        for kind in range(len(shapes)):
+            likeness, fitted = best_match(shapes[kind], band, middle)
+            if likeness > best:
+                best, kinds[k], places[k] = likeness, kind, fitted
+            if best >= _PLAINLY:
+                break
+    return kinds, places
+
+
+def _spread(members: Array) -> Array:
+    return members[:: -(-len(members) // _MOST_AVERAGED)]
+
+
+def _lobes(rows: Array) -> tuple[Array, Array]:
+    """For each row on the grid, the lag of its largest deflection from its middle, and its sign."""
+    baseline = (rows[:, :2].mean(axis=1) + rows[:, -2:].mean(axis=1)) / 2
+    heights = rows[:, _BASE_REACH - _LOBE_REACH : _BASE_REACH + _LOBE_REACH + 1] - baseline[:, None]
+    size = np.abs(heights)
+    lobe = np.argmax(size >= (1 - _TIE) * size.max(axis=1, keepdims=True), axis=1)
+    return lobe - _LOBE_REACH, np.sign(heights[np.arange(len(rows)), lobe])
+
+
+def _peak_lags(x: Array, fs: float, prepared: Prepared, places: Array) -> Array:
+    """For each row of `places`, the grid samples from them to the main peak of their average."""
+    on_grid = cut(prepared.trace, places.ravel() - _BASE_REACH, 2 * _BASE_REACH + 1)
+    lobe, sign = _lobes(on_grid.reshape(*places.shape, -1).mean(axis=1))
+
+    # The grid has chosen the lobe; its top is found at the signal's own rate.
+    reach, rim = max(1, round(_PEAK_REACH * fs)), int(2 * _PEAK_SMOOTHING * fs)
+    nearest = np.rint((places + lobe[:, None]) * fs / GRID).astype(int)
+    lags = np.arange(-reach - rim - 1, reach + rim + 2)
+    rows = x[(nearest[..., None] + lags).clip(0, len(x) - 1)].mean(axis=1, dtype=float)
+    taps = np.exp(-0.5 * (np.arange(-rim, rim + 1) / (_PEAK_SMOOTHING * fs)) ** 2)
+    waves = sliding_window_view(rows - rows[:, :1], len(taps), axis=1) @ taps
+    waves *= prepared.sign * sign[:, None]
+    inner = waves[:, 1:-1]
+    top = 1 + np.argmax(
+        inner >= inner.max(axis=1, keepdims=True) - _TIE * np.ptp(inner, axis=1, keepdims=True),
+        axis=1,
+    )
+    before, peak, after = (waves[np.arange(len(waves)), top + k] for k in (-1, 0, 1))
+    vertex = np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-30), -0.49, 0.49)
+    return (nearest.mean(axis=1) + top + vertex - 1 - reach) * GRID / fs - places.mean(axis=1)
+
+
+def align(x: Array, fs: float, prepared: Prepared, band: Array, at: Array) -> Array:
+    """The main peak of each beat in fractional samples of `x`, from its middle on the grid."""
+    shapes, counts = _form_kinds(band, at)
+    shapes = shapes[counts >= _RECURRING]
+    kinds, places = _lay_over(shapes, band, at)
+    lags: dict[int, float] = {}
+    marks = np.empty(len(at))
+    for kind in np.unique(kinds[kinds >= 0]).tolist():
+        members = _spread(places[kinds == kind])
+        for commoner, lag in lags.items():
+            fits = np.array([best_match(shapes[commoner], band, place) for place in members])
+            if np.median(fits[:, 0]) >= _RELATED:
+                lags[kind] = lag + float(np.median(fits[:, 1] - members))
+                break
+        else:
+            lags[kind] = float(_peak_lags(x, fs, prepared, members[None])[0])
+        marks[kinds == kind] = places[kinds == kind] + lags[kind]
+    if (lone := kinds < 0).any():
+        marks[lone] = at[lone] + _peak_lags(x, fs, prepared, at[lone, None])
+    return np.clip(marks * fs / GRID, 0, len(x) - 1)

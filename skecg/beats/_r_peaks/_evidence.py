@@ -1,0 +1,106 @@
+"""Possible beats: from the gate where it is sure, and from the U-Net wherever it is not."""
+
+import numpy as np
+
+from skecg._dsp.arrays import Array, runs_to_mask
+from skecg._dsp.jit import kernel
+from skecg.beats._r_peaks._candidates import FAINTEST, SAME_BEAT, Candidates, opinion, strongest
+from skecg.beats._r_peaks._gate import first_look
+from skecg.beats._r_peaks._input import FOLD, GRID
+from skecg.beats._r_peaks._rhythm import Hearing, weigh_rhythm
+from skecg.networks import Weights, part_of, run_unet
+
+_FRAME_RATE = GRID / FOLD
+_ALWAYS_CLOSELY = 62.0  # Seconds. A shorter signal takes little time, so the U-Net sees all of it.
+# Log odds, for or against: from which the gate's verdict stands, from which the U-Net is not asked,
+# and from which a beat that both have found is not judged again.
+_PLAIN, _SURE, _SETTLED = 4.0, 2.0, 5.0
+_WORTH_HEARING = -2.0  # From these log odds a candidate of the gate's stays without the U-Net's.
+_CORE, _CONTEXT = 0.4, 1.8  # Seconds around a doubt that the U-Net decides, and that it sees.
+_PEAK_REACH = 5  # Frames. A candidate of the U-Net is its highest output this far around.
+_PIECE, _MARGIN = 16_384, 384  # Frames; the margin is about what the U-Net can see.
+
+
+@kernel
+def _peaks(logits: Array) -> tuple[Array, Array]:
+    """The local maxima, each placed at the centre of the probability around it, in frames."""
+    places, heights, count = np.empty(len(logits)), np.empty(len(logits)), 0
+    for i in range(len(logits)):
+        if logits[i] <= FAINTEST:
+            continue
+        low, high = max(i - _PEAK_REACH, 0), min(i + _PEAK_REACH + 1, len(logits))
+        highest = True
+        for j in range(low, high):
+            highest &= logits[j] < logits[i] or (logits[j] == logits[i] and j >= i)
+        if highest:
+            total = moment = 0.0
+            for j in range(low, high):
+                weight = 1 / (1 + np.exp(-float(logits[j]))) ** 2
+                total, moment = total + weight, moment + weight * j
+            places[count], heights[count] = moment / total, logits[i]
+            count += 1
+    return places[:count], heights[:count]
+
+
+def close_look(frames: Array, weights: Weights) -> Candidates:
+    """The U-Net's candidates."""
+    places, logit = _peaks(np.ascontiguousarray(run_unet(weights, frames, _PIECE, _MARGIN)[:, 0]))
+    return Candidates(places * FOLD + (FOLD - 1) / 2, logit)
+
+
+def _around(frames: Array, seconds: float, n_frames: int) -> Array:
+    reach = round(seconds * _FRAME_RATE)
+    if not len(frames):
+        return np.zeros(n_frames, dtype=bool)
+    # Neighbours are joined first, so that a long doubtful stretch is filled in once.
+    apart = np.diff(frames) > reach
+    starts, stops = frames[np.r_[True, apart]], frames[np.r_[apart, True]]
+    return runs_to_mask(starts - reach, stops + reach + 1, n_frames)
+
+
+def _tidy(candidates: Candidates, frames: Array) -> Candidates:
+    """Inside the signal and off flat lines, in which a network may still expect a beat."""
+    at = candidates.at.clip(0, FOLD * (len(frames) - 1))
+    return Candidates(at, candidates.logit).where(frames[(at / FOLD).astype(int)].any(axis=1))
+
+
+def first_hearing(frames: Array, gate: Weights) -> Hearing:
+    """The gate's candidates; those that are not plain are cases."""
+    found = first_look(frames, gate)
+    found = _tidy(found.where(strongest(found.at, found.logit - FAINTEST, SAME_BEAT)), frames)
+    return Hearing(found, np.flatnonzero(np.abs(found.logit) < _PLAIN), np.zeros(len(found.at)))
+
+
+def second_hearing(frames: Array, quick: Candidates, doubts: Array, unet: Weights) -> Hearing:
+    """The U-Net's candidates around the frames `doubts`, among the `quick` ones elsewhere."""
+    # The doubtful stretches go through the U-Net end to end; their margins absorb the joins.
+    seen = np.flatnonzero(_around(doubts, _CONTEXT, len(frames)))
+    closer = close_look(frames[seen], unet)
+    source = seen[(closer.at / FOLD).astype(int).clip(0, len(seen) - 1)]
+    # The two overlap, so that a beat on their border is not lost to both.
+    wanted = _around(doubts, _CORE + SAME_BEAT / GRID, len(frames))[source]
+    closer = _tidy(Candidates(closer.at % FOLD + source * FOLD, closer.logit).where(wanted), frames)
+
+    in_core = _around(doubts, _CORE, len(frames))[(quick.at / FOLD).astype(int)]
+    kept = (opinion(closer, quick.at) == FAINTEST) & (~in_core | (quick.logit > _WORTH_HEARING))
+    at = np.r_[closer.at, quick.at[kept]]
+    logit = np.r_[closer.logit, np.where(in_core, FAINTEST, quick.logit)[kept]]
+    heard = np.r_[np.ones(len(closer.at), dtype=bool), in_core[kept]]
+    order = np.argsort(at, kind="stable")
+    found = Candidates(at, logit).where(order)
+    return Hearing(
+        found, np.flatnonzero(heard[order] & (found.logit < _SETTLED)), opinion(quick, found.at)
+    )
+
+
+def find_candidates(frames: Array, band: Array, weights: Weights) -> Candidates:
+    """The candidates of one signal, with their final log odds."""
+    hearing = first_hearing(frames, part_of(weights, "gate"))
+    quick = weigh_rhythm(band, hearing, part_of(weights, "gate-rhythm"))
+    doubts = (quick.at[np.abs(quick.logit) < _SURE] / FOLD).astype(int)
+    if len(frames) <= _ALWAYS_CLOSELY * _FRAME_RATE:
+        doubts = np.arange(len(frames))
+    if not len(doubts):
+        return quick
+    hearing = second_hearing(frames, quick, doubts, part_of(weights, "unet"))
+    return weigh_rhythm(band, hearing, part_of(weights, "rhythm"))

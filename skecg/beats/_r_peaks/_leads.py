@@ -1,0 +1,128 @@
+"""The steps of the detector in order, for one lead and for the vote of several."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import expit
+
+from skecg._dsp.arrays import Array, bridge_gaps
+from skecg.beats._r_peaks._alignment import align
+from skecg.beats._r_peaks._candidates import (
+    FAINTEST,
+    SAME_BEAT,
+    Candidates,
+    best_sequence,
+    nearest,
+    strongest,
+)
+from skecg.beats._r_peaks._evidence import find_candidates
+from skecg.beats._r_peaks._input import GRID, prepare
+from skecg.beats._r_peaks._shapes import qrs_band
+from skecg.networks import Weights
+
+_LARGEST_LOGIT = 8.0  # No one lead can outvote all the others.
+_CLARITY_BEATS = 5
+_SILENCE = 1.2 * GRID  # A lead with no candidate this near is taken to be off, and abstains.
+_OFFSET_BEATS = 15  # Shared beats over which the delay between two leads is measured.
+
+
+class Beats(NamedTuple):
+    """The place of each beat in fractional samples, and its log odds."""
+
+    at: Array
+    logit: Array
+
+    @property
+    def samples(self) -> Array:
+        return np.rint(self.at).astype(np.int64)
+
+    def where(self, chosen: Array) -> "Beats":
+        return Beats(self.at[chosen], self.logit[chosen])
+
+
+class _Lead:
+    """One gap-free lead and its candidates."""
+
+    def __init__(self, x: Array, fs: float, weights: Weights):
+        self.x, self.fs, self.prepared = x, fs, prepare(x, fs)
+        self.band = qrs_band(self.prepared.trace)
+        self.candidates = find_candidates(self.prepared.frames, self.band, weights)
+
+    def marks(self, chosen: Array) -> Array:
+        """The fractional samples of the chosen candidates' peaks."""
+        if not len(chosen):
+            return np.empty(0)
+        return align(self.x, self.fs, self.prepared, self.band, self.candidates.at[chosen])
+
+
+def _in_order(beats: Beats, fs: float) -> Beats:
+    """Two candidates may end on the same peak; the likelier stays."""
+    beats = beats.where(np.argsort(beats.at, kind="stable"))
+    return beats.where(strongest(beats.at, beats.logit - 2 * FAINTEST, SAME_BEAT * fs / GRID))
+
+
+def find_beats(
+    x: Array, fs: float, weights: Weights, least_logit: float, refractory: float
+) -> Beats:
+    """The beats of one gap-free lead."""
+    lead = _Lead(x, fs, weights)
+    chosen = best_sequence(lead.candidates, least_logit, refractory)
+    return _in_order(Beats(lead.marks(chosen), lead.candidates.logit[chosen]), fs)
+
+
+def _clarity(candidates: Candidates, at: Array) -> Array:
+    """From 0 to 1, how sure a lead is of its beats, and of what is no beat, around each place."""
+    chance = expit(candidates.logit)
+    doubt, beats = (
+        ndimage.uniform_filter1d(values, _CLARITY_BEATS, mode="nearest")
+        for values in (chance * (1 - chance), chance)
+    )
+    return np.interp(at, candidates.at, beats / (beats + 30 * doubt + 0.05)) ** 2
+
+
+def vote(
+    signals: Array, fs: float, weights: Weights, least_logit: float, refractory: float
+) -> Beats:
+    """The beats of a record, `(n_leads, n_times)`, whose leads may hold gaps."""
+    leads = [_Lead(bridge_gaps(x), fs, weights) for x in signals]
+    at = np.sort(np.concatenate([lead.candidates.at for lead in leads]))
+    samples = np.minimum(np.rint(at * fs / GRID).astype(int), signals.shape[1] - 1)
+    says, logits = np.zeros((2, len(leads), len(at)))
+    sources = np.full(says.shape, -1)
+    for k, (lead, x) in enumerate(zip(leads, signals, strict=True)):
+        if len(lead.candidates.at):
+            index, distance = nearest(lead.candidates.at, at)
+            recorded = ~np.isnan(x[samples])
+            sources[k] = np.where((distance < SAME_BEAT) & recorded, index, -1)
+            says[k] = (_clarity(lead.candidates, at) + 1e-4) * (distance < _SILENCE) * recorded
+            own = lead.candidates.logit[index].clip(FAINTEST, _LARGEST_LOGIT)
+            logits[k] = np.where(sources[k] >= 0, own, FAINTEST)
+    logit = np.where(
+        says.any(axis=0), np.sum(says * logits, axis=0) / (says.sum(axis=0) + 1e-30), -np.inf
+    )
+    chosen = best_sequence(Candidates(at, logit), least_logit, refractory)
+    strengths = np.where(sources >= 0, (says + 1e-9) * expit(logits), 0)[:, chosen]
+    marks = _steady_marks(leads, sources[:, chosen], strengths)
+    beats = Beats(marks.clip(0, signals.shape[1] - 1), logit[chosen]).where(~np.isnan(marks))
+    return _in_order(beats.where(np.isfinite(signals[:, beats.samples]).sum(axis=0) > 0), fs)
+
+
+def _steady_marks(leads: list[_Lead], sources: Array, strengths: Array) -> Array:
+    """Each beat's mark from the clearest lead of the record.
+
+    Where that lead is weak, another stands in, less its usual delay, so that no interval jumps.
+    """
+    marks = np.full(sources.shape[1], np.nan)
+    for k in np.argsort(-strengths.sum(axis=1), kind="stable"):
+        clear = (sources[k] >= 0) & (strengths[k] >= 0.3 * strengths.max(axis=0))
+        needed, shared = clear & np.isnan(marks), np.flatnonzero(clear & ~np.isnan(marks))
+        if needed.any():
+            own = np.full(len(marks), np.nan)
+            own[clear] = leads[k].marks(sources[k, clear])
+            if len(shared):
+                width = min(_OFFSET_BEATS, len(shared) - 1 | 1)
+                delay = ndimage.median_filter((own - marks)[shared], width, mode="mirror")
+                own -= np.interp(np.arange(len(own)), shared, delay)
+            marks[needed] = own[needed]
+    return marks

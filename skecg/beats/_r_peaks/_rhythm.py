@@ -1,0 +1,144 @@
+"""The best sequence of beats: each doubtful candidate is judged again among the beats around it.
+
+A network learns how much the rhythm may count. It sees how regular that rhythm is, so where it is
+not, as in atrial fibrillation, shape and size decide. It can only re-judge a wave that is there,
+so it cannot fill a pause.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.jit import fast_kernel
+from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL, Candidates, best_sequence
+from skecg.beats._r_peaks._input import GRID
+from skecg.beats._r_peaks._shapes import LENGTH, best_match, cut_shape
+from skecg.networks import Weights, dense_layers
+
+_NEIGHBOURS = 10  # Beats on each side.
+_RIVAL_REACH = 0.36 * GRID
+(
+    _OWN_LOGIT,
+    _BEST_LIKENESS,
+    _SECOND_LIKENESS,
+    _MEAN_LIKENESS,
+    _LIKENESS_TO_AVERAGE,
+    _SIZE_OVER_MEAN,
+    _SIZE_OVER_LIKEST,
+    _THEIR_LOGIT,
+    _THEIR_LIKENESS,
+    _THEIR_COUNT,
+    _USUAL_INTERVAL,
+    _IRREGULARITY,
+    _SPAN,
+    _RIVAL_LOGIT,
+    _OTHER_LOGIT,
+    _BEFORE,
+) = range(16)
+# The beat before and the beat after each have these columns, from `_BEFORE` and from `_AFTER` on.
+_PRESENT, _LOGIT, _SECONDS, _INTERVALS, _MISFIT = range(5)
+_AFTER = _BEFORE + 5
+N_FEATURES = _AFTER + 5
+
+
+@fast_kernel
+def _clipped(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+@fast_kernel
+def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
+    """How a candidate's shape and size compare with those of the beats at `others`."""
+    shape, average = np.empty(LENGTH, np.float32), np.zeros(LENGTH, np.float32)
+    size, best, second = cut_shape(band, at, shape), -1.0, -1.0
+    for other in others:
+        # Each is added where it fits those before it, so that the average stays sharp.
+        alike, place = best_match(average, band, other) if average.any() else (0.0, other)
+        row[_THEIR_LIKENESS] += alike / len(others)
+        ratio = _clipped(np.log(size / cut_shape(band, place, shape)), 3)
+        likeness = best_match(shape, band, at)[0]
+        average = average * np.float32(2 if average.any() else 0) + shape
+        average /= np.sqrt(np.sum(average**2)) + np.float32(1e-15)
+        row[_MEAN_LIKENESS] += likeness / len(others)
+        row[_SIZE_OVER_MEAN] += ratio / len(others)
+        if likeness > best:
+            row[_SIZE_OVER_LIKEST] = ratio
+        best, second = max(best, likeness), max(second, min(best, likeness))
+    row[_BEST_LIKENESS], row[_SECOND_LIKENESS] = best, second
+    row[_LIKENESS_TO_AVERAGE] = best_match(average, band, at)[0]
+
+
+@fast_kernel
+def _usual_interval(places: Array) -> tuple[float, float]:
+    """The median interval in grid samples, and the interquartile range over it."""
+    steps = np.empty(max(len(places) - 1, 0))
+    for count in range(len(steps)):
+        slot, step = count, places[count + 1] - places[count]
+        while slot and steps[slot - 1] > step:
+            steps[slot], slot = steps[slot - 1], slot - 1
+        steps[slot] = step
+    if not len(steps):
+        return GRID, 0.5
+    median = steps[len(steps) // 2]
+    return median, (steps[3 * len(steps) // 4] - steps[len(steps) // 4]) / median
+
+
+@fast_kernel
+def _features(band: Array, at: Array, logit: Array, beats: Array, cases: Array) -> Array:
+    out, sure = np.zeros((len(cases), N_FEATURES), np.float32), np.empty(len(at))
+    for i in range(len(at)):
+        sure[i] = _clipped(logit[i], 8) / 4
+    left, others = 0, np.empty(2 * _NEIGHBOURS)
+    for k, i in enumerate(cases):
+        while left < len(beats) and beats[left] < i:
+            left += 1
+        right, row = left + (left < len(beats) and beats[left] == i), out[k]
+        near, count = beats[max(0, left - _NEIGHBOURS) : right + _NEIGHBOURS], 0
+        for j in near:
+            if j != i:
+                others[count], count = at[j], count + 1
+                row[_THEIR_LOGIT] += sure[j] / len(near)
+        _shape_features(band, at[i], others[:count], row)
+        usual, irregularity = _usual_interval(at[near])
+        row[_OWN_LOGIT], row[_THEIR_COUNT] = 2 * sure[i], count / _NEIGHBOURS
+        row[_USUAL_INTERVAL], row[_IRREGULARITY] = np.log(usual / GRID), min(4 * irregularity, 3)
+        for column, j in ((_BEFORE, left - 1), (_AFTER, right)):
+            distance = usual
+            if 0 <= j < len(beats):
+                distance = abs(at[i] - at[beats[j]])
+                row[column + _PRESENT], row[column + _LOGIT] = 1, sure[beats[j]]
+            row[column + _SECONDS] = min(3 * distance / GRID, 3)
+            row[column + _INTERVALS] = min(distance / usual, 3)
+            row[column + _MISFIT] = min(
+                6 * abs(distance / usual - max(round(distance / usual), 1)), 3
+            )
+            row[_SPAN] += min(distance / usual, 2)
+        row[_RIVAL_LOGIT] = -2
+        for j in range(max(0, i - 3), min(len(at), i + 4)):
+            if j != i and abs(at[j] - at[i]) < _RIVAL_REACH:
+                row[_RIVAL_LOGIT] = max(row[_RIVAL_LOGIT], sure[j])
+    return out
+
+
+class Hearing(NamedTuple):
+    """Candidates, the indices of those to judge again, and another network's log odds for each."""
+
+    candidates: Candidates
+    cases: Array
+    other: Array
+
+
+def rhythm_features(band: Array, hearing: Hearing) -> Array:
+    """How each case fits the best sequence so far."""
+    beats = best_sequence(hearing.candidates, 0.0, SHORTEST_INTERVAL)
+    features = _features(band, *hearing.candidates, beats, hearing.cases)
+    features[:, _OTHER_LOGIT] = hearing.other[hearing.cases].clip(-8, 8) / 2
+    return features
+
+
+def weigh_rhythm(band: Array, hearing: Hearing, weights: Weights) -> Candidates:
+    """The candidates with their log odds given the beats around them."""
+    at, logit = hearing.candidates.at, hearing.candidates.logit.copy()
+    logit[hearing.cases] += dense_layers(weights, rhythm_features(band, hearing))[:, 0]
+    return Candidates(at, logit)

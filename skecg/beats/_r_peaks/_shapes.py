@@ -1,0 +1,74 @@
+"""How alike two QRS complexes are, and at what shift."""
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg._dsp.filters import correlate_rows
+from skecg._dsp.jit import fast_kernel
+
+# All lengths are in samples of the 125 Hz grid.
+LENGTH = 24
+"""Of a shape: 190 ms, which holds a wide QRS."""
+MOST_SHIFT = 5
+"""The networks place the middle of a QRS to within this."""
+PAD = 32
+"""Zeros at each end of a band, so that no shape needs a bounds check."""
+_TAPER = np.sqrt(np.hanning(LENGTH + 2)[1:-1]).astype(np.float32)
+
+
+def _hann(n: int, size: int) -> Array:
+    window = np.hanning(n + 2)[1:-1]
+    return np.pad(window / window.sum(), (size - n) // 2)
+
+
+_BAND_TAPS = _hann(3, 21) - _hann(21, 21)  # About 5 to 25 Hz.
+
+
+def qrs_band(trace: Array) -> Array:
+    """The band in which shapes are compared, at most 1 and with `PAD` more samples a side."""
+    band = np.zeros(len(trace) + 2 * PAD, dtype=np.float32)
+    correlate_rows(trace[None], band[None, PAD:-PAD], _BAND_TAPS, len(_BAND_TAPS) // 2)
+    band /= max(band.max(), -band.min()) + np.float32(1e-30)
+    return band
+
+
+@fast_kernel
+def cut_shape(band: Array, at: float, out: Array) -> float:
+    """Write the tapered shape around a fractional place with unit length; return its own length."""
+    first = int(np.floor(at))
+    t, part = np.float32(at - first), band[PAD + first - LENGTH // 2 - 1 :]
+    # Lagrange's cubic through the four nearest samples.
+    a, b = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
+    c, d = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
+    energy = 1e-30
+    for i in range(LENGTH):
+        out[i] = _TAPER[i] * (a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3])
+        energy += out[i] ** 2
+    for i in range(LENGTH):
+        out[i] /= np.sqrt(energy)
+    return np.sqrt(energy)
+
+
+@fast_kernel
+def _correlation(shape: Array, band: Array, centre: int) -> float:
+    part, product, energy = band[PAD + centre - LENGTH // 2 :], np.float32(0), np.float32(1e-30)
+    for i in range(LENGTH):
+        value = _TAPER[i] * part[i]
+        product += shape[i] * value
+        energy += value * value
+    return product / np.sqrt(energy)
+
+
+@fast_kernel
+def best_match(shape: Array, band: Array, at: float) -> tuple[float, float]:
+    """The highest correlation of a shape with the band near `at`, and where that is."""
+    centre = round(at)
+    best, top = centre, -2.0
+    for place in range(centre - MOST_SHIFT, centre + MOST_SHIFT + 1):
+        value = _correlation(shape, band, place)
+        if value > top:
+            best, top = place, value
+    before, after = _correlation(shape, band, best - 1), _correlation(shape, band, best + 1)
+    # The vertex of a parabola through the three.
+    shift = min(max((after - before) / (2 * (2 * top - before - after) + 1e-9), -0.5), 0.5)
+    return min(top + 0.25 * (after - before) * shift, 1.0), best + shift
