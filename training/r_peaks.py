@@ -1,165 +1,156 @@
-"""Fit the two networks of `RPeakDetector`."""
+"""Train the networks of `RPeakDetector`: the gate, the U-Net, and one for the rhythm after each."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from joblib import Memory
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.neural_network import MLPClassifier
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from skecg._dsp.arrays import Array
-from skecg._legacy import qrs
-from skecg._legacy.qrs import DOUBT
-from skecg.datasets import simulate_ecg
-from skecg.networks._layers import perceptron
-from skecg.preprocessing import resample
+from skecg.beats._r_peaks import _gate as gate
+from skecg.beats._r_peaks._candidates import SAME_BEAT
+from skecg.beats._r_peaks._evidence import first_hearing, second_hearing
+from skecg.beats._r_peaks._input import FOLD, GRID, N_INPUTS, WAVE, prepare
+from skecg.beats._r_peaks._rhythm import Hearing, rhythm_features, weigh_rhythm
+from skecg.beats._r_peaks._shapes import qrs_band
+from skecg.networks import Network, new_unet
 from training import common
-from training.common import FS, Rng, load, log_uniform
+from training.beat_examples import SOURCES, Strip, draw_strip
+from training.common import Rng
+from training.noise import MINED
 
-KINDS = ("ma", "em", "bw", "white", "muscle", "motion", "band", "spikes", "mains")
-CHANCES = (0.22, 0.26, 0.06, 0.08, 0.1, 0.08, 0.1, 0.05, 0.05)
-
-
-class Strip(NamedTuple):
-    """Leads at `FS`, their beats, and where the beats are not known."""
-
-    subject: str
-    leads: Array
-    beats: Array
-    unknown: Array
+N_FRAMES, BATCH, STEPS = 640, 32, 20_000
+CHANNELS = (32, 32, 48, 48, 48)
+_ON, _OFF = 0.032, 0.056  # Seconds from a beat up to which the target is 1, and from which it is 0.
+_MATCH = 0.075  # Seconds within which a candidate is its beat.
+_GATE_STRIPS, _RHYTHM_STRIPS = 14_000, 7000
 
 
-def sources() -> dict[str, list[Strip]]:
-    mitdb, tele, ludb = load("mitdb", multilead=True), load("tele"), load("ludb")
-    strips: dict[str, list[Strip]] = {"mitdb": [], "tele": [], "ludb": []}
-    for name, x, beats, flutter in zip(
-        mitdb.groups, mitdb.X, mitdb.beats, mitdb.flutter, strict=True
-    ):
-        strips["mitdb"].append(Strip(f"mitdb/{name}", x, beats, flutter[0]))
-    for name, x, beats, mask in zip(tele.groups, tele.X, tele.beats, tele.y, strict=True):
-        if len(beats) and not mask.all():
-            x = resample(x[None], tele.fs, FS)
-            unknown = mask[(np.arange(x.shape[1]) * tele.fs / FS).astype(int)]
-            strips["tele"].append(Strip(f"tele/{name}", x, beats * FS / tele.fs, unknown))
-    kept = ~common.held_out_ludb(ludb.groups)
-    for name, x, beats in zip(ludb.groups[kept], ludb.X[kept], ludb.beats[kept], strict=True):
-        x, beats, at = resample(x, ludb.fs, FS), beats * FS / ludb.fs, np.arange(10 * FS)
-        unknown = (at < beats[0] - 0.3 * FS) | (at > beats[-1] + 0.3 * FS)
-        strips["ludb"].append(Strip(f"ludb/{name}", x, beats, unknown))
-    return strips
+def frame_example(rng: Rng) -> tuple[Array, Array, Array]:
+    """The input, the target and the weight of each frame."""
+    seconds = N_FRAMES * FOLD / GRID
+    strip = draw_strip(rng, rng.uniform(1, seconds) if rng.rand() < 0.08 else seconds)
+    frames = prepare(strip.x, strip.fs).frames[:N_FRAMES]
+    frames[:, WAVE::2] *= rng.choice([-1, 1], p=(0.25, 0.75))
+    times = (np.arange(len(frames)) * FOLD + (FOLD - 1) / 2) / GRID
+    distance = np.abs(times[:, None] - np.r_[strip.beats, np.inf]).min(axis=1)
+    target = (_OFF - distance * np.clip(strip.pace**0.5, 1, 1.6)) / (_OFF - _ON)
+    known = ~strip.unknown[np.minimum(times * strip.fs, len(strip.x) - 1).astype(int)]
+    spare = (0, N_FRAMES - len(frames))
+    return np.pad(frames, (spare, (0, 0))), np.pad(target.clip(0, 1), spare), np.pad(known, spare)
 
 
-def draw_strip(rng: Rng, strips: dict[str, list[Strip]]) -> tuple[str, Array, Array, Array]:
-    source = rng.choice(["mitdb", "tele", "ludb", "simulated"], p=(0.5, 0.17, 0.26, 0.07))
-    if source == "simulated":
-        ecg = simulate_ecg(
-            15,
-            FS,
-            n_leads=3,
-            heart_rate=rng.uniform(28, 225),
-            rhythm=rng.choice(["sinus", "sinus", "af"]),
-            ectopic_rate=rng.choice([0, 0.15]),
-            random_state=rng,
+def train_unet() -> dict[str, Array]:
+    examples = common.Pool(lambda k: frame_example(Rng([k, 14])), size=2000, fresh=BATCH // 3)
+
+    def batch_loss(network: Network, step: int) -> torch.Tensor:
+        columns = zip(*examples.batch(step, BATCH), strict=True)
+        frames, target, known = (torch.from_numpy(np.array(c, np.float32)) for c in columns)
+        logits = network(frames)[..., 0]
+        return 10 * cross_entropy(logits, target, known)
+
+    weights = new_unet(N_INPUTS, 1, CHANNELS, width=5, seed=0)
+    return common.train_with_checkpoints("r_peaks", weights, batch_loss, STEPS, 0.015)
+
+
+def _labels(strip: Strip, at: Array, strength: Array) -> tuple[Array, Array]:
+    """For candidates on the grid: 1 for a beat, 0 for none or NaN; and the way to its middle.
+
+    Of several near one beat the strongest is the beat, and the others are not taught.
+    """
+    labels, shifts = np.zeros(len(at), np.float32), np.zeros(len(at), np.float32)
+    for beat in strip.beats * GRID:
+        labels[np.abs(at - beat) < SAME_BEAT] = np.nan
+    for beat in strip.beats * GRID:
+        if len(near := np.flatnonzero(np.abs(at - beat) < _MATCH * GRID)):
+            best = near[np.argmax(strength[near])]
+            labels[best], shifts[best] = 1, beat - at[best]
+    samples = np.clip(at * strip.fs / GRID, 0, len(strip.x) - 1).astype(int)
+    return np.where(strip.unknown[samples], np.nan, labels), shifts
+
+
+def _fit_dense(
+    rows: Sequence[tuple[Array, ...]], sizes: Sequence[int], n_steps: int, loss: Callable
+) -> dict[str, Array]:
+    """Layers for `dense_layers`. Each row is features, labels, and what else `loss` takes."""
+    torch.manual_seed(0)
+    columns = [np.concatenate(column).astype(np.float32) for column in zip(*rows, strict=True)]
+    X, *targets = (torch.from_numpy(column[~np.isnan(columns[1])]) for column in columns)
+    layers = torch.nn.ModuleList(map(torch.nn.Linear, (X.shape[1], *sizes[:-1]), sizes))
+    optimiser = torch.optim.AdamW(layers.parameters(), weight_decay=0.02, fused=True)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 8e-3, total_steps=n_steps)
+    for _ in range(n_steps):
+        picks = torch.randint(len(X), (1024,))
+        h = layers[0](X[picks])
+        for layer in layers[1:]:
+            h = layer(h.relu())
+        loss(h, *(target[picks] for target in targets)).backward()
+        optimiser.step()
+        optimiser.zero_grad()
+        schedule.step()
+    weights = {f"{i}.w": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}
+    return weights | {f"{i}.b": layer.bias.detach().numpy() for i, layer in enumerate(layers)}
+
+
+def train_gate() -> dict[str, Array]:
+    rows = []
+    for k in range(_GATE_STRIPS):
+        strip = draw_strip(Rng([k, 15]), 20, noisy_share=0.3)
+        places, features = gate.gate_features(prepare(strip.x, strip.fs).frames)
+        nearness = -np.abs(places[:, None] - np.r_[strip.beats * GRID, np.inf]).min(axis=1)
+        rows.append((features, *_labels(strip, places, nearness)))
+
+    def loss(out: torch.Tensor, label: torch.Tensor, shift: torch.Tensor) -> torch.Tensor:
+        miss = (out[:, gate.SHIFT] - shift / gate.SHIFT_UNIT).abs()
+        return cross_entropy(out[:, gate.LOGIT], label) + 0.15 * (miss * label).mean()
+
+    return _fit_dense(rows, (96, 32, 2), 25_000, loss)
+
+
+def train_rhythm(
+    hear: Callable[[Array, Array], Hearing], seed: int, noisy_share: float
+) -> dict[str, Array]:
+    """The network that judges the cases of `hear(frames, band)`."""
+    rows = []
+    for k in range(_RHYTHM_STRIPS):
+        rng = Rng([k, seed])
+        strip = draw_strip(rng, rng.choice([10, 25]), noisy_share)
+        prepared = prepare(strip.x, strip.fs)
+        band = qrs_band(prepared.trace)
+        found, cases, _ = hearing = hear(prepared.frames, band)
+        rows.append(
+            (rhythm_features(band, hearing), _labels(strip, *found)[0][cases], found.logit[cases])
         )
-        strip = Strip(source, ecg.signals, ecg.beats, np.zeros(15 * FS, dtype=bool))
-    else:
-        strip = strips[source][rng.randint(len(strips[source]))]
-    n = min(strip.leads.shape[1], FS * (rng.randint(2, 6) if rng.rand() < 0.1 else 30))
-    start = rng.randint(strip.leads.shape[1] - n + 1)
-    leads = strip.leads[:, start : start + n]
-    x = leads[0 if source == "mitdb" and rng.rand() < 0.7 else rng.randint(len(leads))]
-    if rng.rand() < 0.25:
-        x = x + rng.normal(0, 0.6) * leads[rng.randint(len(leads))]
-    return strip.subject, x, strip.beats - start, strip.unknown[start : start + n]
+
+    def loss(out: torch.Tensor, label: torch.Tensor, logit: torch.Tensor) -> torch.Tensor:
+        return cross_entropy(logit + out[:, 0], label)
+
+    return _fit_dense(rows, (64, 32, 1), 4000, loss)
 
 
-def examples(seed: int, count: int) -> Iterator[tuple[str, qrs.Candidates, Array]]:
-    """Augmented strips: the subject, the candidates, and their labels (-1 where unknown)."""
-    rng, strips = Rng(seed), sources()
-    for _ in range(count):
-        subject, x, beats, unknown = draw_strip(rng, strips)
-        n, size = len(x), np.std(common.bandpass(x, FS, 1, None))
-        if rng.rand() < 0.06:
-            # A pause, or no heart at all, with the noise going on.
-            low, high = (0, n) if rng.rand() < 0.6 else np.sort(rng.randint(0, n, 2))
-            x = np.r_[x[:low], np.linspace(x[low], x[high - 1], high - low), x[high:]]
-            x = x + size * log_uniform(rng, 0.01, 0.2) * common.draw_noise(
-                rng, rng.choice(KINDS[:7]), n
-            )
-            beats, unknown = beats[(beats < low) | (beats >= high)], unknown.copy()
-            unknown[low:high] = False
-        for _ in range(rng.choice(3, p=(0.4, 0.4, 0.2))):
-            noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), n)
-            gain = common.burst_envelope(rng, n) if rng.rand() < 0.4 else 1
-            x = x + gain * noise * size * 10 ** (-rng.uniform(-5, 18) / 20)
-        if rng.rand() < 0.2:
-            x = (x - np.median(x)) * (1 - rng.uniform(0.3, 0.9) * common.burst_envelope(rng, n))
-        # Declaring another rate makes the heart and all its waves faster or slower.
-        fs = FS * (log_uniform(rng, 0.75, 1.5) if rng.rand() < 0.6 and "/" in subject else 1)
-        candidates = qrs.find_candidates(common.device_filter(rng, x), fs)
-        at = (candidates.at - qrs.PAD) * fs / qrs.GRID
-        labels = np.zeros(len(at), dtype=int)
-        beats = beats[(beats > -0.1 * FS) & (beats < n + 0.1 * FS)]
-        if len(at) and len(beats):
-            distance = np.abs(at[:, None] - beats) / FS
-            labels[distance.min(axis=1) < 0.13] = -1
-            labels[
-                distance.argmin(axis=0)[(distance.min(axis=0) < 0.1) & (beats >= 0) & (beats < n)]
-            ] = 1
-        labels[unknown[np.minimum(at.astype(int), n - 1)]] = -1
-        yield subject, candidates, labels
+def main() -> None:
+    parts = {"unet": train_unet(), "gate": train_gate()}
 
+    def first(frames: Array, _: Array) -> Hearing:
+        return first_hearing(frames, parts["gate"])
 
-def _fit(name: str, X: Array, y: Array, layers: Sequence[int], epochs: int) -> dict[str, Array]:
-    network = MLPClassifier(layers, alpha=1e-3, batch_size=512, max_iter=1, random_state=0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        for rate in np.linspace(3e-3, 1e-4, epochs):
-            # A new `fit` is the public way to change the rate.
-            network.set_params(learning_rate_init=rate).fit(X, y)
-            network.set_params(warm_start=True)
-    return common.layers_of(name, network)
+    def second(frames: Array, band: Array) -> Hearing:
+        quick = weigh_rhythm(band, first(frames, band), parts["gate-rhythm"])
+        return second_hearing(frames, quick, np.arange(len(frames)), parts["unet"])
 
-
-def fit(excluded: Sequence[Sequence[str]]) -> list[dict[str, Array]]:
-    """One model for each list of subjects, such as "mitdb/100", that it must not see."""
-    parts = [
-        (np.full(np.sum(y >= 0), subject), qrs.shape_features(c)[y >= 0], y[y >= 0])
-        for subject, c, y in examples(0, 24_000)
-    ]
-    subjects, X, y = (np.concatenate(column) for column in zip(*parts, strict=True))
-    del parts
-    fresh, models = list(examples(1, 12_000)), []
-    for names in excluded:
-        seen = ~np.isin(subjects, names)
-        weights = _fit("shape", X[seen], y[seen], (64, 32), 8)
-        rows, labels = [], []
-        for subject, candidates, truth in fresh:
-            if subject not in names:
-                logit = perceptron(weights, "shape", qrs.shape_features(candidates))
-                cases = np.flatnonzero((logit > -DOUBT) & (truth >= 0))
-                rows.append(qrs.context_features(candidates, logit, cases))
-                labels.append(truth[cases])
-        models.append(weights | _fit("context", np.vstack(rows), np.hstack(labels), (48, 24), 8))
-    return models
-
-
-def subject_folds() -> list[list[str]]:
-    """MIT-BIH's and TELE's subjects in three folds, for all that is cross-validated with refits."""
-    sets = {"mitdb": load("mitdb", multilead=True), "tele": load("tele")}
-    subjects = [f"{name}/{s}" for name, data in sets.items() for s in np.unique(data.groups)]
-    return [subjects[k::3] for k in range(3)]
-
-
-def refits() -> list[tuple[list[str], dict[str, Array]]]:
-    """Networks that never saw some subjects: each fold, then all of MIT-BIH, then all of TELE."""
-    folds = subject_folds()
-    whole = [[s for fold in folds for s in fold if s.startswith(n)] for n in ("mitdb", "tele")]
-    models = Memory(common.BUILD, verbose=0).cache(fit)(folds + whole)
-    return list(zip(folds + whole, models, strict=True))
+    parts["gate-rhythm"] = train_rhythm(first, seed=18, noisy_share=0.35)
+    parts["rhythm"] = train_rhythm(second, seed=16, noisy_share=0.8)
+    common.save_weights(
+        "r_peaks",
+        {f"{name}/{key}": array for name, part in parts.items() for key, array in part.items()},
+        recipe={
+            "name": "scaled-frames",
+            "rate": GRID,
+            "input": "the signal above 1 Hz and its sharpness, in units of its beats",
+        },
+        subjects=common.training_subjects(*SOURCES, *MINED, "vfdb", "nstdb"),
+    )
 
 
 if __name__ == "__main__":
-    common.save_weights("r_peaks", fit([[f"mitdb/{name}" for name in common.HELD_OUT_MITDB]])[0])
+    main()
