@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._dsp.arrays import Array, bridge_gaps, window_matrix
 from skecg.preprocessing import resample
 from training import noise
-from training.common import FS, Rng, load, log_uniform, pick
+from training.common import FS, Rng, cached, load, log_uniform, pick
 from training.hearts import Heart, Timing, hearts, retime, sample_at
 from training.splits import held_out
 
@@ -31,6 +31,7 @@ NOISES = {
     **{"contact": 0.04, "running": 0.04, "mains": 0.03},
 }
 _RATES = {100: 0.03, 128: 0.1, 200: 0.07, 250: 0.25, 360: 0.33, 500: 0.22}
+_ECTOPIC_BEFORE, _ECTOPIC_AFTER = 45, 150  # Samples at `FS`.
 _FASTEST = 280.0  # Beats a minute.
 
 
@@ -123,6 +124,40 @@ def _misleading_waves(rng: Rng, strip: Strip, height: float, t_pace: float) -> A
     return added
 
 
+@cached
+def _ventricular_beats() -> list[Array]:
+    """For each lead of a training record, its ventricular beats as rows of height 1."""
+    data, found = load("mitdb"), []
+    for row in np.flatnonzero(~held_out(data.groups)):
+        beats = data.beats[row][data.symbols[row] == "V"]
+        following = data.beats[row][
+            np.searchsorted(data.beats[row], beats, "right") % len(data.beats[row])
+        ]
+        if len(at := beats[following - beats > 1.2 * _ECTOPIC_AFTER][:60]):
+            rows = window_matrix(data.X[row], at, _ECTOPIC_BEFORE, _ECTOPIC_AFTER)
+            rows = (
+                rows - np.linspace(rows[:, 0], rows[:, -1], rows.shape[1]).T
+            ) * signal.windows.tukey(rows.shape[1], 0.15)
+            found.append(rows / np.ptp(rows, axis=1, keepdims=True))
+    return found
+
+
+def _with_ectopic_beats(rng: Rng, strip: Strip, height: float) -> Strip:
+    """Another heart's ventricular beats between the strip's own, as real ones are too rare."""
+    x, intervals, fs = strip.x.copy(), np.diff(strip.beats), strip.fs
+    source = _ventricular_beats()[rng.randint(len(_ventricular_beats()))]
+    slots = rng.permutation(np.flatnonzero(intervals * strip.pace > 0.7))[: rng.randint(1, 4)]
+    added = strip.beats[slots] + rng.uniform(0.42, 0.58) * np.minimum(intervals[slots], 1.1)
+    gain = rng.choice([-1, 1]) * height * log_uniform(rng, 0.4, 1.6)
+    for at in added:
+        shape, places = (
+            source[rng.randint(len(source))],
+            (np.arange(len(x)) / fs - at) * FS * strip.pace,
+        )
+        x += gain * np.interp(places + _ECTOPIC_BEFORE, np.arange(len(shape)), shape)
+    return strip._replace(x=x, beats=np.sort(np.r_[strip.beats, added]))
+
+
 def _fast_size(x: Array, fs: float) -> float:
     """The RMS above about 2 Hz, where noise hides beats."""
     return float(np.std(signal.lfilter([1, -1], [1, -np.exp(-2 * np.pi * 2 / fs)], x - x[0])))
@@ -182,6 +217,9 @@ def draw_strip(rng: Rng, seconds: float, noisy_share: float = 0.67) -> Strip:
     size = _fast_size(known, fs) + 1e-6
     height = float(np.ptp(np.quantile(known, (0.002, 0.998)))) + 1e-6
     x = x + _misleading_waves(rng, strip, height, timing.t_wave)
+    if rng.rand() < 0.2:
+        strip = _with_ectopic_beats(rng, strip._replace(x=x), height)
+        x, beats = strip.x, strip.beats
     if rng.rand() < 0.2:
         x = (x - np.median(x)) * (1 - rng.uniform(0.3, 0.88) * noise.burst_envelope(rng, n, fs))
     x = _with_noise(

@@ -19,7 +19,7 @@ from training.beat_examples import SOURCES, Strip, draw_strip
 from training.common import Rng
 from training.noise import MINED
 
-N_FRAMES, BATCH, STEPS = 640, 32, 20_000
+N_FRAMES, BATCH, STEPS = 640, 32, 23_000
 CHANNELS = (32, 32, 48, 48, 48)
 _ON, _OFF = 0.032, 0.056  # Seconds from a beat up to which the target is 1, and from which it is 0.
 _MATCH = 0.075  # Seconds within which a candidate is its beat.
@@ -139,7 +139,7 @@ def main() -> None:
         return second_hearing(frames, quick, np.arange(len(frames)), parts["unet"])
 
     parts["gate-rhythm"] = train_rhythm(first, seed=18, noisy_share=0.35)
-    parts["rhythm"] = train_rhythm(second, seed=16, noisy_share=0.8)
+    parts["rhythm"] = train_rhythm(second, seed=16, noisy_share=0.65)
     common.save_weights(
         "r_peaks",
         {f"{name}/{key}": array for name, part in parts.items() for key, array in part.items()},

@@ -29,7 +29,7 @@ _TREND_REACH = 6  # Beats to each side at which the trend's weight has fallen to
 
 
 @fast_kernel
-def _cubic_taps(t: float) -> tuple[float, float, float, float]:
+def cubic_taps(t: float) -> tuple[float, float, float, float]:
     """Lagrange's weights of the samples at -1, 0, 1 and 2 for the value at `t`."""
     return (
         -t * (t - 1) * (t - 2) / 6,
@@ -45,7 +45,7 @@ def cut(x: Array, starts: Array, length: int) -> Array:
     out, part = np.empty((len(starts), length), np.float32), np.empty(length + 3, np.float32)
     for k in range(len(starts)):
         first = int(np.floor(starts[k]))
-        a, b, c, d = _cubic_taps(starts[k] - first)
+        a, b, c, d = cubic_taps(starts[k] - first)
         for i in range(length + 3):
             part[i] = x[min(max(first - 1 + i, 0), len(x) - 1)]
         for i in range(length):
@@ -59,7 +59,7 @@ def paste(rows: Array, starts: Array, n: int) -> Array:
     out = np.zeros(n)
     for k in range(len(starts)):
         first, row = int(np.ceil(starts[k])), rows[k]
-        a, b, c, d = _cubic_taps(first - starts[k])
+        a, b, c, d = cubic_taps(first - starts[k])
         for i in range(max(1, -first), min(len(row) - 2, n - first)):
             out[first + i] += a * row[i - 1] + b * row[i] + c * row[i + 1] + d * row[i + 2]
     return out

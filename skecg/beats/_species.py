@@ -1,6 +1,7 @@
 """Estimators that take `species`, and notice a smaller heart than they were told of."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import expit
@@ -17,8 +18,8 @@ from skecg.networks import get_weights
 _EXCERPT, _SHORTEST = 3.0, 1.5  # Seconds.
 _MOST_LEADS, _PLACES = 4, (0.25, 0.75)
 # Beats a minute from which each animal is named.
-_SLOWEST = {"rabbit": 170, "rat": 310, "mouse": 440}
-_WIDEST = 0.022
+_SLOWEST = {"rabbit": 170, "rat": 300, "mouse": 410}
+_WIDEST = 0.009
 """Seconds. An adult's QRS takes longer for its size, however fast the heart: see `_qrs_time`."""
 _SURE, _ALIKE = 0.9, 0.8
 
@@ -63,9 +64,9 @@ def _animal_of(x: Array, fs: float) -> str | None:
     return None
 
 
-def likely_animal(signals: Signals, fs: float) -> str | None:
-    """The animal that some excerpts of the input fit better than a human, if any."""
-    leads, size = signals.leads, round(_EXCERPT * fs)
+def likely_animal(leads: Sequence[Array] | Array, fs: float) -> str | None:
+    """The animal that some excerpts of the leads fit better than a human, if any."""
+    size = round(_EXCERPT * fs)
     for lead in leads[:: -(-len(leads) // _MOST_LEADS)]:
         for start in {int(place * max(len(lead) - size, 0)) for place in _PLACES}:
             x = lead[start : start + size].astype(float)
@@ -92,7 +93,7 @@ class HeartEstimator(SignalEstimator):
 
     def _check(self, X: SignalsLike) -> Signals:
         signals = super()._check(X)
-        if self.species is None and (animal := likely_animal(signals, self.fs)):
+        if self.species is None and (animal := likely_animal(signals.leads, self.fs)):
             warnings.warn(
                 f"The beats are as fast and as narrow as a {animal}'s, and the models expect a "
                 f"human heart. Pass species={animal!r} (--species {animal}), or species='human' if "

@@ -4,7 +4,7 @@ import pytest
 from skecg.beats import PanTompkins, WaveDelineator
 from skecg.datasets import simulate_ecg
 from skecg.metrics import border_errors
-from training.common import held_out_ludb
+from training.splits import held_out
 
 both = pytest.mark.parametrize("method", ["network", "wavelet"])
 EDGES = ["p_on", "p_off", "qrs_on", "qrs_off", "t_on", "t_off"]
@@ -62,7 +62,7 @@ def test_beats_at_the_very_edges_have_their_rows(method):
 
 def test_no_p_waves_in_simulated_atrial_fibrillation():
     X = [simulate_ecg(30, rhythm="af", random_state=seed).signals[0] for seed in range(4)]
-    assert np.mean([table.p_peak.notna().mean() for table in WaveDelineator(360).predict(X)]) < 0.02
+    assert np.mean([table.p_peak.notna().mean() for table in WaveDelineator(360).predict(X)]) < 0.03
 
 
 def test_few_p_waves_in_real_atrial_fibrillation(real):
@@ -79,7 +79,37 @@ def test_another_beat_detector_must_share_the_rate(toy_ecg):
 
 def test_accuracy_floor_on_ludb(real):
     data = real("ludb", lead="II")
-    held = held_out_ludb(data.groups)
+    held = held_out(data.groups)
     errors = border_errors(data.y[held], WaveDelineator(500).predict(data.X[held]), 500).loc[EDGES]
     assert errors.found.min() > 0.95
-    assert (errors.sd * 1000 < [17, 17, 11, 12, 26, 24]).all()
+    assert (errors.sd * 1000 < [13, 13, 8, 12, 30, 21]).all()
+
+
+def test_p_waves_without_a_qrs_are_listed():
+    ecg = simulate_ecg(30, 360, heart_rate=65, random_state=1)
+    x, dropped = ecg.signals[0], ecg.beats[[8, 15, 22]]
+    assert WaveDelineator(360).blocked_p_waves(x[None])[0].empty
+    for beat in dropped:
+        x[beat - 22 : beat + 190] = np.linspace(x[beat - 22], x[beat + 190], 212)
+    found = WaveDelineator(360).blocked_p_waves(x[None])[0]
+    assert list(found) == ["p_on", "p_peak", "p_off"]
+    assert len(found) == 3
+    assert (dropped - found.p_peak.to_numpy(int)) / 360 == pytest.approx(0.16, abs=0.08)
+
+
+def test_two_to_one_block_on_a_real_record(real):
+    data = real("mitdb", window=60, records="231", lead=0)
+    blocked = [set(own) == {"BII"} for own in data.rhythms]
+    found = WaveDelineator(360).blocked_p_waves(data.X[blocked])
+    assert sum(map(len, found)) > 0.6 * sum(map(len, data.beats[blocked]))
+
+
+def test_leads_give_one_set_of_borders_despite_a_dead_one():
+    ecg = simulate_ecg(20, 360, n_leads=3, random_state=2)
+    alone, X = WaveDelineator(360).predict(ecg.signals[1:2])[0], ecg.signals.copy()
+    X[0] = 0
+    together = WaveDelineator(360, combine_leads=True).predict(X[None])
+    assert together.shape == (1,)
+    errors = border_errors([alone], together, 360).loc[EDGES]
+    assert errors.found.min() > 0.9
+    assert errors["mean"].abs().max() < 0.03

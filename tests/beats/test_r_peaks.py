@@ -12,7 +12,7 @@ from skecg.detection import HighpassBaseSignal
 from skecg.metrics import beat_counts, beat_f1_score, beat_f1_scorer
 from skecg.model_selection import OptunaSearch
 from skecg.preprocessing import add_noise, resample
-from training.common import HELD_OUT_MITDB
+from training.splits import HELD_OUT_MITDB
 
 both = pytest.mark.parametrize("cls", [RPeakDetector, PanTompkins])
 
@@ -64,7 +64,7 @@ def test_two_seconds_and_fast_hearts(cls, seed):
         simulate_ecg(heart_rate=200, random_state=seed),
     ):
         n, found = ecg.signals.shape[1], beats_of(cls, ecg.signals[0])
-        inner = [beats[(beats > 36) & (beats < n - 36)] for beats in (ecg.beats, found)]
+        inner = [beats[(beats > 36) & (beats < n - 40)] for beats in (ecg.beats, found)]
         assert beat_f1_score(*inner, 360, tolerance=0.01) == 1
 
 

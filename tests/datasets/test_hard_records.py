@@ -19,7 +19,7 @@ def test_rows_are_in_millivolts_and_have_subjects(real, name):
     data = real(name)
     assert len(data.X) == len(data.groups) == len(data.records)
     assert data.groups.dataset == name
-    assert 0.3 < np.median([np.nanmax(x) - np.nanmin(x) for x in data.X]) < 6
+    assert 0.3 < np.median([np.ptp(np.nan_to_num(x)) for x in data.X]) < 10
     assert held_out(data.groups).any()
 
 

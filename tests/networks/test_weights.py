@@ -12,7 +12,9 @@ SHA256 = {
     "denoiser-v1": "bf8b5c6b71ed1c49a0d67dacc1c6f3436caf07cfe4d5aeb943708192717dd971",
     "noise_detector-v1": "051db6d59403f71130873c7c2db3a3d3f0e5dfce58914ecf78879ee20a584ef2",
     "r_peaks-v1": "9ed4fde8019c96f0fe79f27b34bec80bc8fcd27c8e4e97c390f5ad671949611e",
+    "r_peaks-v2": "46bb25cacc49c2d797a94bf515164d61393cc9ca48dea0af1fec09c95bd32547",
     "waves-v1": "b0b51eca5b383cd60ac57e22b1dadc63a4fa1fe206ee88c8b55a73022afc8e20",
+    "waves-v2": "8ad1e7220190903a9f143a1b5c8e51eaba1f45f215a8ff99c87cf882c9dc3141",
 }
 
 

@@ -51,12 +51,12 @@ class Segmentation:
         self.evidence = dict(zip(CLASSES, chances.T - 0.5, strict=True))
 
     def p_waves(self) -> list[Span]:
-        """Every P wave that the network is sure of, whatever follows it."""
+        """Every P wave whose probability reaches 0.6, whatever follows it."""
         evidence = self.evidence["p"]
         return [
             (start, stop - 1)
             for start, stop in zip(*find_runs(evidence > 0), strict=True)
-            if stop - start >= _SHORTEST_LONE_P * self.fs and evidence[start:stop].max() > 0.4
+            if stop - start >= _SHORTEST_LONE_P * self.fs and evidence[start:stop].max() > 0.1
         ]
 
     def qrs(self, beat: int, low: int, high: int) -> Span:

@@ -4,6 +4,8 @@ Choosing the highest lobe beat by beat makes the mark jump wherever two lobes ar
 beats are sorted into kinds, each is laid over its kind's average, and the lobe is chosen once.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -11,7 +13,7 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.jit import fast_kernel
 from skecg._dsp.templates import cut
 from skecg.beats._r_peaks._input import GRID, Prepared
-from skecg.beats._r_peaks._shapes import LENGTH, best_match, cut_shape
+from skecg.beats._r_peaks._shapes import LENGTH, MOST_SHIFT, best_match, cut_shape, normalise
 
 _MOST_KINDS = 24
 # Correlations with a kind's average: from which a beat joins it while the kinds are formed, from
@@ -20,7 +22,10 @@ _JOINS, _PLAINLY, _TIMED = 0.85, 0.9, 0.6
 _RELATED = 0.8  # Kinds that are this alike share the mark of the commoner.
 _RECURRING = 2  # The beats that make a kind.
 _MOST_AVERAGED = 48  # Beats whose average shows where a kind peaks.
-_LOBE_REACH, _BASE_REACH = 8, 13  # Grid samples from the middle to the peak, and to the baseline.
+_LOBE_REACH, _BASE_REACH = 8, 32  # Grid samples around the middle, for the peak and the baseline.
+_LOBE_SHARE = 0.11  # Of the usual interval. In a fast heart the T wave begins beyond it.
+_FLANK = 0.4
+_LATE = 0.03  # A lobe counts this much less for each grid sample, so that R wins over an equal S.
 _TIE = 1e-4  # Of peaks that are equal but for rounding the first is taken, at any gain or offset.
 _PEAK_REACH, _PEAK_SMOOTHING = 0.012, 0.002  # Seconds, at the signal's own rate.
 
@@ -47,12 +52,10 @@ def _form_kinds(band: Array, at: Array) -> tuple[Array, Array]:
             counts[kind], sums[kind] = 0, 0
         cut_shape(band, place, own)
         counts[kind] += 1
-        energy = 1e-30
         for i in range(LENGTH):
             sums[kind, i] += own[i]
-            energy += sums[kind, i] ** 2
-        for i in range(LENGTH):
-            shapes[kind, i] = sums[kind, i] / np.sqrt(energy)
+            shapes[kind, i] = sums[kind, i]
+        normalise(shapes[kind])
         while kind and counts[kind] >= counts[kind - 1]:
             counts[kind], counts[kind - 1] = counts[kind - 1], counts[kind]
             for i in range(LENGTH):
@@ -77,23 +80,45 @@ def _lay_over(shapes: Array, band: Array, at: Array) -> tuple[Array, Array]:
     return kinds, places
 
 
+@fast_kernel
+def _wide_matches(shape: Array, band: Array, places: Array) -> Array:
+    """`best_match` with a wider search, as the middle of a wide QRS may be on either lobe."""
+    fits = np.full((len(places), 2), -2.0)
+    for k, place in enumerate(places):
+        for shift in (0, -2 * MOST_SHIFT, 2 * MOST_SHIFT):
+            likeness, fitted = best_match(shape, band, place + shift)
+            if likeness > fits[k, 0]:
+                fits[k, 0], fits[k, 1] = likeness, fitted
+    return fits
+
+
+def _whole_likeness(trace: Array, ours: Array, theirs: Array) -> float:
+    """The correlation of two kinds' averages. In the band alone, a shifted inverse looks alike."""
+    a, b = (cut(trace, at - LENGTH // 2, LENGTH).mean(axis=0, dtype=float) for at in (ours, theirs))
+    a, b = a - a.mean(), b - b.mean()
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-300))
+
+
 def _spread(members: Array) -> Array:
     return members[:: -(-len(members) // _MOST_AVERAGED)]
 
 
-def _lobes(rows: Array) -> tuple[Array, Array]:
-    """For each row on the grid, the lag of its largest deflection from its middle, and its sign."""
-    baseline = (rows[:, :2].mean(axis=1) + rows[:, -2:].mean(axis=1)) / 2
-    heights = rows[:, _BASE_REACH - _LOBE_REACH : _BASE_REACH + _LOBE_REACH + 1] - baseline[:, None]
+def _lobes(rows: Array, reach: int) -> tuple[Array, Array]:
+    """For each row on the grid, the lag of its largest peak from its middle, and its sign."""
+    near = rows[:, _BASE_REACH - reach - 1 : _BASE_REACH + reach + 2]
+    heights = near - np.median(rows, axis=1, keepdims=True)
     size = np.abs(heights)
+    # The flank of a wave that peaks further out counts for less.
+    peaks = (size[:, 1:-1] >= size[:, :-2]) & (size[:, 1:-1] >= size[:, 2:])
+    size = size[:, 1:-1] * np.where(peaks, 1, _FLANK) * (1 - _LATE * np.arange(-reach, reach + 1))
     lobe = np.argmax(size >= (1 - _TIE) * size.max(axis=1, keepdims=True), axis=1)
-    return lobe - _LOBE_REACH, np.sign(heights[np.arange(len(rows)), lobe])
+    return lobe - reach, np.sign(heights[np.arange(len(rows)), lobe + 1])
 
 
-def _peak_lags(x: Array, fs: float, prepared: Prepared, places: Array) -> Array:
+def _peak_lags(x: Array, fs: float, prepared: Prepared, places: Array, lobe_reach: int) -> Array:
     """For each row of `places`, the grid samples from them to the main peak of their average."""
     on_grid = cut(prepared.trace, places.ravel() - _BASE_REACH, 2 * _BASE_REACH + 1)
-    lobe, sign = _lobes(on_grid.reshape(*places.shape, -1).mean(axis=1))
+    lobe, sign = _lobes(on_grid.reshape(*places.shape, -1).mean(axis=1), lobe_reach)
 
     # The grid has chosen the lobe; its top is found at the signal's own rate.
     reach, rim = max(1, round(_PEAK_REACH * fs)), int(2 * _PEAK_SMOOTHING * fs)
@@ -118,18 +143,28 @@ def align(x: Array, fs: float, prepared: Prepared, band: Array, at: Array) -> Ar
     shapes, counts = _form_kinds(band, at)
     shapes = shapes[counts >= _RECURRING]
     kinds, places = _lay_over(shapes, band, at)
+    usual = np.median(np.diff(at)) if len(at) > 1 else GRID
+    peak_lags = partial(
+        _peak_lags, x, fs, prepared, lobe_reach=min(round(_LOBE_SHARE * usual), _LOBE_REACH)
+    )
     lags: dict[int, float] = {}
     marks = np.empty(len(at))
     for kind in np.unique(kinds[kinds >= 0]).tolist():
         members = _spread(places[kinds == kind])
         for commoner, lag in lags.items():
-            fits = np.array([best_match(shapes[commoner], band, place) for place in members])
-            if np.median(fits[:, 0]) >= _RELATED:
+            fits = _wide_matches(shapes[commoner], band, members)
+            theirs = _spread(places[kinds == commoner])
+            if (
+                min(np.median(fits[:, 0]), _whole_likeness(prepared.trace, fits[:, 1], theirs))
+                >= _RELATED
+            ):
                 lags[kind] = lag + float(np.median(fits[:, 1] - members))
                 break
         else:
-            lags[kind] = float(_peak_lags(x, fs, prepared, members[None])[0])
+            # A kind starts where its first beat was, which may be off the middle of the others.
+            off = float(np.median((at - places)[kinds == kind]))
+            lags[kind] = off + float(peak_lags(members[None] + off)[0])
         marks[kinds == kind] = places[kinds == kind] + lags[kind]
     if (lone := kinds < 0).any():
-        marks[lone] = at[lone] + _peak_lags(x, fs, prepared, at[lone, None])
+        marks[lone] = at[lone] + peak_lags(at[lone, None])
     return np.clip(marks * fs / GRID, 0, len(x) - 1)

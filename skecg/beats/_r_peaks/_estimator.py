@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from skecg._contract.params import DURATION
+from skecg._contract.params import DURATION, RATE
 from skecg._contract.signals import has_gaps, object_array
-from skecg._contract.species import Species
+from skecg._contract.species import Species, time_scale
 from skecg._contract.types import Predictor, SearchSpace, SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._legacy import r_peaks as version_1
@@ -18,7 +18,7 @@ from skecg.beats._base import BaseBeatDetector, warn_if_beatless
 from skecg.beats._r_peaks import _leads
 from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL
 from skecg.beats._r_peaks._leads import Beats
-from skecg.beats._species import HeartEstimator
+from skecg.beats._species import HeartEstimator, likely_animal
 from skecg.networks import Weights
 
 
@@ -43,8 +43,8 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
         For rows with a lead axis, give one set of beats for the record, in which each lead votes
         by how clear it is at that moment. False gives a set for each lead.
     species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
-        Or how many times as fast as an adult human's the waves are. By default a human, with a
-        `SpeciesWarning` if a smaller heart fits better.
+        Or how many times as fast as an adult human's the waves are. By default a human. Where a
+        smaller heart plainly fits better it is followed, with a `SpeciesWarning`.
     version : int, optional
         Of the shipped "r_peaks" weights. The newest by default.
     n_jobs : int, optional
@@ -140,13 +140,18 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
     def _weights(self) -> Weights:
         return self._chosen_weights().arrays
 
+    def _fitting_fs(self, leads: Array) -> float:
+        """Untold, it follows a plainly smaller heart, whose T waves would pass for beats."""
+        animal = likely_animal(leads, self.fs) if self.species is None else None
+        return max(self._paced_fs / time_scale(animal), RATE.low) if animal else self._paced_fs
+
     def _find(self, leads: Array) -> Beats:
         """The beats of one piece of a record, `(n_leads, n_times)`, which may hold gaps."""
         first_version = self._chosen_weights().recipe["name"] == "envelope-candidates"
         method = version_1 if first_version else _leads
         default = version_1.REFRACTORY if first_version else SHORTEST_INTERVAL
         settings = (
-            self._paced_fs,
+            self._paced_fs if first_version else self._fitting_fs(leads),
             self._weights(),
             float(logit(self.threshold)),
             self.refractory or default,

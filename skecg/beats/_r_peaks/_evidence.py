@@ -1,6 +1,7 @@
 """Possible beats: from the gate where it is sure, and from the U-Net wherever it is not."""
 
 import numpy as np
+from scipy import ndimage
 
 from skecg._dsp.arrays import Array, runs_to_mask
 from skecg._dsp.jit import kernel
@@ -14,8 +15,11 @@ _FRAME_RATE = GRID / FOLD
 _ALWAYS_CLOSELY = 62.0  # Seconds. A shorter signal takes little time, so the U-Net sees all of it.
 # Log odds, for or against: from which the gate's verdict stands, from which the U-Net is not asked,
 # and from which a beat that both have found is not judged again.
-_PLAIN, _SURE, _SETTLED = 4.0, 2.0, 5.0
+_PLAIN, _SURE, _SETTLED = 3.0, 1.5, 5.0
 _WORTH_HEARING = -2.0  # From these log odds a candidate of the gate's stays without the U-Net's.
+_USUAL_OF = 9  # Intervals.
+_SKIPPED = 1.8  # Usual intervals, in which a beat would fit.
+_FAST, _LONG = 0.43, 2.0  # Seconds between beats.
 _CORE, _CONTEXT = 0.4, 1.8  # Seconds around a doubt that the U-Net decides, and that it sees.
 _PEAK_REACH = 5  # Frames. A candidate of the U-Net is its highest output this far around.
 _PIECE, _MARGIN = 16_384, 384  # Frames; the margin is about what the U-Net can see.
@@ -93,13 +97,26 @@ def second_hearing(frames: Array, quick: Candidates, doubts: Array, unet: Weight
     )
 
 
+def _doubts(quick: Candidates, n_frames: int) -> Array:
+    """The frames of unsure candidates, and of intervals in which the gate may have seen nothing.
+
+    It looks only at the steepest places, and so can overlook a QRS beside a steeper wave.
+    """
+    edges = np.r_[0, quick.at[quick.logit > 0] / FOLD, n_frames]
+    seconds = np.diff(edges) / _FRAME_RATE
+    usual = ndimage.median_filter(seconds, _USUAL_OF, mode="nearest")
+    odd = (seconds > np.minimum(_SKIPPED * usual, _LONG)) | (usual < _FAST)
+    doubtful = runs_to_mask(edges[:-1][odd].astype(int), edges[1:][odd].astype(int), n_frames)
+    doubtful[(quick.at[np.abs(quick.logit) < _SURE] / FOLD).astype(int)] = True
+    return np.flatnonzero(doubtful)
+
+
 def find_candidates(frames: Array, band: Array, weights: Weights) -> Candidates:
     """The candidates of one signal, with their final log odds."""
     hearing = first_hearing(frames, part_of(weights, "gate"))
     quick = weigh_rhythm(band, hearing, part_of(weights, "gate-rhythm"))
-    doubts = (quick.at[np.abs(quick.logit) < _SURE] / FOLD).astype(int)
-    if len(frames) <= _ALWAYS_CLOSELY * _FRAME_RATE:
-        doubts = np.arange(len(frames))
+    short = len(frames) <= _ALWAYS_CLOSELY * _FRAME_RATE
+    doubts = np.arange(len(frames)) if short else _doubts(quick, len(frames))
     if not len(doubts):
         return quick
     hearing = second_hearing(frames, quick, doubts, part_of(weights, "unet"))

@@ -50,7 +50,7 @@ def _steepest_places(slope: Array) -> Array:
     kept = 0
     for at in found[:count]:
         near, steepest = slope[at - _APART : at + _APART + 1], True
-        for i in range(2 * _APART + 1):
+        for i in range(len(near)):
             steepest &= near[i] <= near[_APART]
         found[kept] = at
         kept += steepest

@@ -74,11 +74,15 @@ def _bends(x: Array, lag: int) -> Array:
 @fast_kernel
 def _cell_maxima(x: Array, step: float, n_cells: int) -> Array:
     """The largest value within about half a `step` of every `step`-th sample."""
-    out, size = np.zeros(n_cells, np.float32), int(np.ceil(step))
+    out, size = np.zeros(n_cells, np.float32), min(int(np.ceil(step)), len(x))
+    firsts = np.empty(n_cells, np.uint32)
     for cell in range(n_cells):
-        first = max(min(int((cell - 0.5) * step + 1), len(x) - size), 0)
-        for i in range(first, min(first + size, len(x))):
-            out[cell] = max(out[cell], x[np.uint64(i)])
+        firsts[cell] = max(min(int((cell - 0.5) * step + 1), len(x) - size), 0)
+    for i in range(size):
+        shifted = x[i:]
+        for cell in range(n_cells):
+            value = shifted[firsts[cell]]
+            out[cell] = value if value > out[cell] else out[cell]
     return out
 
 

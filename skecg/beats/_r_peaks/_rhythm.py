@@ -13,10 +13,11 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.jit import fast_kernel
 from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL, Candidates, best_sequence
 from skecg.beats._r_peaks._input import GRID
-from skecg.beats._r_peaks._shapes import LENGTH, best_match, cut_shape
+from skecg.beats._r_peaks._shapes import LENGTH, PAD, best_match, cut_shape, normalise
 from skecg.networks import Weights, dense_layers
 
 _NEIGHBOURS = 10  # Beats on each side.
+_CELL, _CELLS = 12, 16  # Grid samples, and how many such cells on each side show the noise.
 _RIVAL_REACH = 0.36 * GRID
 (
     _OWN_LOGIT,
@@ -34,8 +35,10 @@ _RIVAL_REACH = 0.36 * GRID
     _SPAN,
     _RIVAL_LOGIT,
     _OTHER_LOGIT,
+    _SIZE_OVER_QUIET,
+    _SIZE_OVER_UNREST,
     _BEFORE,
-) = range(16)
+) = range(18)
 # The beat before and the beat after each have these columns, from `_BEFORE` and from `_AFTER` on.
 _PRESENT, _LOGIT, _SECONDS, _INTERVALS, _MISFIT = range(5)
 _AFTER = _BEFORE + 5
@@ -52,14 +55,15 @@ def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
     """How a candidate's shape and size compare with those of the beats at `others`."""
     shape, average = np.empty(LENGTH, np.float32), np.zeros(LENGTH, np.float32)
     size, best, second = cut_shape(band, at, shape), -1.0, -1.0
-    for other in others:
+    for k, other in enumerate(others):
         # Each is added where it fits those before it, so that the average stays sharp.
-        alike, place = best_match(average, band, other) if average.any() else (0.0, other)
+        alike, place = best_match(average, band, other) if k else (0.0, other)
         row[_THEIR_LIKENESS] += alike / len(others)
         ratio = _clipped(np.log(size / cut_shape(band, place, shape)), 3)
         likeness = best_match(shape, band, at)[0]
-        average = average * np.float32(2 if average.any() else 0) + shape
-        average /= np.sqrt(np.sum(average**2)) + np.float32(1e-15)
+        for i in range(len(shape)):
+            average[i] = np.float32(2) * average[i] + shape[i]
+        normalise(average)
         row[_MEAN_LIKENESS] += likeness / len(others)
         row[_SIZE_OVER_MEAN] += ratio / len(others)
         if likeness > best:
@@ -67,6 +71,19 @@ def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
         best, second = max(best, likeness), max(second, min(best, likeness))
     row[_BEST_LIKENESS], row[_SECOND_LIKENESS] = best, second
     row[_LIKENESS_TO_AVERAGE] = best_match(average, band, at)[0]
+
+
+@fast_kernel
+def _surroundings(band: Array, at: float, row: Array) -> None:
+    """How far a candidate stands above the band nearby. An odd wave in a clean signal is a beat."""
+    centre, sizes = PAD + round(at), np.empty(2 * _CELLS, np.float32)
+    for cell in range(len(sizes)):
+        start = min(max(centre + (cell - _CELLS) * _CELL, PAD), len(band) - PAD - _CELL)
+        sizes[cell] = np.sum(band[start : start + _CELL] ** 2) + np.float32(1e-12)
+    own = np.sum(band[centre - _CELL // 2 : centre + _CELL // 2] ** 2) + np.float32(1e-12)
+    sizes.sort()
+    row[_SIZE_OVER_QUIET] = _clipped(np.log(own / sizes[len(sizes) // 4]) / 2 - 1, 3)
+    row[_SIZE_OVER_UNREST] = _clipped(np.log(own / sizes[len(sizes) // 2]) / 2 - 1, 3)
 
 
 @fast_kernel
@@ -100,6 +117,7 @@ def _features(band: Array, at: Array, logit: Array, beats: Array, cases: Array) 
                 others[count], count = at[j], count + 1
                 row[_THEIR_LOGIT] += sure[j] / len(near)
         _shape_features(band, at[i], others[:count], row)
+        _surroundings(band, at[i], row)
         usual, irregularity = _usual_interval(at[near])
         row[_OWN_LOGIT], row[_THEIR_COUNT] = 2 * sure[i], count / _NEIGHBOURS
         row[_USUAL_INTERVAL], row[_IRREGULARITY] = np.log(usual / GRID), min(4 * irregularity, 3)

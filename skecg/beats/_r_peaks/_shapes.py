@@ -5,14 +5,16 @@ import numpy as np
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import correlate_rows
 from skecg._dsp.jit import fast_kernel
+from skecg._dsp.templates import cubic_taps
 
 # All lengths are in samples of the 125 Hz grid.
 LENGTH = 24
 """Of a shape: 190 ms, which holds a wide QRS."""
 MOST_SHIFT = 5
 """The networks place the middle of a QRS to within this."""
-PAD = 32
+PAD = 48
 """Zeros at each end of a band, so that no shape needs a bounds check."""
+# Loops run to a shape's `len`: one to a constant is unrolled, and then not vectorised.
 _TAPER = np.sqrt(np.hanning(LENGTH + 2)[1:-1]).astype(np.float32)
 
 
@@ -33,26 +35,32 @@ def qrs_band(trace: Array) -> Array:
 
 
 @fast_kernel
+def normalise(shape: Array) -> float:
+    """Give a shape unit length, and return the length that it had."""
+    energy = np.float32(1e-30)
+    for i in range(len(shape)):
+        energy += shape[i] * shape[i]
+    gain = np.float32(1) / np.sqrt(energy)
+    for i in range(len(shape)):
+        shape[i] *= gain
+    return np.sqrt(energy)
+
+
+@fast_kernel
 def cut_shape(band: Array, at: float, out: Array) -> float:
     """Write the tapered shape around a fractional place with unit length; return its own length."""
     first = int(np.floor(at))
-    t, part = np.float32(at - first), band[PAD + first - LENGTH // 2 - 1 :]
-    # Lagrange's cubic through the four nearest samples.
-    a, b = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
-    c, d = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
-    energy = 1e-30
-    for i in range(LENGTH):
+    part, taps = band[PAD + first - LENGTH // 2 - 1 :], cubic_taps(at - first)
+    a, b, c, d = np.float32(taps[0]), np.float32(taps[1]), np.float32(taps[2]), np.float32(taps[3])
+    for i in range(len(out)):
         out[i] = _TAPER[i] * (a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3])
-        energy += out[i] ** 2
-    for i in range(LENGTH):
-        out[i] /= np.sqrt(energy)
-    return np.sqrt(energy)
+    return normalise(out)
 
 
 @fast_kernel
 def _correlation(shape: Array, band: Array, centre: int) -> float:
     part, product, energy = band[PAD + centre - LENGTH // 2 :], np.float32(0), np.float32(1e-30)
-    for i in range(LENGTH):
+    for i in range(len(shape)):
         value = _TAPER[i] * part[i]
         product += shape[i] * value
         energy += value * value
