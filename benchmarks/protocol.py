@@ -1,6 +1,7 @@
 """The clean minutes and the noise on which denoisers and SNR estimates are judged."""
 
 from collections.abc import Callable, Collection
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,14 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.datasets import get_data_home, simulate_noise
 from skecg.preprocessing import add_noise, resample
-from training.common import load
+from training.common import FS, Rng, load
+from training.noise import MINED, footsteps, mined_noise
 from training.splits import HELD_OUT_MITDB, held_out
 
 KINDS = ("white", "muscle", "electrode", "wander", "mains")
+UNLIKE_NSTDB = (*MINED, "running")
+_II_AND_V5 = [1, 10]
+_DESIGN_MITDB = ("100", "103", "106", "112", "115", "118", "119", "201", "220", "223")
 RECORDED = {"muscle": "ma", "electrode": "em", "wander": "bw"}
 
 
@@ -46,21 +51,42 @@ class Cohort(NamedTuple):
         return f"{means.mean():.{digits}f} / {worst(means):.{digits}f}"
 
 
-def cohorts() -> tuple[Cohort, Cohort]:
-    """Clean signals of subjects that no shipped denoiser or beat detector has seen."""
-    minutes, (clean, rows) = load("mitdb", window=60, lead=0), clean_minutes(3)
+def quiet_ptbxl(test: bool = True) -> tuple[Array, Array]:
+    """The PTB-XL records without a note on noise, high-passed, and their patients."""
+    data = load("ptbxl")
+    notes = ("baseline_drift", "static_noise", "burst_noise", "electrodes_problems")
+    rows = (held_out(data.groups) == test) & np.all([data[note] == "" for note in notes], axis=0)
+    return bandpass(data.X[rows], 500, 0.5, None), np.asarray(data.groups[rows])
+
+
+def cohorts(test: bool = True) -> tuple[Cohort, Cohort, Cohort]:
+    """Clean signals of subjects that no shipped model has seen, or of the others."""
+    minutes = load("mitdb", window=60, lead=0)
+    clean, rows = clean_minutes(3) if test else clean_minutes(3, _DESIGN_MITDB)
     mitdb = Cohort("MIT-BIH", clean, minutes.beats[rows], minutes.groups[rows], 360)
     ludb = load("ludb")
-    held = held_out(ludb.groups)
-    leads = bandpass(ludb.X[held][:, [1, 10]].reshape(-1, 5000), 500, 0.5, None)
+    held = held_out(ludb.groups) == test
+    leads = bandpass(ludb.X[held][:, _II_AND_V5].reshape(-1, 5000), 500, 0.5, None)
     beats, subjects = (np.repeat(values[held], 2) for values in (ludb.beats, ludb.groups))
-    return mitdb, Cohort("LUDB", leads, beats, subjects, 500)
+    X, patients = quiet_ptbxl(test)
+    ptbxl = Cohort(
+        "PTB-XL", X[:, _II_AND_V5].reshape(-1, 5000), np.empty(0), np.repeat(patients, 2), 500
+    )
+    return mitdb, Cohort("LUDB", leads, beats, subjects, 500), ptbxl
 
 
+@cache
 def noise_source(kind: str, fs: float = 360, half: str = "test") -> Array:
-    """Recorded noise from one half of NSTDB, white noise, or 50 and 60 Hz sines."""
+    """One half of NSTDB, noise mined from one part of a set, footsteps, white noise or mains."""
     if kind in RECORDED:
         return resample(load("nstdb", records=RECORDED[kind], half=half).X, 360, fs)
+    if kind in MINED:
+        return resample(mined_noise(kind, half)[None], FS, fs)
+    if kind == "running":
+        paces = np.linspace(2.2, 3.0, 9)  # Steps a second.
+        return np.array(
+            [footsteps(Rng(k), int(100 * fs), fs, pace) for k, pace in enumerate(paces)]
+        )
     return np.array(
         [simulate_noise(kind, int(900 * fs), fs, mains=f, random_state=f) for f in (50, 60)]
     )
@@ -70,10 +96,10 @@ def noisy_copy(clean: Array, kind: str, snr: float, fs: float = 360) -> Array:
     return add_noise(clean, noise_source(kind, fs), snr)
 
 
-def blocked_p_marks() -> dict[str, tuple[Array, Array]]:
+def blocked_p_marks(test: bool = True) -> dict[str, tuple[Array, Array]]:
     """The MIT-BIH test records with P waves that no QRS follows: the first lead, and the marks."""
     data, found = load("mitdb", lead=0), {}
-    for name in HELD_OUT_MITDB:
+    for name in data.records[held_out(data.groups) == test]:
         marks = wfdb.rdann(str(get_data_home() / "mitdb" / name), "atr")
         if len(at := marks.sample[np.array(marks.symbol) == "x"]):
             found[name] = data.X[data.records == name][0], at
