@@ -62,7 +62,7 @@ def test_beats_at_the_very_edges_have_their_rows(method):
 
 def test_no_p_waves_in_simulated_atrial_fibrillation():
     X = [simulate_ecg(30, rhythm="af", random_state=seed).signals[0] for seed in range(4)]
-    assert np.mean([table.p_peak.notna().mean() for table in WaveDelineator(360).predict(X)]) < 0.03
+    assert np.mean([table.p_peak.notna().mean() for table in WaveDelineator(360).predict(X)]) < 0.02
 
 
 def test_few_p_waves_in_real_atrial_fibrillation(real):

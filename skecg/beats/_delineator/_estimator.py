@@ -226,6 +226,10 @@ class WaveDelineator(HeartEstimator):
             points = delineate(x, fs, own - read.start, finder)
             if blocked and isinstance(finder, Segmentation):
                 points = _unclaimed(x, fs, finder.p_waves(), points)
+            elif isinstance(finder, Segmentation) and self._chosen_weights().version > 1:
+                points[finder.are_stray(points[:, P_ON], points[:, P_OFF]), P_ON : P_OFF + 1] = (
+                    np.nan
+                )
             anchors = points[:, P_PEAK if blocked else R]
             points = points[(anchors >= keep.start) & (anchors < keep.stop)]
             points[np.isnan(part).all(axis=0)[np.nan_to_num(points).astype(int)]] = np.nan

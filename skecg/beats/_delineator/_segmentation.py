@@ -13,6 +13,8 @@ CLASSES = ("none", "p", "qrs", "t")
 _SAY_SPAN = 3.0  # Seconds over which a lead's say is judged.
 _QRS_SHARE = 0.04  # The least share of the time that QRS complexes take in a lead that is on.
 _SHORTEST_LONE_P = 0.05  # Seconds.
+_STRAY_BEATS, _STRAY_SHARE = 11, 0.35
+_SURE_P = 0.4  # Evidence, which is a probability of 0.9.
 
 
 def network_input(x: Array) -> Array:
@@ -58,6 +60,17 @@ class Segmentation:
             for start, stop in zip(*find_runs(evidence > 0), strict=True)
             if stop - start >= _SHORTEST_LONE_P * self.fs and evidence[start:stop].max() > 0.1
         ]
+
+    def are_stray(self, onsets: Array, offsets: Array) -> Array:
+        """For each beat, whether its P wave is unsure and most beats around it have none.
+
+        That is how an f wave of atrial fibrillation passes for one.
+        """
+        present = ~np.isnan(onsets + offsets)
+        stray = present & (moving_mean(present.astype(float), _STRAY_BEATS) < _STRAY_SHARE)
+        for k in np.flatnonzero(stray):
+            stray[k] = self.evidence["p"][int(onsets[k]) : int(offsets[k]) + 1].max() < _SURE_P
+        return stray
 
     def qrs(self, beat: int, low: int, high: int) -> Span:
         """The stretch with the most evidence among those that hold `beat`."""
