@@ -48,3 +48,8 @@ def test_a_reach_is_noticed(line):
 def test_reading_loads_no_detector():
     code = "import sys, skecg.io; print([m for m in sys.modules if m.startswith('skecg.det')])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_function_on_an_array_loads_no_reader():
+    code = "import sys, skecg; skecg.denoise([0.0, 1.0], 360); print('skecg.io' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
