@@ -1,188 +1,184 @@
-"""Train the U-Net of `ConvDenoiser.pretrained`. It sees neither LUDB nor NSTDB's second half.
-
-A long first stage learns to remove noise. A short second one, which alone sees the trend of the
-nearest beats, learns care: to keep passing ST shifts and P waves that follow no QRS, and to leave
-nothing of pure noise.
-"""
-
-from collections.abc import Callable
-from typing import Any
+"""Train the U-Net of `ConvDenoiser.pretrained`, going on from the weights of version 1."""
 
 import numpy as np
+import torch
 from scipy import signal
+from scipy.fft import next_fast_len
 
-from skecg._dsp.arrays import Array, find_runs
+from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
-from skecg._dsp.templates import predict_from_neighbours
-from skecg.beats import RPeakDetector
-from skecg.datasets import simulate_ecg
-from skecg.denoising._conv._input import N_CHANNELS
-from skecg.denoising._conv._training import Example, crop_loss, make_example
-from skecg.networks._training import new_unet
-from skecg.preprocessing import resample
-from training import common
-from training.common import FS, Rng, load, log_uniform
+from skecg.denoising._conv._input import N_CHANNELS, without_mains
+from skecg.denoising._conv._network import LOG_BAND
+from skecg.denoising._conv._training import (
+    USUAL_LOG_BAND,
+    Example,
+    crop_loss,
+    make_example,
+)
+from skecg.networks import Network, get_weights, new_unet
+from training import common, findings, noise
+from training.clean_ecg import STRIPS, draw_clean
+from training.common import FS, Rng, log_uniform, pick
 
-LENGTH, BATCH, POOL, FRESH = 1536, 20, 400, 2
-STEPS, CAREFUL_STEPS = 20_000, 7000
-KINDS = ("em", "ma", "bw", "white", "band", "muscle", "motion", "wander", "spikes", "mains")
-CHANCES = (0.3, 0.22, 0.14, 0.14, 0.06, 0.05, 0.03, 0.02, 0.02, 0.02)
-
-
-def mitdb_stretches() -> list[list[tuple[Array, Array]]]:
-    """For each training record, the stretches unflagged in both leads, with their beats."""
-    data, records = load("mitdb", multilead=True), []
-    for name, x, y, beats in zip(data.groups, data.X, data.y, data.beats, strict=True):
-        spans = [(a, b) for a, b in zip(*find_runs(~y.any(axis=0)), strict=True) if b - a > 25 * FS]
-        if name not in common.HELD_OUT_MITDB and spans:
-            records.append([(x[:, a:b], beats[(beats >= a) & (beats < b)] - a) for a, b in spans])
-    return records
-
-
-def challenge_leads() -> list[Array]:
-    """Leads of acceptable Challenge 2011 records whose beats repeat closely, for more shapes."""
-    data, leads = load("challenge2011"), []
-    for x in resample(data.X[~data.y], data.fs, FS).reshape(-1, 10 * FS):
-        flat, beats = bandpass(x, FS, 0.5, None), RPeakDetector(FS).find_beats(x)
-        rest = flat - predict_from_neighbours(flat, FS, beats).mean
-        if len(beats) > 6 and rest.var() < 0.04 * flat.var():
-            leads.append(x)
-    return leads
+VERSION = 2
+LENGTH, BATCH, STEPS = 1536, 20, 30_000
+CHANNELS = (24, 32, 48, 64, 96, 96)
+SOURCES = {
+    **{"mitdb": 0.37, "ventricular": 0.11, "simulated": 0.02},
+    **{"ludb": 0.19, "ptbxl": 0.1, "challenge2011": 0.08},
+    **{"challenge2014": 0.03, "challenge2015": 0.06, "challenge2017": 0.04},
+}
+NOISES = {
+    **{"em": 0.27, "ma": 0.21, "bw": 0.11, "white": 0.12},
+    **{"tele": 0.04, "challenge2017": 0.04, "challenge2015": 0.03, "challenge2014": 0.02},
+    **{"band": 0.035, "muscle": 0.03, "motion": 0.015, "wander": 0.01},
+    **{"spikes": 0.01, "contact": 0.015, "running": 0.035, "mains": 0.02},
+}
+FINDINGS = {"none": 0.5, "ST": 0.3, "block": 0.03, "dropped": 0.035, "atrial": 0.06}
+FINDINGS |= {"pacing": 0.045, "pause": 0.03}
 
 
-def alter_beats(rng: Rng, x: Array, beats: Array) -> Array:
-    """Findings that must survive: an ST shift over some of the beats, or a pause."""
-    x, beats = x.copy(), beats[(beats > 0) & (beats < len(x) - FS)]
-    if len(beats) > 6 and rng.rand() < 0.15:
-        first = rng.randint(len(beats)) * (rng.rand() < 0.6)
-        size, length = rng.normal(0, 0.15), rng.randint(45, 100)
-        for beat in beats[first : first + rng.randint(5, 100)]:
-            x[beat + 8 : beat + 8 + length] += size * np.minimum(2.5 * np.hanning(length), 1)
-    if len(beats) > 12 and rng.rand() < 0.08:
-        first = rng.randint(1, len(beats) - 8)
-        low, high = (
-            int(beats[k] - 0.35 * (beats[k] - beats[k - 1]))
-            for k in (first, first + rng.randint(1, 8))
-        )
-        x[low:high] = np.linspace(x[low], x[high], high - low)
-    return x
-
-
-def draw_clean(rng: Rng, records: list[list[tuple[Array, Array]]], short: list[Array]) -> Array:
-    source = rng.choice(["mitdb", "challenge", "simulated"], p=(0.66, 0.27, 0.07))
-    if source == "challenge":
-        x = short[rng.randint(len(short))]
-    elif source == "simulated":
-        x = simulate_ecg(
-            rng.uniform(8, 40),
-            FS,
-            n_leads=3,
-            heart_rate=rng.uniform(35, 190),
-            rhythm=rng.choice(["sinus", "af"]),
-            ectopic_rate=rng.choice([0, 0.03, 0.2]),
-            random_state=rng,
-        ).signals[rng.randint(3)]
-    else:
-        stretches = records[rng.randint(len(records))]
-        sizes = np.array([leads.shape[1] for leads, _ in stretches])
-        leads, beats = stretches[rng.choice(len(sizes), p=sizes / sizes.sum())]
-        n = min(
-            leads.shape[1], FS * (rng.randint(3, 25) if rng.rand() < 0.15 else rng.randint(35, 61))
-        )
-        start = rng.randint(leads.shape[1] - n + 1)
-        mix = np.array([1.0, 0.0] if rng.rand() < 0.7 else [0.0, 1.0])
-        mix += rng.normal(0, 0.5, 2) * (rng.rand() < 0.45)
-        x = alter_beats(rng, mix @ leads[:, start : start + n], beats - start)
+def _varied(rng: Rng, x: Array, beats: Array) -> tuple[Array, Array]:
+    """At another pace, and with another balance of slow and fast waves."""
     if rng.rand() < 0.7:
-        x = common.stretch(x, log_uniform(rng, 0.72, 1.3))[0]
+        x, factor = common.stretch(x, log_uniform(rng, 0.62 if rng.rand() < 0.3 else 0.8, 1.3))
+        beats = (beats * factor).astype(int)
     if rng.rand() < 0.3:
-        # Another balance of slow and fast waves.
         x = x + rng.uniform(-0.6, 1.0) * bandpass(x, FS, None, rng.uniform(3, 12), order=1)
-    return bandpass(x, FS, 0.5, None)
+    return x, beats[(beats > 0.3 * FS) & (beats < len(x))]
 
 
-def draw_example(rng: Rng, records: Any, short: list[Array]) -> Example:
-    clean = draw_clean(rng, records, short)
-    noise = np.zeros(len(clean))
-    for kind in rng.choice(KINDS, rng.choice([1, 2, 3], p=(0.7, 0.2, 0.1)), p=CHANCES):
-        gain = common.burst_envelope(rng, len(clean)) + 0.01 if rng.rand() < 0.12 else 1
-        noise += gain * common.draw_noise(rng, kind, len(clean)) * log_uniform(rng, 0.3, 1)
-    snr = rng.normal(5, 4) if rng.rand() < 0.5 else rng.uniform(-8, 27)
-    noise *= clean.std() / noise.std() * 10 ** (-snr / 20)
-    case = rng.rand()
-    clean, noise = clean * (case > 0.015), noise * (case < 0.92)
+def _with_finding(rng: Rng, x: Array, beats: Array) -> tuple[Array, Array | None, slice]:
+    """The signal, the finding in it if any, and the part to learn from."""
+    kind, n, height, whole = pick(rng, FINDINGS), len(x), float(np.ptp(x)), slice(None)
+    if kind == "none" or len(beats) < 6:
+        return x, None, whole
+    if kind == "pause":
+        first = rng.randint(1, len(beats) - 2)
+        ends = (first, min(first + rng.randint(1, 8), len(beats) - 1))
+        low, high = (int(0.35 * beats[k - 1] + 0.65 * beats[k]) for k in ends)
+        x[low:high] = np.linspace(x[low], x[high], high - low)
+        return x, None, slice(max(0, low - 3 * FS), high + 3 * FS)
+    if kind == "dropped":
+        return *findings.with_blocked_beats(rng, x, beats), whole
+    if kind == "ST":
+        first = rng.randint(len(beats) - 5)
+        episode = beats[first : first + int(log_uniform(rng, 6, 24))]
+        added = findings.st_shift(rng, n, episode)
+        whole = slice(max(0, episode[0] - FS), max(episode[-1] + FS, episode[0] + LENGTH))
+    elif kind == "block":
+        added = findings.dissociated_p_waves(rng, n, height)
+    elif kind == "atrial":
+        added = findings.atrial_waves(rng, n, height)
+    else:
+        added = findings.pacing_spikes(rng, n, beats, height)
+    return x + added, bandpass(added, FS, 0.5, None), whole
+
+
+def _disguised(rng: Rng, x: Array) -> Array:
+    """With another phase or tilt, as there is so little recorded noise that it could be learned."""
+    if rng.rand() < 0.3:
+        turned = signal.hilbert(x, next_fast_len(len(x)))[: len(x)] * np.exp(
+            1j * rng.normal(0, 0.8)
+        )
+        x = turned.real
+    if rng.rand() < 0.3:
+        x = x + rng.uniform(-0.6, 1.0) * bandpass(x, FS, None, rng.choice([0.5, 1, 2, 5, 15]), 1)
+    return x / x.std()
+
+
+def _noise(rng: Rng, n: int, beats: Array) -> Array:
+    total = np.zeros(n)
+    for _ in range(rng.choice([1, 2, 3], p=(0.7, 0.2, 0.1))):
+        kind = pick(rng, NOISES)
+        if kind == "running" and len(beats) > 5 and rng.rand() < 0.5:
+            # A runner's steps can keep time with the heart.
+            pace = FS / np.median(np.diff(beats))
+            part = noise.footsteps(rng, n, FS, pace * np.ceil(1.6 / pace) * rng.normal(1, 0.02))
+        else:
+            part = noise.draw_noise(rng, kind, n)
+        if kind in (*noise.RECORDED, *noise.MINED):
+            part = _disguised(rng, part)
+        gain = noise.burst_envelope(rng, n) + 0.01 if rng.rand() < 0.12 else 1
+        total += gain * part * log_uniform(rng, 0.3, 1)
+    return total / (total.std() + 1e-12)
+
+
+def draw_example(rng: Rng) -> Example:
+    """One example. It depends on `rng` alone."""
+    if rng.rand() < 0.025:
+        # NSTDB's wander holds a faint heartbeat, and mined noise may.
+        kinds = {k: share for k, share in NOISES.items() if k not in ("bw", *noise.MINED)}
+        alone = noise.draw_noise(rng, pick(rng, kinds), 12 * FS)
+        example = make_example(alone, 0 * alone, VERSION)
+        return example._replace(floor=example.floor / 8)
+    source = pick(rng, SOURCES)
+    x, beats = _varied(rng, *draw_clean(rng, source))
+    if source == "ventricular":
+        x = findings.twisted(rng, x) if rng.rand() < 0.15 else x
+        finding: Array | None = bandpass(x, FS, 2.0, 10.0)
+        part = slice(None)
+    else:
+        x, finding, part = _with_finding(rng, x, beats)
+    clean = bandpass(x, FS, 0.5, None)
+    snr = rng.normal(5, 4) if rng.rand() < 0.52 else rng.uniform(-8, 28)
+    snr = snr if finding is None else max(snr, rng.uniform(0, 14))
+    added = _noise(rng, len(x), beats) * clean.std() * 10 ** (-snr / 20) * (rng.rand() < 0.94)
     if rng.rand() < 0.15:
         # As if recorded at a lower rate.
-        clean, noise = bandpass(np.array([clean, noise]), FS, None, log_uniform(rng, 40, 130), 6)
-    return make_example(clean + noise, clean)
+        clean, added = bandpass(np.array([clean, added]), FS, None, log_uniform(rng, 40, 130), 6)
+    noisy = clean + added
+    if rng.rand() < 0.025:
+        noisy, lost = noise.saturate(rng, noisy, FS, float(np.ptp(clean)))
+        start = int(np.argmax(lost))
+        finding, part = None, slice(max(0, start - 3 * FS), start + 5 * FS)
+    return make_example(without_mains(noisy, FS, FS), clean, VERSION, finding).part(part)
 
 
-def with_heart_block(rng: Rng, x: Array) -> Array:
-    """`x` with P waves at a pace of their own."""
-    marks, interval = np.zeros(len(x)), FS * rng.uniform(0.5, 1.1)
-    at = np.cumsum(interval * rng.normal(1, 0.02, int(len(x) / interval))) - interval * rng.rand()
-    marks[at[(at >= 0) & (at < len(x))].astype(int)] = 1
-    wave = np.hanning(rng.randint(32, 56)) * np.ptp(x) * rng.uniform(0.04, 0.16)
-    return x + bandpass(np.convolve(marks, wave, "same"), FS, 0.5, None) * rng.choice([-1, 1])
+def grown_from_version_1() -> dict[str, Array]:
+    """A wider network with more inputs and outputs, which at first gives what version 1 gives."""
+    old, new = get_weights("denoiser", 1).arrays, new_unet(N_CHANNELS[VERSION], 2, CHANNELS, 5, 0)
+    for key, array in new.items():
+        source = np.asarray(old[key], np.float32)
+        # Layers that fold or unfold time hold two samples side by side along one axis.
+        if key.startswith("down") and key.endswith(".w"):
+            array, source = (w.reshape(2, -1, w.shape[-1]) for w in (array, source))
+        elif key.startswith("up"):
+            array, source = (w.reshape(*w.shape[:-1], 2, -1) for w in (array, source))
+        # No new channel feeds an old one yet.
+        array[..., : source.shape[-1]] = 0
+        array[tuple(map(slice, source.shape))] = source
+    new["up0.b"].reshape(2, 2)[:, LOG_BAND] = USUAL_LOG_BAND
+    return new
 
 
-def draw_careful_example(rng: Rng, records: Any, short: list[Array]) -> Example:
-    case = rng.rand()
-    if case < 0.04:
-        noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), 20 * FS)
-        example = make_example(noise, 0 * noise)
-        return example._replace(floor=example.floor / 30)
-    if case < 0.11:
-        clean = with_heart_block(rng, draw_clean(rng, records, short))
-        noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), len(clean))
-        return make_example(clean + noise * clean.std() * 10 ** (-rng.uniform(8, 40) / 20), clean)
-    if case < 0.72:
-        return draw_example(rng, records, short)
-    while len(beats := RPeakDetector(FS).find_beats(x := draw_clean(rng, records, short))) < 25:
-        pass
-    first, shift, care = rng.randint(2, len(beats) - 12), np.zeros(len(x)), np.ones(len(x))
-    episode = beats[first : min(first + int(log_uniform(rng, 6, 30)), len(beats) - 2)]
-    bump = rng.normal(0, 0.13) * signal.windows.tukey(rng.randint(50, 110), rng.uniform(0.2, 0.8))
-    for start in episode + rng.randint(6, 16):
-        shift[start : start + len(bump)] += bump[: len(x) - start]
-        care[max(0, start - 50) : start + len(bump)] = 4
-    clean = x + bandpass(shift, FS, 0.5, None)
-    noise = common.draw_noise(rng, rng.choice(KINDS, p=CHANCES), len(x))
-    example = make_example(clean + noise * clean.std() * 10 ** (-rng.uniform(3, 20) / 20), clean)
-    part = slice(max(0, episode[0] - FS), max(episode[-1] + FS, episode[0] + LENGTH))
-    return Example(example.channels[part], example.noise[part], example.floor, care[part])
-
-
-def batches(draw: Callable[[int], Example]) -> Callable[[Any, int], Any]:
-    pool: dict[int, Example] = {}
-
-    def batch_loss(network: Any, step: int) -> Any:
-        # Example k depends on k alone, so a resumed run sees what an unbroken one would.
-        alive = range(FRESH * step, FRESH * step + POOL)
-        for k in set(pool).difference(alive):
-            del pool[k]
-        for k in set(alive).difference(pool):
-            pool[k] = draw(k)
-        rng = Rng([step, 1])
-        return crop_loss(network, [pool[k] for k in rng.choice(alive, BATCH)], LENGTH, rng)
-
-    return batch_loss
+def seen_subjects() -> dict[str, list[str]]:
+    """Those of this training, and of version 1's, which held none of Challenge 2011 out."""
+    own = common.training_subjects("mitdb", *STRIPS, "vfdb", "cudb", "tele", "nstdb")
+    earlier = get_weights("denoiser", 1).subjects
+    return {name: list(dict.fromkeys([*own[name], *earlier.get(name, ())])) for name in own}
 
 
 def main() -> None:
-    records, short = mitdb_stretches(), challenge_leads()
+    examples = common.Pool(lambda k: draw_example(Rng([k, 17])), size=600, fresh=3)
 
-    def plain(k: int) -> Example:
-        example = draw_example(Rng(k), records, short)
-        return example._replace(channels=example.channels[:, :-1])
+    def batch_loss(network: Network, step: int) -> torch.Tensor:
+        return crop_loss(network, examples.batch(step, BATCH), LENGTH, Rng([step, 2]))
 
-    weights = new_unet(N_CHANNELS - 1, 1, (24, 32, 48, 64, 64, 64), width=5, seed=0)
-    weights = common.train_with_checkpoints("denoiser", weights, batches(plain), STEPS, 0.01)
-    # The first layer takes two samples side by side; the trend starts with no weight in either.
-    weights["down0.w"] = np.insert(weights["down0.w"], [N_CHANNELS - 1, 2 * N_CHANNELS - 2], 0, 0)
-    careful = batches(lambda k: draw_careful_example(Rng([k, 2]), records, short))
-    weights = common.train_with_checkpoints("careful", weights, careful, CAREFUL_STEPS, 0.004)
-    common.save_weights("denoiser", weights)
+    weights = common.train_with_checkpoints(
+        "denoiser", grown_from_version_1(), batch_loss, STEPS, 0.006
+    )
+    common.save_weights(
+        "denoiser",
+        weights,
+        recipe={
+            "name": "beat-average-and-marks",
+            "rate": FS,
+            "input": "the signal without mains, the average of similar beats, and beat marks",
+        },
+        needs={"r_peaks": 2},
+        subjects=seen_subjects(),
+    )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skecg._contract.params import RATE, check_param
-from skecg._contract.signals import object_array
+from skecg._contract.signals import check_signals, object_array
 from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array
 
@@ -51,6 +51,8 @@ def _swap(values: SignalsLike) -> Array:
 class Layout:
     """One signal, the data contract, or leads as columns, as wfdb and pandas give them.
 
+    With `as_records`, the signals of a 2-D input are the leads of one record.
+
     Attributes
     ----------
     rows : array-like
@@ -59,7 +61,7 @@ class Layout:
         The names of a DataFrame's columns.
     """
 
-    def __init__(self, x: SignalsLike, fs: float):
+    def __init__(self, x: SignalsLike, fs: float, as_records: bool = False):
         check_param("fs", fs, RATE)
         self._single = as_rows(x) is not x
         self._frame: pd.DataFrame | None = None
@@ -78,6 +80,20 @@ class Layout:
                 self._columns = _has_lead_columns((len(x), *shapes[0]), fs)
         self.leads = None if self._frame is None else list(self._frame.columns)
         self.rows = self.arrange(x if self._frame is None else _frame_values(self._frame))
+        self._one_record = as_records and self._holds_only_leads()
+        if self._one_record:
+            self.rows = np.array(check_signals(self.rows).rows)[None]
+
+    def _holds_only_leads(self) -> bool:
+        shapes = set(check_signals(self.rows).shapes)
+        if any(len(shape) > 1 for shape in shapes):
+            return False
+        if len(shapes) > 1:
+            raise ValueError(
+                "The signals differ in length, so they are not the leads of one record. Fill the "
+                "shorter ones up with NaN, or leave out together=True."
+            )
+        return True
 
     def _turn(self, values: Any) -> Any:
         if isinstance(self._columns, list) and any(self._columns):
@@ -95,6 +111,7 @@ class Layout:
 
     def by_sample(self, result: Array) -> Any:
         """A result with a value for each sample of `rows`, laid out like the input."""
+        result = result[0] if self._one_record else result
         if self._single:
             return result[0]
         if self._frame is None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias, overload
+from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
 from skecg._contract.layout import Layout
 from skecg._contract.species import Species
@@ -223,27 +223,55 @@ def denoise(
     x: _Plain,
     fs: float,
     *,
+    return_std: Literal[False] = False,
+    together: bool = False,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> Array: ...
 @overload
 def denoise(
-    x: SignalsLike,
+    x: _Plain,
     fs: float,
     *,
+    return_std: Literal[True],
+    together: bool = False,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
-) -> Array | pd.DataFrame: ...
+) -> tuple[Array, Array]: ...
+@overload
 def denoise(
     x: SignalsLike,
     fs: float,
     *,
+    return_std: Literal[False] = False,
+    together: bool = False,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
-) -> Array | pd.DataFrame:
+) -> Array | pd.DataFrame: ...
+@overload
+def denoise(
+    x: SignalsLike,
+    fs: float,
+    *,
+    return_std: Literal[True],
+    together: bool = False,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> tuple[Array | pd.DataFrame, Array | pd.DataFrame]: ...
+def denoise(
+    x: SignalsLike,
+    fs: float,
+    *,
+    return_std: bool = False,
+    together: bool = False,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Array | pd.DataFrame | tuple[Array | pd.DataFrame, Array | pd.DataFrame]:
     """The signal without noise, wander, mains or offset, by `ConvDenoiser.pretrained`.
 
     Parameters
@@ -253,6 +281,11 @@ def denoise(
         or a DataFrame; in any unit. The result is laid out in the same way.
     fs : float
         Sampling rate in Hz.
+    return_std : bool
+        Also return each sample's expected error, in the unit of `x`. The truth lies within 1.96
+        such errors for 95% of samples.
+    together : bool
+        Let the leads of a record inform each other. A 2-D `x` is then one record.
     species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.
@@ -269,8 +302,11 @@ def denoise(
     """
     from skecg.denoising import ConvDenoiser
 
-    denoiser, layout = (
-        ConvDenoiser.pretrained(fs, species=species, version=version, n_jobs=n_jobs),
-        Layout(x, fs),
+    denoiser = ConvDenoiser.pretrained(
+        fs, combine_leads=together, species=species, version=version, n_jobs=n_jobs
     )
-    return layout.by_sample(denoiser.transform(layout.rows))
+    layout = Layout(x, fs, as_records=together)
+    if not return_std:
+        return layout.by_sample(denoiser.transform(layout.rows))
+    clean, std = denoiser.predict(layout.rows, return_std=True)
+    return layout.by_sample(clean), layout.by_sample(std)

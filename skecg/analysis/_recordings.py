@@ -46,11 +46,12 @@ def assess_recording(recording: Recording, detector: Detector | None = None) -> 
 def denoise_recording(
     recording: Recording, denoiser: Transformer | None = None
 ) -> Recording[LazySignals]:
-    """A recording denoised in cross-faded pieces, by `ConvDenoiser.pretrained` unless told.
+    """A recording denoised in cross-faded pieces; by default as `denoise(together=True)` does.
 
     Its signals are `LazySignals`, held in a scratch file if they are long; `np.asarray` loads them.
     """
-    denoiser = ConvDenoiser.pretrained(recording.fs) if denoiser is None else denoiser
+    if denoiser is None:
+        denoiser = ConvDenoiser.pretrained(recording.fs, combine_leads=True)
     signals, fs = _for_model(recording, denoiser)
     # With its margins a piece is short enough that the default denoiser does not cut it again.
     size, margin = to_samples(215.0, fs), to_samples(24.0, fs)

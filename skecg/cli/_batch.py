@@ -206,7 +206,7 @@ def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) 
     refuse_to_overwrite([*more_outputs, *(f for t in tasks for f in t.outputs)], inputs + model)
     options = reading_options(args)
     digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in model]
-    models = [newest_versions(), args.threshold, args.species, digests]
+    models = [newest_versions(), args.threshold, args.species, args.separately, digests]
     settings = json.dumps([__version__, options, *models])
     results = {} if args.force else {t: r for t in tasks if (r := _finished(t, settings))}
     todo = [task for task in tasks if task not in results]

@@ -76,10 +76,11 @@ class _Models(NamedTuple):
     saved: BaseEstimator | None
     threshold: float | None
     species: Species
+    together: bool
 
     @classmethod
     def of(cls, args: Namespace) -> "_Models":
-        return cls(_load_model(args), args.threshold, args.species)
+        return cls(_load_model(args), args.threshold, args.species, not args.separately)
 
     def assess(self, recording: io.Recording) -> Quality:
         if self.saved is not None:
@@ -91,7 +92,9 @@ class _Models(NamedTuple):
         return io.assess_recording(recording, shipped)
 
     def denoise(self, recording: io.Recording) -> io.Recording:
-        shipped = ConvDenoiser.pretrained(recording.fs, species=self.species)
+        shipped = ConvDenoiser.pretrained(
+            recording.fs, combine_leads=self.together, species=self.species
+        )
         return io.denoise_recording(recording, shipped if self.saved is None else self.saved)
 
 

@@ -51,7 +51,7 @@ def _file_command(
     parser.add_argument(
         "-o", "--out", help="a folder (default: skecg-out), or a file for one recording"
     )
-    parser.set_defaults(format=None, model=None, threshold=None)
+    parser.set_defaults(format=None, model=None, threshold=None, separately=False)
     if formats:
         parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
     parser.add_argument(
@@ -96,7 +96,11 @@ def build_parser() -> argparse.ArgumentParser:
     detect = _file_command(commands, "detect", "list the noisy regions", ("csv", "json", "wfdb"))
     _add_detector_options(detect)
     denoise = _file_command(commands, "denoise", "write a clean signal", ("wfdb", "edf", "csv"))
-    denoise.add_argument("--model", metavar="FILE", help="a saved denoiser")
+    either = denoise.add_mutually_exclusive_group()
+    either.add_argument("--model", metavar="FILE", help="a saved denoiser")
+    either.add_argument(
+        "--separately", action="store_true", help="denoise each lead alone, in about half the time"
+    )
     _add_detector_options(_file_command(commands, "report", "write a page to look at", ()))
 
     demo = _command(commands, "demo", "_studies", "compare and tune detectors on simulated ECG")

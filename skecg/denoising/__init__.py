@@ -5,6 +5,7 @@ from skecg.denoising._beat_templates import BeatTemplateDenoiser
 from skecg.denoising._canceller._estimator import AdaptiveCanceller
 from skecg.denoising._conv._estimator import ConvDenoiser
 from skecg.denoising._filters import BandpassFilter, CombFilter
+from skecg.denoising._ica import ICADenoiser
 from skecg.denoising._modes._estimators import EMDDenoiser, QRSPreservingEMDDenoiser, VMDDenoiser
 from skecg.denoising._reconstructor import LeadReconstructor
 from skecg.denoising._smoothers._estimators import NLMDenoiser, WindowAnalysisDenoiser
@@ -16,6 +17,11 @@ from skecg.denoising._wavelet_removers import (
     select_wavelet_denoiser,
 )
 
+# isort: split
+# For skecg's other packages. Only the names in __all__ are public.
+from skecg.denoising._conv._estimator import with_error
+from skecg.denoising._guard import wave_is_kept
+
 __all__ = [
     "AdaptiveCanceller",
     "BandpassFilter",
@@ -24,6 +30,7 @@ __all__ = [
     "ConvDenoiser",
     "DWTDenoiser",
     "EMDDenoiser",
+    "ICADenoiser",
     "LeadReconstructor",
     "MedianBaselineRemover",
     "MorphologicalBaselineRemover",

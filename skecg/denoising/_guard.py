@@ -1,6 +1,6 @@
 """The last step of a learned denoiser: what it does not recognise is left as it is.
 
-A network that was taught on beats takes fibrillation for noise. The guard sees only what went in,
+A network that was taught only beats takes fibrillation for noise. The guard sees only what went in,
 what came out and the beats, so it holds for any network. It compares powers with each other, never
 with a voltage, so gain and polarity do not matter.
 """
@@ -13,6 +13,8 @@ from skecg._dsp.filters import bandpass, moving_mean
 
 WAVE_BAND = (2.0, 10.0)
 """In Hz: where ventricular tachycardia, flutter and fibrillation have their power."""
+_ABOVE_FOOTSTEPS = (3.0, 10.0)
+"""A denoiser that knows those rhythms may take a slower wave from between beats, as of running."""
 _DRIFT = 0.5
 """Below this many Hz is drift, as in the clean signals that a denoiser learns from."""
 _SUSTAINED = 1.5
@@ -61,15 +63,16 @@ def keep_unrecognised(
     trusted = beats[(confidence >= _SURE) | (in_band[beats] < _WAVY * power[beats])]
     recognised = _in_rhythm(trusted, len(x), fs)
     if knows_waves:
-        recognised |= wave_is_kept(in_band, proposed, fs)
-    believed = recognised & ~_wave_is_lost(removed, in_band, fs)
+        recognised |= _is_kept(power, in_band, proposed, fs)
+    band = _ABOVE_FOOTSTEPS if knows_waves else WAVE_BAND
+    believed = recognised & ~_wave_is_lost(removed, in_band, fs, band)
     return plain - removed * moving_mean(believed.astype(float), to_samples(_FADE, fs))
 
 
-def _powers(x: Array, fs: float) -> tuple[Array, Array]:
-    """The running power of `x`, and that of its part in `WAVE_BAND`."""
+def _powers(x: Array, fs: float, band: tuple[float, float] = WAVE_BAND) -> tuple[Array, Array]:
+    """The running power of `x`, and that of its part in a band."""
     span = to_samples(_SUSTAINED, fs)
-    return moving_mean(x**2, span), moving_mean(bandpass(x, fs, *WAVE_BAND) ** 2, span)
+    return moving_mean(x**2, span), moving_mean(bandpass(x, fs, *band) ** 2, span)
 
 
 def _in_rhythm(beats: Array, n_times: int, fs: float) -> Array:
@@ -84,15 +87,22 @@ def _in_rhythm(beats: Array, n_times: int, fs: float) -> Array:
     return runs_to_mask(starts[close] - before, stops[close] + after, n_times)
 
 
-def wave_is_kept(given_in_band: Array, proposed: Array, fs: float) -> Array:
-    """The samples where most of the power in `WAVE_BAND` is still there."""
-    kept = _powers(proposed, fs)[1] >= _MOSTLY * given_in_band
+def wave_is_kept(x: Array, proposed: Array, fs: float) -> Array:
+    """The samples where `x` is a wave in `WAVE_BAND`, and `proposed` has about as much of it."""
+    return _is_kept(*_powers(bandpass(x, fs, _DRIFT, None), fs), proposed, fs)
+
+
+def _is_kept(power: Array, in_band: Array, proposed: Array, fs: float) -> Array:
+    ratio = _powers(proposed, fs)[1] / (np.abs(in_band) + 1e-300)
+    kept = (ratio >= _MOSTLY) & (ratio <= 1 / _MOSTLY) & (in_band > _WAVY * power)
     return ndimage.minimum_filter1d(kept, to_samples(_SUSTAINED / 2, fs))
 
 
-def _wave_is_lost(removed: Array, given_in_band: Array, fs: float) -> Array:
+def _wave_is_lost(
+    removed: Array, given_in_band: Array, fs: float, band: tuple[float, float]
+) -> Array:
     """The samples where what was removed is a wave, and a large part of the signal's band."""
-    power, in_band = _powers(removed, fs)
+    power, in_band = _powers(removed, fs, band)
     lost = (in_band > _LARGE_LOSS * given_in_band) & (in_band > _NARROW * power)
     # A running power notices a wave late, and would leave out its first and last cycles.
     return ndimage.maximum_filter1d(lost, to_samples(_SUSTAINED / 2, fs))

@@ -59,6 +59,12 @@ def trace(ax: Axes, x: Array, fs: float, ylabel: str, **style: Any) -> Line2D:
     return line
 
 
+def band(ax: Axes, middle: Array, reach: Array, fs: float, label: str) -> PolyCollection:
+    """Fill `reach` to each side of a signal."""
+    seconds, low, high = np.arange(len(middle)) / fs, middle - reach, middle + reach
+    return ax.fill_between(seconds, low, high, color=ACCENT, alpha=0.3, linewidth=0, label=label)
+
+
 def shade(
     ax: Axes, mask: Array, fs: float, label: str, color: str, height: float = 1.0
 ) -> PolyCollection:

@@ -5,17 +5,21 @@ from __future__ import annotations
 from typing import Self
 
 from skecg._contract.types import SignalsLike, Transformer
+from skecg.denoising import with_error
 from skecg.plot._common import (
     ACCENT,
     FAINT,
     TRUTH,
     AxesLike,
     Display,
+    band,
     legend_above,
     make_axes,
     one_signal,
     trace,
 )
+
+_BAND = 1.96  # Standard errors to each side.
 
 
 class DenoisingDisplay(Display):
@@ -29,12 +33,21 @@ class DenoisingDisplay(Display):
     fs : float
     y : array-like of shape (n_times,), optional
         The clean signal.
+    std : array-like of shape (n_times,), optional
+        The expected error, as from `denoise(return_std=True)`. It is drawn as the 95% band.
     """
 
     def __init__(
-        self, x: SignalsLike, denoised: SignalsLike, fs: float, *, y: SignalsLike | None = None
+        self,
+        x: SignalsLike,
+        denoised: SignalsLike,
+        fs: float,
+        *,
+        y: SignalsLike | None = None,
+        std: SignalsLike | None = None,
     ):
         self.x, self.denoised, self.fs, self.y = one_signal(x, fs), one_signal(denoised, fs), fs, y
+        self.std = None if std is None else one_signal(std, fs)
 
     @classmethod
     def from_estimator(
@@ -46,8 +59,10 @@ class DenoisingDisplay(Display):
         y: SignalsLike | None = None,
         ax: AxesLike | None = None,
     ) -> Self:
-        """Run a denoiser on one lead and plot the result."""
-        return cls(x, denoiser.transform(one_signal(x, fs)[None]), fs, y=y).plot(ax)
+        """Run a denoiser on one lead and plot the result, with its band if it knows its error."""
+        rows = one_signal(x, fs)[None]
+        denoised, std = with_error(denoiser, rows)
+        return cls(x, denoised, fs, y=y, std=std).plot(ax)
 
     def plot(self, ax: AxesLike | None = None) -> Self:
         """Draw on three axes, or on a new figure."""
@@ -63,6 +78,9 @@ class DenoisingDisplay(Display):
                 linewidth=2,
                 label="Clean",
             )
+        if self.std is not None:
+            band(axes[1], self.denoised, _BAND * self.std, self.fs, label="95% band")
+        if self.y is not None or self.std is not None:
             legend_above(axes[1])
         trace(axes[1], self.denoised, self.fs, "After (mV)", color=ACCENT)
         trace(axes[2], self.x - self.denoised, self.fs, "Residual (mV)", color=TRUTH)

@@ -81,12 +81,13 @@ def excerpts(recording: Recording, quality: Quality, species: Species) -> list[E
     for start, stop in _excerpt_spans(recording, quality):
         first = max(0, start - margin)
         x, keep = recording.signals[:, first : stop + margin], slice(start - first, stop - first)
+        after = denoise(x, recording.fs, together=True, species=species)
         found.append(
             {
                 "start": start / recording.fs,
                 "end": stop / recording.fs,
                 "before": [_pack(lead[keep]) for lead in x],
-                "after": [_pack(lead[keep]) for lead in denoise(x, recording.fs, species=species)],
+                "after": [_pack(lead[keep]) for lead in after],
             }
         )
     return found

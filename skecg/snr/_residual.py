@@ -6,15 +6,16 @@ import numpy as np
 
 from skecg._contract.species import Species
 from skecg._contract.types import Predictor, SearchSpace, Transformer
-from skecg._dsp.arrays import Array, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Instance, Range, shipped_weights
 from skecg.beats import BEAT_DETECTOR, HeartEstimator, RPeakDetector, detect_beats
-from skecg.denoising import ConvDenoiser
+from skecg.denoising import ConvDenoiser, wave_is_kept, with_error
 from skecg.networks import ShippedWeights
 from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
 
 _OFFSET_SPAN = 90.0
+_UNPLACED = 0.6  # The share of the squared error that counts. Found on training subjects.
 
 
 class ResidualSNR(HeartEstimator, BaseSNR):
@@ -31,7 +32,8 @@ class ResidualSNR(HeartEstimator, BaseSNR):
         One that needs no fitting; by default `ConvDenoiser.pretrained(fs)` with no tolerance.
         A `ConvDenoiser` runs without its guard, since what that leaves in is not known to be heart.
     beat_detector : estimator, optional
-        `RPeakDetector` by default. Away from its beats everything counts as noise.
+        `RPeakDetector` by default. Away from its beats, all but a sustained wave that the denoiser
+        keeps counts as noise.
     species : str or float, optional
         As in `skecg.beats.RPeakDetector`.
     version : int, optional
@@ -40,8 +42,9 @@ class ResidualSNR(HeartEstimator, BaseSNR):
 
     Notes
     -----
-    Noise that the denoiser leaves in counts as signal. Ventricular flutter and fibrillation have
-    no distinct beats, and may get a low SNR.
+    The denoiser's expected error is added to both powers. With version 1, or a denoiser that does
+    not know its error, noise that is left in counts as signal, and ventricular fibrillation, which
+    has no distinct beats, as noise.
     """
 
     _weights_name = "denoiser"
@@ -92,10 +95,15 @@ class ResidualSNR(HeartEstimator, BaseSNR):
 
     def powers(self, x: Array) -> tuple[Array, Array]:
         denoiser, detector = self._parts()
-        known, clean = ~np.isnan(x), _unguarded(denoiser).transform(x[None])[0]
-        clean = _without_offset(clean, known, self.fs)
-        clean *= near_beats(detect_beats(x, self.fs, detector), x, self._paced_fs)
-        return clean**2, _without_offset(x - clean, known, self.fs) ** 2
+        known, (rows, std) = ~np.isnan(x), with_error(_unguarded(denoiser), x[None])
+        clean = _without_offset(rows[0], known, self.fs)
+        heart = near_beats(detect_beats(x, self.fs, detector), x, self._paced_fs)
+        if std is not None:
+            heart |= wave_is_kept(bridge_gaps(x), clean, self._paced_fs)
+        clean *= heart
+        # What the denoiser cannot place is in neither estimate, and is missing from both powers.
+        unplaced = 0.0 if std is None else _UNPLACED * np.nan_to_num(std[0]) ** 2 * heart
+        return clean**2 + unplaced, _without_offset(x - clean, known, self.fs) ** 2 + unplaced
 
 
 def _unguarded(denoiser: Transformer) -> Transformer:

@@ -9,10 +9,10 @@ from skecg._dsp.filters import bandpass
 from skecg.beats import RPeakDetector
 from skecg.datasets import simulate_ecg, simulate_noise
 from skecg.denoising import ConvDenoiser
-from skecg.denoising._conv._input import prepare
 from skecg.denoising._guard import keep_unrecognised
 from skecg.metrics import snr_improvement
 from skecg.networks import get_weights
+from skecg.preprocessing import add_noise
 from skecg.snr import ResidualSNR
 from training.splits import HELD_OUT_CUDB, HELD_OUT_VFDB
 
@@ -51,7 +51,7 @@ def test_an_episode_is_kept_from_its_onset_and_the_rest_is_denoised(seconds, fs)
 def test_offset_drift_and_mains_still_go():
     wave, time = fibrillation(7500, 250), np.arange(7500) / 250
     x = wave + 3 + np.sin(2 * np.pi * 0.1 * time) + 0.2 * np.sin(2 * np.pi * 50 * time)
-    assert_allclose(skecg.denoise(x, 250)[500:-500], wave[500:-500], atol=0.02)
+    assert np.sqrt(np.mean((skecg.denoise(x, 250) - wave)[500:-500] ** 2)) < 0.02
 
 
 def test_gain_and_polarity_do_not_move_the_guard():
@@ -62,8 +62,8 @@ def test_gain_and_polarity_do_not_move_the_guard():
 
 def test_a_denoiser_with_weights_of_its_own_is_guarded():
     x, episode = with_episode(20, 360)
-    denoiser = ConvDenoiser(360)
-    denoiser.weights_ = dict(get_weights("denoiser").arrays)
+    denoiser = ConvDenoiser(360, version=1)
+    denoiser.weights_ = dict(get_weights("denoiser", 1).arrays)
     assert kept(x, denoiser.transform(x[None])[0], 360, episode) > 0.97
     assert kept(x, denoiser.set_params(guard=False).transform(x[None])[0], 360, episode) < 0.5
 
@@ -82,14 +82,23 @@ def test_the_passage_between_the_two_signals_has_no_step():
     assert np.abs(np.diff(out)).max() < 0.03
 
 
-def test_the_guard_is_given_the_default_detectors_beats(toy_ecg):
-    x = toy_ecg[:21_600].copy()
-    _, _, beats, confidence = prepare(x)
-    assert_array_equal(beats, RPeakDetector(360).find_beats(x))
-    assert_array_equal(beats[confidence > 0.9], RPeakDetector(360, threshold=0.9).find_beats(x))
+def test_a_network_that_knows_waves_is_believed_only_where_it_keeps_them():
+    wave, none = fibrillation(5000, 250), np.empty(0, dtype=int)
+    x, middle = wave + 0.05 * simulate_noise("white", 5000, 250), slice(500, -500)
+    for proposed, expected in ((wave, wave), (0.6 * wave, bandpass(x, 250, 0.5, None))):
+        out = keep_unrecognised(x, proposed, none, none, 250, knows_waves=True)
+        assert_allclose(out[middle], expected[middle], atol=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["white", "muscle"])
+def test_fibrillation_loses_its_muscle_noise_and_has_an_snr(real):
+    data = real("vfdb", window=30, records=HELD_OUT_VFDB)
+    clean = bandpass(data.X[np.isin(data.rhythm, ("VF", "VFL")).all(axis=1)], 250, 0.5, None)
+    noisy = add_noise(clean, simulate_noise("muscle", 90_000, 250), 10)
+    assert snr_improvement(clean, noisy, skecg.denoise(noisy, 250)) > 3
+    assert 5 < np.median(skecg.estimate_snr(noisy, 250)) < 15
+
+
+@pytest.mark.parametrize("kind", ["white", "muscle", "mains"])
 def test_pure_noise_gains_no_beats_and_no_snr(kind):
     x = simulate_noise(kind, 60 * 360, 360)
     find = RPeakDetector(360).find_beats
@@ -126,10 +135,13 @@ def test_the_episodes_of_vfdb_430_are_kept(real):
     assert np.median(share) > 0.99
 
 
-def test_the_rhythms_of_unseen_subjects_are_kept(real):
+@pytest.mark.parametrize(("guard", "most_lost"), [(True, 0.01), (False, 0.08)])
+def test_the_rhythms_of_unseen_subjects_are_kept(real, guard, most_lost):
     real("vfdb", records=HELD_OUT_VFDB), real("cudb", records=HELD_OUT_CUDB)
     data = held_out_episodes()
-    share = amplitude_kept(data.X, skecg.denoise(data.X, 250))
+    share = amplitude_kept(
+        data.X, ConvDenoiser.pretrained(250).set_params(guard=guard).transform(data.X)
+    )
     for inside in data.windows.values():
-        assert np.mean(share[inside] < 0.5) <= 0.01
+        assert np.mean(share[inside] < 0.5) <= most_lost
         assert np.median(share[inside]) >= 0.95

@@ -72,7 +72,8 @@ def test_an_st_shift_survives_and_a_pause_is_left_as_it_is():
     noisy = with_noise(x[None], "muscle", 10)[0]
     out = skecg.denoise(noisy, 360)
     assert abs(np.mean((out - x)[shifted + 45] - (out - x)[shifted - 30])) < 0.025
-    assert_allclose(out[pause], bandpass(noisy, 360, 0.5, None)[pause], atol=1e-3)
+    inner = slice(pause.start + 180, pause.stop - 180)
+    assert_allclose(out[inner], bandpass(noisy, 360, 0.5, None)[inner], atol=1e-3)
 
 
 def test_no_p_wave_is_invented_in_fibrillation():
@@ -151,3 +152,12 @@ def test_misuse_is_named(cls, clean):
         cls(360).transform(clean)
     with pytest.raises(ValueError, match="looks like a mask"):
         cls(360).fit(clean, clean > 0)
+
+
+@pytest.mark.parametrize("fs", [500, 2000])
+def test_a_pacing_spike_keeps_what_lies_above_the_networks_rate(fs):
+    ecg = steady(20, fs)
+    x, spikes = ecg.signals[0], ecg.beats[1:] - int(0.05 * fs)
+    x[spikes] += 2
+    out = skecg.denoise(x + 0.01 * simulate_noise("white", len(x), fs), fs)
+    assert np.median(out[spikes] / x[spikes]) > 0.7

@@ -10,6 +10,7 @@ FOLDER = files("skecg.networks") / "weights"
 SHA256 = {
     "bandwidth-v1": "6fadd65f9f9a258b88b1def53d7a8269555454f26fd0bc29354f7cc18bc8d11b",
     "denoiser-v1": "bf8b5c6b71ed1c49a0d67dacc1c6f3436caf07cfe4d5aeb943708192717dd971",
+    "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
     "noise_detector-v1": "051db6d59403f71130873c7c2db3a3d3f0e5dfce58914ecf78879ee20a584ef2",
     "r_peaks-v1": "9ed4fde8019c96f0fe79f27b34bec80bc8fcd27c8e4e97c390f5ad671949611e",
     "r_peaks-v2": "46bb25cacc49c2d797a94bf515164d61393cc9ca48dea0af1fec09c95bd32547",

@@ -1,30 +1,27 @@
 """The convolutional denoiser."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Literal, Self, overload
+from typing import TYPE_CHECKING, Literal, Self, cast, overload
 
 import numpy as np
-from scipy.special import expit
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, NON_NEGATIVE, POSITIVE
 from skecg._contract.signals import check_clean_target, has_gaps
 from skecg._contract.species import Species
-from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
-from skecg._dsp.arrays import Array, bridge_gaps, find_runs, iter_pieces, split_pieces, to_samples
+from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target, Transformer
+from skecg._dsp.arrays import Array, find_runs, iter_pieces, split_pieces, to_samples
 from skecg.base import BaseDenoiser, Flag, Many, Range, Signals, draw_seed
-from skecg.beats import Beats, HeartEstimator
-from skecg.denoising._conv import _leads, _network
+from skecg.beats import HeartEstimator
 from skecg.denoising._conv._input import (
     N_CHANNELS,
-    RATE,
     at_network_rate,
-    possible_beats,
     without_mains,
 )
+from skecg.denoising._conv._network import LOG_BAND
+from skecg.denoising._conv._steps import Steps
 from skecg.denoising._conv._training import USUAL_LOG_BAND, Example, crop_loss, make_example
-from skecg.denoising._guard import keep_unrecognised
 from skecg.networks import Network, ShippedWeights, Weights, new_unet, train_unet
 
 if TYPE_CHECKING:
@@ -210,7 +207,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
     def _new_weights(self, seed: int) -> dict[str, Array]:
         n_outputs = 1 if self._version == 1 else 2
         weights = new_unet(N_CHANNELS[self._version], n_outputs, self.channels, width=5, seed=seed)
-        weights["up0.b"].reshape(2, n_outputs)[:, _network.LOG_BAND :] = USUAL_LOG_BAND
+        weights["up0.b"].reshape(2, n_outputs)[:, LOG_BAND:] = USUAL_LOG_BAND
         return weights
 
     def _examples(self, noisy: Signals, clean: Signals) -> list[Example]:
@@ -223,7 +220,9 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
                     stop - start, round(_EXAMPLE * self._paced_fs), round(self._paced_fs)
                 ):
                     given, wanted = pair[:, read]
-                    given = at_network_rate(without_mains(given, self.fs), self._paced_fs)
+                    given = at_network_rate(
+                        without_mains(given, self.fs, self._paced_fs), self._paced_fs
+                    )
                     wanted = at_network_rate(wanted - wanted.mean(), self._paced_fs)
                     examples.append(make_example(given, wanted, self._version))
         if not examples:
@@ -264,7 +263,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
         return self._with_errors(X)
 
     def transform_signal(self, x: Array) -> Array:
-        return self._denoise(x[None])[0, 0]
+        return self._steps().denoise(x[None])[0, 0]
 
     def _with_errors(self, X: SignalsLike) -> tuple[Array, Array]:
         signals = self._check(X)
@@ -279,47 +278,18 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
     def _fill(self, leads: Array, clean: Array, std: Array) -> None:
         has_gaps(leads)
         size, margin = (to_samples(seconds, self._paced_fs) for seconds in self.piece)
-        for place, part in iter_pieces(self._denoise, leads, size, margin):
+        for place, part in iter_pieces(self._steps().denoise, leads, size, margin):
             clean[:, place], std[:, place] = np.where(np.isnan(leads[:, place]), np.nan, part)
 
-    def _denoise(self, leads: Array) -> Array:
-        """The clean signal and its error, `(2, n_leads, n_times)`, for one piece of a record."""
-        filled = np.array([bridge_gaps(x.astype(float)) for x in leads])
-        result, alive = np.zeros((2, *leads.shape)), np.ptp(filled, axis=1) > 0
-        if alive.any():
-            plain = np.array([without_mains(x, self.fs) for x in filled[alive]])
-            result[:, alive] = self._denoise_live(plain, np.isnan(leads[alive]))
-        return result
-
-    def _denoise_live(self, plain: Array, gaps: Array) -> Array:
-        given, together = at_network_rate(plain, self._paced_fs), len(plain) > 1
-        nearest = np.linspace(0, plain.shape[1] - 1, given.shape[1]).round().astype(int)
-        voters = np.where(gaps[:, nearest], np.nan, given) if together else given
-        beats = possible_beats(voters, self._version)
-        propose = partial(
-            _network.propose, weights=self._weights(), version=self._version, beats=beats
+    def _steps(self) -> Steps:
+        return Steps(
+            self.fs, self._paced_fs, self._weights(), self._version, self.tolerance, self.guard
         )
-        proposals = [propose(x) for x in given]
-        if together:
-            proposals = _leads.second_pass(given, gaps[:, nearest], proposals, propose)
-        finished = map(partial(self._finish, beats), plain, given, proposals)
-        clean, std = np.stack(list(finished), axis=1)
-        if together:
-            clean = _leads.with_relations(plain, gaps, clean, std, self._paced_fs)
-        return np.array([clean, std])
 
-    def _finish(self, beats: Beats, x: Array, given: Array, proposal: _network.Proposal) -> Array:
-        """One lead's clean signal and its error, at its own rate."""
-        clean, std = _network.with_care(proposal, self.tolerance)
-        if self.guard:
-            found, knows_waves = beats.where(beats.logit >= 0), self._version > 1
-            guarded = keep_unrecognised(
-                given, clean, found.samples, expit(found.logit), RATE, knows_waves
-            )
-            clean, std = guarded, np.hypot(std, guarded - clean)
-        out = _network.at_own_rate(clean, self._paced_fs, len(x))
-        std = _network.level_at_own_rate(std, self._paced_fs, len(x))
-        if self._version > 1 and self._paced_fs > RATE:
-            detail, variance = _network.detail_above_network(x, given, clean, self._paced_fs)
-            out, std = out + detail, np.sqrt(std**2 + variance)
-        return np.array([out, std])
+
+def with_error(denoiser: Transformer, X: Array) -> tuple[Array, Array | None]:
+    """What any denoiser makes of `X`, and its expected error if it knows that."""
+    last = denoiser[-1] if isinstance(denoiser, Pipeline) else denoiser
+    if isinstance(last, ConvDenoiser) and last._version > 1:
+        return cast("ConvDenoiser", denoiser).predict(X, return_std=True)
+    return denoiser.transform(X), None

@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import bandpass, rate_ratio, resample_by, running_level
+from skecg._dsp.filters import bandpass, moving_mean, rate_ratio, resample_by, running_level
 from skecg._dsp.mains import estimate_mains
 from skecg._dsp.templates import predict_from_neighbours
 from skecg.beats import Beats, RPeakDetector
@@ -40,10 +40,14 @@ _LEVEL_FROM = 2.0  # Hz. The beats' height is measured above it.
 _BEAT_HEIGHT = 4  # In the channels' unit.
 _RESIDUAL_GAIN, _TREND_GAIN = 2, 6  # Both are small beside a beat.
 _LEAST_SPREAD = 0.02  # Keeps the log finite.
+_LARGEST_INPUT, _TAIL_SPAN = 60, RATE  # In the channels' unit, and in samples.
 _MARK_WIDTH, _DOUBT_WIDTH = 15, 91  # Samples.
 _LEAST_CHANCE = {1: 0.5, 2: 0.08}  # From which each version is shown a possible beat.
 _FAINTEST_HUM = 10 ** (-28 / 10)
 """Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
+_UNDER_MAINS = 20.0  # Hz.
+_CLIP = 3.0  # Median magnitudes, within which a sine stays.
+_LEAST_UNCLIPPED = 0.6  # The share of a real hum that is left after clipping.
 
 
 class Prepared(NamedTuple):
@@ -53,10 +57,17 @@ class Prepared(NamedTuple):
     level: Array
 
 
-def without_mains(x: Array, fs: float) -> Array:
+def without_mains(x: Array, fs: float, paced_fs: float) -> Array:
     """A gap-free signal less its offset and any steady hum."""
     x = x - x.mean()
-    return x - estimate_mains(x, fs, least=_FAINTEST_HUM)
+    hum = estimate_mains(x, fs, least=_FAINTEST_HUM)
+    if fs > 2 * paced_fs and hum.any():
+        # A small heart has strong harmonics at the mains. Unlike hum, they go with the peaks.
+        fast = bandpass(x, fs, _UNDER_MAINS, None)
+        limit = _CLIP * np.median(np.abs(fast))
+        if np.mean(fast.clip(-limit, limit) * hum) < _LEAST_UNCLIPPED * np.mean(fast * hum):
+            return x
+    return x - hum
 
 
 def at_network_rate(x: Array, paced_fs: float) -> Array:
@@ -79,13 +90,17 @@ def prepare(x: Array, version: int, possible: Beats | None = None) -> Prepared:
     """The network's input for a gap-free signal at `RATE`, in units of its beats."""
     beat_height = running_level(bandpass(x, RATE, _LEVEL_FROM, None, order=1), RATE)
     level = (beat_height + 1e-9 * np.abs(x).max() + 1e-30) / _BEAT_HEIGHT
-    flat = bandpass(x, RATE, _WANDER, None)
+    steady, flat = bandpass(x, RATE, _DRIFT, None), bandpass(x, RATE, _WANDER, None)
+    if version > 1:
+        # In a flat line the filter's tail would be huge in these units, and spill onto the beats.
+        nearby = ndimage.maximum_filter1d(np.abs(steady), 2 * _TAIL_SPAN + 1)
+        level = np.maximum(level, np.abs(moving_mean(nearby, _TAIL_SPAN)) / _LARGEST_INPUT)
     possible = possible_beats(x[None], version) if possible is None else possible
     at, chance = possible.samples, expit(possible.logit)
     similar = predict_from_neighbours(flat, RATE, at[chance >= 0.5])
 
     channels = np.empty((len(x), N_CHANNELS[version]), dtype=np.float32)
-    channels[:, SIGNAL] = bandpass(x, RATE, _DRIFT, None) / level
+    channels[:, SIGNAL] = steady / level
     channels[:, SIMILAR] = similar.mean / level
     channels[:, RESIDUAL] = _RESIDUAL_GAIN * (flat - similar.mean) / level
     channels[:, TREND] = _TREND_GAIN * similar.trend / level

@@ -16,6 +16,7 @@ _DERIVED = 2e-4
 _LEAST_NOISE = 1e-4  # Of a lead's power. Keeps the noise's covariance invertible.
 _MOST_GAPS = 0.3  # A lead that lacks more of its samples informs no other.
 _WEIGHT_SPAN = 0.25  # Seconds over which the errors of two estimates are compared.
+_MIX_ERROR = 1.35  # The errors of the mixes are not independent. Found on training subjects.
 _SHARED_ERROR = 0.7  # The correlation of the errors of the two passes.
 _GAP_REACH = 4.0  # Seconds around a gap that are left out when relations are looked for.
 _BLOCK = 16  # Samples that share their weights when relations are restored.
@@ -31,7 +32,7 @@ def _directions(leads: Array) -> tuple[Array, Array]:
 def _informative(gaps: Array) -> tuple[Array, Array]:
     """The leads that are mostly there, and the samples that all of those have."""
     leads = np.flatnonzero(gaps.mean(axis=1) <= _MOST_GAPS)
-    return leads, ~gaps[leads].any(axis=0)
+    return leads, np.all(~gaps[leads], axis=0)
 
 
 def second_pass(
@@ -56,7 +57,7 @@ def second_pass(
 
     parts = [propose(x) for x in mixes @ given[leads]]
     clean = back @ np.array([part.clean for part in parts])
-    std = np.sqrt(back**2 @ np.array([part.level * part.std for part in parts]) ** 2)
+    std = _MIX_ERROR * np.sqrt(back**2 @ np.array([part.level * part.std for part in parts]) ** 2)
     # A gap in one lead is in every mix.
     usable = ndimage.minimum_filter1d(known, RATE)
     better = list(first)

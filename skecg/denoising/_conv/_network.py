@@ -16,6 +16,7 @@ NOISE, LOG_BAND = range(2)
 BAND_IN_STDS = 1.96
 """The band holds 95% of errors. The standard error is that of a normal law with the same band."""
 _ONE_SIDED = 1.645  # Stds that hold 95% when the error lies to one known side.
+_WIDEST_BAND = 8.0  # Two beats' heights. On an input unlike any it has seen, the log can run away.
 _CARE_SPAN = 5  # Seconds over which the noise is compared with the signal.
 _SHARP_SPAN = 7  # Samples at `RATE`, 20 ms, over which the fastest detail is compared.
 
@@ -42,7 +43,11 @@ def propose(x: Array, weights: Weights, version: int, beats: Beats) -> Proposal:
     # The network always sees the beats upright, so an inverted lead gives the inverted result.
     sign = -1 if is_inverted(channels) else 1
     out = run_unet(weights, channels * MIRROR[: channels.shape[1]] if sign < 0 else channels)
-    band = np.exp(np.minimum(out[:, LOG_BAND], 10)) if version > 1 else np.zeros(len(x))
+    band = (
+        np.exp(np.minimum(out[:, LOG_BAND], np.log(_WIDEST_BAND)))
+        if version > 1
+        else np.zeros(len(x))
+    )
     return Proposal(channels[:, SIGNAL], sign * out[:, NOISE], band / BAND_IN_STDS, level)
 
 

@@ -1,0 +1,81 @@
+"""Signs of disease that are put into clean ECG, so that the denoiser learns to keep them."""
+
+import numpy as np
+from scipy import signal
+
+from skecg._dsp.arrays import Array
+from training.common import FS, Rng, log_uniform
+from training.noise import slow_wave
+
+
+def _repeated(n: int, at: Array, shape: Array) -> Array:
+    """`shape` from each of the samples `at` on."""
+    marks = np.bincount(at[(at >= 0) & (at < n)].astype(int), minlength=n)
+    return signal.oaconvolve(marks, shape)[:n]
+
+
+def st_shift(rng: Rng, n: int, beats: Array) -> Array:
+    """A raised or lowered ST segment after each of `beats`, in mV."""
+    bump = signal.windows.tukey(rng.randint(50, 110), rng.uniform(0.2, 0.8))
+    return (
+        rng.choice([-1, 1])
+        * rng.uniform(0.04, 0.25)
+        * _repeated(n, beats + rng.randint(6, 16), bump)
+    )
+
+
+def dissociated_p_waves(rng: Rng, n: int, height: float) -> Array:
+    """P waves at a pace of their own, as in complete heart block. `height` is that of the QRS."""
+    interval = FS * rng.uniform(0.5, 1.1)
+    at = np.cumsum(interval * rng.normal(1, 0.02, int(n / interval) + 2)) - interval * rng.rand()
+    wave = np.hanning(rng.randint(32, 56))
+    if rng.rand() < 0.25:
+        wave *= np.linspace(2, -2, len(wave)) + rng.uniform(-1, 1)
+    return rng.choice([-1, 1]) * height * rng.uniform(0.04, 0.16) * _repeated(n, at, wave)
+
+
+def with_blocked_beats(rng: Rng, x: Array, beats: Array) -> tuple[Array, Array]:
+    """`x` with every few beats levelled but for their P waves; and those P waves alone."""
+    x, p_waves, period = x.copy(), np.zeros(len(x)), rng.randint(2, 7)
+    for k in range(rng.randint(1, period + 1), len(beats) - 1, period):
+        onset, end = beats[k] - int(0.065 * FS), int(0.35 * beats[k] + 0.65 * beats[k + 1])
+        first = max(onset - int(0.2 * FS), 0)
+        x[onset:end] = np.linspace(x[onset], x[end], end - onset)
+        p_waves[first:onset] = x[first:onset] - x[first:onset].mean()
+    return x, p_waves
+
+
+def atrial_waves(rng: Rng, n: int, height: float) -> Array:
+    """The sawtooth of flutter, or the wandering waves of fibrillation."""
+    flutter = rng.rand() < 0.45
+    hertz, unsteady = (rng.uniform(3.6, 5.8), 0.015) if flutter else (rng.uniform(4.5, 8.5), 0.14)
+    phase = 2 * np.pi * np.cumsum(hertz * (1 + unsteady * slow_wave(rng, n, FS, 2))) / FS
+    wave = np.sin(phase)
+    for k in (2, 3):
+        wave += rng.uniform(0.2, 1) / k**1.5 * np.sin(k * phase + rng.uniform(0, 2 * np.pi))
+    size = log_uniform(rng, 0.025, 0.16) if flutter else log_uniform(rng, 0.012, 0.08)
+    return height * size * wave * (1 + 2.5 * unsteady * slow_wave(rng, n, FS, 1.5))
+
+
+def pacing_spikes(rng: Rng, n: int, beats: Array, height: float) -> Array:
+    """Spikes before the beats, or at their own pace. Each falls differently between samples."""
+    lead, own_pace = (
+        FS * rng.uniform(*((0.02, 0.09), (0.13, 0.28))[rng.rand() < 0.35]),
+        rng.rand() < 0.1,
+    )
+    at = np.arange(lead, n, FS * rng.uniform(0.6, 1.2)) if own_pace else beats - lead
+    at = at[rng.rand(len(at)) < rng.choice([1, 1, 0.6])]
+    width, tail, out = log_uniform(rng, 0.4, 1.3), rng.normal(0, 0.08), np.zeros(n)
+    lags, decay = np.arange(-6, 30), log_uniform(rng, 2, 8)
+    for place in at[(at > 8) & (at < n - 32)]:
+        t = lags + rng.uniform(-0.5, 0.5)
+        shape = np.exp(-0.5 * (t / width) ** 2) + tail * (t > 0) * np.exp(-t.clip(0) / decay)
+        out[int(place) + lags] += shape * rng.normal(1, 0.2)
+    return rng.choice([-1, 1]) * height * log_uniform(rng, 0.15, 2.5) * out
+
+
+def twisted(rng: Rng, x: Array) -> Array:
+    """A fast ventricular rhythm whose axis turns, as in torsades de pointes."""
+    hertz = rng.uniform(0.12, 0.45) * (1 + 0.2 * slow_wave(rng, len(x), FS, 0.3))
+    angle = 2 * np.pi * np.cumsum(hertz) / FS
+    return x * np.cos(angle) + rng.uniform(0.1, 0.5) * signal.hilbert(x).imag * np.sin(angle)
