@@ -87,16 +87,16 @@ def fine_times() -> Iterator[str]:
     yield table(["", "simulated, 125 Hz", "simulated, 250 Hz", "MIT-BIH, 125 Hz"], rows, 2)
 
 
-def calibration(test: bool = True) -> Iterator[str]:
+def calibration() -> Iterator[str]:
     yield prose("""The share of candidates that are beats, by their `confidence`, with their count.
         `threshold` is lowered to 0.1 to show the doubtful ones too. The noisy strips are those of
         the table above at -6 dB.""")
     sets = {
         "noisy strips": [
-            s for kind in ("muscle", "electrode", "mined") for s in noisy_strips(kind, -6, test)
+            s for kind in ("muscle", "electrode", "mined") for s in noisy_strips(kind, -6)
         ],
-        "TELE": leads_of("tele", test=test),
-        "MIT-BIH, both leads": leads_of("mitdb", test=test),
+        "TELE": leads_of("tele"),
+        "MIT-BIH, both leads": leads_of("mitdb"),
     }
     rows = []
     for name, leads in sets.items():
@@ -120,12 +120,12 @@ def calibration(test: bool = True) -> Iterator[str]:
     yield table(["", *(f"{a} to {b}" for a, b in pairwise(EDGES))], rows)
 
 
-def irregular_rhythms(test: bool = True) -> Iterator[str]:
+def irregular_rhythms() -> Iterator[str]:
     yield prose("""Whether the rhythm overrules the signal, on the first lead of the MIT-BIH test
         subjects with electrode noise. Pauses are made by levelling five beats in each of 30
         minutes.""")
     data = load("mitdb", window=60, lead=0)
-    usable = (held_out(data.groups) == test) & ~data.y.any(axis=1)
+    usable = held_out(data.groups) & ~data.y.any(axis=1)
     fibrillating = usable & [bool(len(r)) and set(r) == {"AFIB"} for r in data.rhythms]
     ectopic = usable & [np.isin(s, list("VAaSJF")).any() for s in data.symbols]
     steady = np.flatnonzero(usable & [len(b) > 40 for b in data.beats])

@@ -1,7 +1,7 @@
 """What `skecg.denoise` gains on unseen subjects and noise."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import neurokit2 as nk
@@ -10,10 +10,12 @@ import numpy as np
 import skecg
 from benchmarks import harm
 from benchmarks.common import prose, table
-from benchmarks.protocol import KINDS, Cohort, cohorts, noisy_copy
+from benchmarks.protocol import KINDS, UNLIKE_NSTDB, Cohort, cohorts, noisy_copy
 from skecg._dsp.arrays import Array
 from skecg.denoising import BandpassFilter, BeatTemplateDenoiser, SWTDenoiser
 from skecg.metrics import bootstrap_interval, snr, snr_improvement
+from training.common import Rng
+from training.noise import saturate
 
 LEVELS = (-6, 0, 6, 12, 18, 24)
 
@@ -23,6 +25,7 @@ def neurokit(method: str, X: Array, fs: float) -> Array:
 
 
 OTHERS: dict[str, Callable[[Array, float], Array]] = {
+    "version 1": partial(skecg.denoise, version=1),
     "BeatTemplateDenoiser": lambda X, fs: BeatTemplateDenoiser(fs).transform(X),
     "SWTDenoiser": lambda X, fs: SWTDenoiser(fs).transform(X),
     "BandpassFilter": lambda X, fs: BandpassFilter(fs).transform(X),
@@ -40,31 +43,71 @@ def mean(values: Array) -> float:
     return float(np.mean(values))
 
 
-def run() -> Iterator[str]:
-    warnings.simplefilter("ignore")
-    mitdb, ludb = both = cohorts()
-    yield "## Denoising recorded noise"
-    yield prose(f"""SNR gain in dB at 5 dB input, with one setting for all noise. The references are
-        {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and
-        leads II and V5 of {len(set(ludb.subjects))} LUDB records of 10 s, high-passed at 0.5 Hz.
-        Neither the denoiser nor its beat detector has seen these subjects or this half of NSTDB,
-        and the denoiser has seen no LUDB. Its design, but no setting, was chosen with these tables
-        in view.""")
-    for cohort in both:
+def at_5_db(sets: Sequence[Cohort]) -> Iterator[str]:
+    means: dict[str, list[list[float]]] = {name: [] for name in ("`denoise`", *OTHERS)}
+    for cohort in sets:
         ours = [gains(cohort, skecg.denoise, kind, 5) for kind in KINDS]
+        means["`denoise`"].append(list(map(mean, ours)))
+        for name, method in OTHERS.items():
+            means[name].append([mean(gains(cohort, method, kind, 5)) for kind in KINDS])
         rows = [
             ["`denoise`", *(bootstrap_interval(mean, g, groups=cohort.subjects) for g in ours)],
             ["`denoise`, worst subject", *(cohort.by_subject(g).min() for g in ours)],
-        ]
-        rows += [
-            [k, *(mean(gains(cohort, m, kind, 5)) for kind in KINDS)] for k, m in OTHERS.items()
+            *([name, *means[name][-1]] for name in OTHERS),
         ]
         yield table([cohort.name, *KINDS], rows, 1)
+    rows = [[name, *np.mean(own, axis=0)] for name, own in means.items()]
+    yield table(["mean of the sets", *KINDS], rows, 1)
+
+
+def saturated(cohort: Cohort, method: Callable) -> float:
+    """The gain outside the clipped samples, which nothing can restore."""
+    rng = Rng(0)
+    noisy, lost = np.stack([saturate(rng, x, cohort.fs, np.ptp(x)) for x in cohort.clean], axis=1)
+    before, after = (
+        ((X - cohort.clean) * (1 - lost)) ** 2 for X in (noisy, method(noisy, cohort.fs))
+    )
+    return mean(10 * np.log10(before.sum(axis=1) / after.sum(axis=1)))
+
+
+def other_noise(sets: Sequence[Cohort]) -> Iterator[str]:
+    yield "### Noise of other devices"
+    yield prose("""The same, as the mean of the sets. The first four are artefacts mined from the
+        test subjects of each set; which stretches hold no beat is model-labelled. Running is
+        simulated, as is one push into the amplifier's rail with its recovery, scored outside the
+        clipped samples.""")
+    methods = {"`denoise`": skecg.denoise} | {k: OTHERS[k] for k in ("version 1", "BandpassFilter")}
+    rows = [
+        [
+            name,
+            *(
+                mean(np.array([mean(gains(c, method, kind, 5)) for c in sets]))
+                for kind in UNLIKE_NSTDB
+            ),
+            mean(np.array([saturated(cohort, method) for cohort in sets])),
+        ]
+        for name, method in methods.items()
+    ]
+    yield table(["", *UNLIKE_NSTDB, "saturation"], rows, 1)
+
+
+def run() -> Iterator[str]:
+    warnings.simplefilter("ignore")
+    mitdb, ludb, ptbxl = sets = cohorts()
+    yield "## Denoising recorded noise"
+    yield prose(f"""SNR gain in dB at 5 dB input, with one setting for all noise. The references are
+        {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and
+        leads II and V5 of {len(set(ludb.subjects))} LUDB and {len(set(ptbxl.subjects))} PTB-XL
+        subjects for 10 s, high-passed at 0.5 Hz. Neither the denoiser nor its beat detector has
+        seen these subjects or this half of NSTDB. The design of version 1, from which version 2 was
+        trained on, was chosen with the first two sets in view.""")
+    yield from at_5_db(sets)
+    yield from other_noise(sets)
 
     yield "### Do no harm"
     yield prose("""The gain at each input SNR, as mean / worst subject; below 0 is harm. For a
         clean input, the SNR of the output.""")
-    for cohort in both:
+    for cohort in (mitdb, ludb):
         rows = [
             [kind, *(cohort.summary(gains(cohort, skecg.denoise, kind, v), min) for v in LEVELS)]
             for kind in KINDS

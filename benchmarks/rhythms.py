@@ -12,7 +12,7 @@ from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass
 from skecg.base import BaseDenoiser
 from skecg.datasets import load_cudb, load_vfdb
-from training.splits import HELD_OUT_CUDB, HELD_OUT_VFDB
+from training.splits import held_out
 
 FS = 250
 BAND = (2.0, 10.0)
@@ -39,13 +39,16 @@ def in_windows(X: Array) -> Array:
     return X.reshape(len(X), -1, WINDOW)
 
 
-def held_out_episodes() -> Stretches:
-    """The stretches of the held-out subjects that hold a window of such a rhythm."""
-    sets = load_vfdb(STRETCH, records=HELD_OUT_VFDB), load_cudb(STRETCH, records=HELD_OUT_CUDB)
+def held_out_episodes(test: bool = True) -> Stretches:
+    """The stretches of the test subjects, or the others, that hold a window of such a rhythm."""
+    sets = load_vfdb(STRETCH), load_cudb(STRETCH)
     X, rhythm, subjects = (np.concatenate([d[k] for d in sets]) for k in ("X", "rhythm", "groups"))
     labels = in_windows(rhythm)
     windows = {kind: np.all(np.isin(labels, names), axis=-1) for kind, names in KINDS.items()}
-    return Stretches(X, windows, subjects).take(np.any(list(windows.values()), axis=(0, 2)))
+    chosen = np.concatenate([held_out(d.groups) == test for d in sets])
+    return Stretches(X, windows, subjects).take(
+        chosen & np.any(list(windows.values()), axis=(0, 2))
+    )
 
 
 def amplitude_kept(X: Array, denoised: Array) -> Array:
@@ -62,9 +65,11 @@ def denoisers() -> Iterator[tuple[str, BaseDenoiser]]:
     """The default, and every denoiser that needs neither fitting nor a reference lead."""
     yield "`denoise`", denoising.ConvDenoiser.pretrained(FS)
     yield "its network alone", denoising.ConvDenoiser.pretrained(FS).set_params(guard=False)
+    first = denoising.ConvDenoiser.pretrained(FS, version=1)
+    yield "the network of version 1 alone", first.set_params(guard=False)
     for name in denoising.__all__:
         cls = getattr(denoising, name)
-        one_lead = isinstance(cls, type) and cls is not denoising.AdaptiveCanceller
+        one_lead = isinstance(cls, type) and name not in ("AdaptiveCanceller", "ICADenoiser")
         if one_lead and not get_tags(cls(FS)).requires_fit:
             yield name, cls(FS)
 
