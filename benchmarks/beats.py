@@ -103,12 +103,12 @@ def at_rate(lead: Lead, beats_a_minute: float) -> Lead:
     return lead._replace(fs=round(beats_a_minute / 60 * np.median(np.diff(lead.beats))))
 
 
-def fast_and_tall(test: bool = True) -> Iterator[str]:
+def fast_and_tall() -> Iterator[str]:
     yield "### Fast hearts and tall T waves"
     yield prose("""The first five minutes of the first lead of the MIT-BIH test subjects, as mean
         F1 / that of the worst record. A heart is made faster by declaring a higher sampling rate,
         and the tolerance stays 54 samples. The added T waves are 1.5 times as tall as the QRS.""")
-    leads = [lead.first(300) for lead in leads_of("mitdb", test=test, lead=0)]
+    leads = [lead.first(300) for lead in leads_of("mitdb", lead=0)]
     cases = {
         f"{rate} a minute": partial(at_rate, beats_a_minute=rate) for rate in (150, 200, FASTEST)
     }

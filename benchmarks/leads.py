@@ -57,10 +57,10 @@ def one_lead_finding(clean: Array, noisy: Array, method: Method) -> float:
     return float(np.sum((method(noisy + finding) - method(noisy)) * finding) / np.sum(finding**2))
 
 
-def run(test: bool = True) -> Iterator[str]:
+def run() -> Iterator[str]:
     warnings.simplefilter("ignore")
-    clean, half = quiet_ptbxl(test)[0][: None if test else 16], "test" if test else "train"
-    noisy = {kind: with_electrode_noise(clean, noise_source(kind, FS, half), 5) for kind in KINDS}
+    clean = quiet_ptbxl()[0]
+    noisy = {kind: with_electrode_noise(clean, noise_source(kind, FS), 5) for kind in KINDS}
     yield "## Leads together"
     yield prose(f"""The twelve leads of {len(clean)} PTB-XL test records without a note on noise.
         Each of the nine electrodes gets its own stretch of NSTDB's second half, at 5 dB over the

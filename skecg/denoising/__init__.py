@@ -20,6 +20,7 @@ from skecg.denoising._wavelet_removers import (
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
 from skecg.denoising._conv._estimator import with_error
+from skecg.denoising._conv._network import BAND_IN_STDS
 from skecg.denoising._guard import wave_is_kept
 
 __all__ = [

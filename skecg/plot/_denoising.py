@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Self
 
 from skecg._contract.types import SignalsLike, Transformer
-from skecg.denoising import with_error
+from skecg.denoising import BAND_IN_STDS, with_error
 from skecg.plot._common import (
     ACCENT,
     FAINT,
@@ -18,8 +18,6 @@ from skecg.plot._common import (
     one_signal,
     trace,
 )
-
-_BAND = 1.96  # Standard errors to each side.
 
 
 class DenoisingDisplay(Display):
@@ -79,7 +77,7 @@ class DenoisingDisplay(Display):
                 label="Clean",
             )
         if self.std is not None:
-            band(axes[1], self.denoised, _BAND * self.std, self.fs, label="95% band")
+            band(axes[1], self.denoised, BAND_IN_STDS * self.std, self.fs, label="95% band")
         if self.y is not None or self.std is not None:
             legend_above(axes[1])
         trace(axes[1], self.denoised, self.fs, "After (mV)", color=ACCENT)
