@@ -11,44 +11,42 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.jit import kernel
 
-_LANES = 8  # float32 in a 256-bit register. LLVM splits a vector where registers are narrower.
-# Twelve sums, the weights and one input fill the 16 registers of AVX2.
-_WIDE_ROWS, _WIDE_VECTORS = 4, 3
-_NARROW_ROWS, _NARROW_VECTORS = 6, 2
-_WIDE, _NARROW = _WIDE_VECTORS * _LANES, _NARROW_VECTORS * _LANES
-_BLOCK = 96  # Samples rectified at a time: a whole number of either tile, within the L1 cache.
+_BLOCK = 96  # Samples rectified at a time: a whole number of any tile, within the L1 cache.
+# The sums of a tile, its weights and one input must fit the 32 registers of AVX-512, or AVX2's 16.
+_AVX512 = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features())
 
 
-def _tile(n_rows: int, n_vectors: int) -> Callable[..., None]:
+def _tile(n_rows: int, n_vectors: int, n_lanes: int) -> Callable[..., None]:
     """An intrinsic that adds a tile of a matrix product to `out`. Numba has no vector type.
 
     For `tile(x, at, x_step, w, column, out, place, n_out, depth)`, on flat float32 arrays:
     `out[place + i * n_out + j] += x[at + i * x_step + k] * w[k * n_out + column + j]`, summed
-    over `k < depth`, for `i < n_rows` and `j < n_vectors * _LANES`.
+    over `k < depth`, for `i < n_rows` and `j < n_vectors * n_lanes`.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = ir.VectorType(ir.FloatType(), _LANES)
+        vector = ir.VectorType(ir.FloatType(), n_lanes)
         _, at, x_step, _, column, _, place, n_out, depth = args
         x, w, out = (
             context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 3, 5)
         )
         fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{_LANES}f32"
+            builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{n_lanes}f32"
         )
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), [0] * _LANES)
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), n_lanes), [0] * n_lanes)
 
         def offset(start: Any, step: Any, count: int) -> Any:
             return builder.add(start, builder.mul(step, step.type(count)))
 
         def vector_at(data: Any, start: Any, index: int) -> Any:
-            address = builder.gep(data, [builder.add(start, start.type(index * _LANES))])
+            address = builder.gep(data, [builder.add(start, start.type(index * n_lanes))])
             return builder.bitcast(address, vector.as_pointer())
 
         cells = [(i, j) for i in range(n_rows) for j in range(n_vectors)]
@@ -83,8 +81,13 @@ def _tile(n_rows: int, n_vectors: int) -> Callable[..., None]:
     return tile
 
 
-_wide_tile = _tile(_WIDE_ROWS, _WIDE_VECTORS)
-_narrow_tile = _tile(_NARROW_ROWS, _NARROW_VECTORS)
+# Each is named for its columns. LLVM splits a vector where registers are narrower.
+_ROWS_48, _ROWS_32 = 8, 12
+_ROWS_24, _ROWS_16 = (8, 12) if _AVX512 else (4, 6)
+_tile_48 = _tile(_ROWS_48, 3, 16)
+_tile_32 = _tile(_ROWS_32, 2, 16)
+_tile_24 = _tile(_ROWS_24, 3, 8)
+_tile_16 = _tile(_ROWS_16, 1, 16)
 
 
 @kernel
@@ -118,16 +121,26 @@ def _convolve(
             rest[i] = plain[i]
 
         rows = min(_BLOCK, n - start)
-        if n_out % _WIDE == 0:
-            for column in range(0, n_out, _WIDE):
-                for i in range(0, rows, _WIDE_ROWS):
+        if _AVX512 and n_out % 48 == 0:
+            for column in range(0, n_out, 48):
+                for i in range(0, rows, _ROWS_48):
                     place = i * n_out + column
-                    _wide_tile(given, i * n_in, n_in, w, column, target, place, n_out, depth)
+                    _tile_48(given, i * n_in, n_in, w, column, target, place, n_out, depth)
+        elif _AVX512 and n_out % 32 == 0:
+            for column in range(0, n_out, 32):
+                for i in range(0, rows, _ROWS_32):
+                    place = i * n_out + column
+                    _tile_32(given, i * n_in, n_in, w, column, target, place, n_out, depth)
+        elif n_out % 24 == 0:
+            for column in range(0, n_out, 24):
+                for i in range(0, rows, _ROWS_24):
+                    place = i * n_out + column
+                    _tile_24(given, i * n_in, n_in, w, column, target, place, n_out, depth)
         else:
-            for column in range(0, n_out, _NARROW):
-                for i in range(0, rows, _NARROW_ROWS):
+            for column in range(0, n_out, 16):
+                for i in range(0, rows, _ROWS_16):
                     place = i * n_out + column
-                    _narrow_tile(given, i * n_in, n_in, w, column, target, place, n_out, depth)
+                    _tile_16(given, i * n_in, n_in, w, column, target, place, n_out, depth)
 
 
 _NO_SKIP = np.empty(0, dtype=np.float32)
@@ -147,7 +160,7 @@ def convolve(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) ->
     n, n_out = len(x), len(b)
     if w.shape[-2] != x.shape[1] or w.shape[-1] != n_out:
         raise ValueError(f"Weights of shape {w.shape} do not fit {x.shape[1]} channels.")
-    if n_out % _WIDE and n_out % _NARROW:
+    if n_out % 24 and n_out % 16:
         return _convolve_odd(x, w, b, rectify, skip)
     out = np.empty((n + -n % _BLOCK, n_out), dtype=np.float32)
     added = _NO_SKIP if skip is None else _flat(skip)
@@ -162,6 +175,6 @@ def _convolve_odd(x: Array, w: Array, b: Array, rectify: bool, skip: Array | Non
         out = x @ w
         out += b
     else:
-        spare = [(0, 0)] * (w.ndim - 1) + [(0, -len(b) % _NARROW)]
+        spare = [(0, 0)] * (w.ndim - 1) + [(0, -len(b) % 16)]
         out = convolve(x, np.pad(w, spare), np.pad(b, spare[-1]), rectify, None)[:, : len(b)]
     return out if skip is None else out + skip
