@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from skecg.analysis import denoise, detect_noise, estimate_snr, find_r_peaks
+    from skecg.analysis import analyze, denoise, detect_noise, estimate_snr, find_r_peaks
 
 __version__ = "0.1.0"
-__all__ = ["denoise", "detect_noise", "estimate_snr", "find_r_peaks"]
+__all__ = ["analyze", "denoise", "detect_noise", "estimate_snr", "find_r_peaks"]
 
 _SUBPACKAGES = (
     "analysis",

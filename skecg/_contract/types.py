@@ -6,7 +6,7 @@ accept anything. Protocols stand for them here.
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -36,6 +36,8 @@ SampleWeight: TypeAlias = SignalsLike
 Groups: TypeAlias = SupportsArray | Sequence[str] | Sequence[int]
 """The subject of each row."""
 Seed: TypeAlias = int | np.random.RandomState | None
+Purpose: TypeAlias = Literal["beats", "waves"] | None
+"""What a stretch is to be trusted for."""
 PathLike: TypeAlias = str | os.PathLike[str]
 Split: TypeAlias = tuple[Array, Array]
 """The training rows and the test rows of one fold."""

@@ -67,17 +67,26 @@ def iter_pieces(
 
     Yields where each part of the result belongs, and the part. `x` has one or two axes.
     """
-    fade = margin // 2
-    ramp = (np.arange(fade) + 0.5) / max(fade, 1)
-    tail = None
-    for read, keep, place in split_pieces(x.shape[-1], size, margin):
-        result = function(x[read] if x.ndim == 1 else x[:, read])
+    pieces = list(split_pieces(x.shape[-1], size, margin))
+    results = (function(x[read] if x.ndim == 1 else x[:, read]) for read, _, _ in pieces)
+    fader = CrossFade(margin)
+    for (_, keep, place), result in zip(pieces, results, strict=True):
+        yield place, fader.kept(result, keep)
+
+
+class CrossFade:
+    """Takes the results of `split_pieces` in order, and fades each in from the one before."""
+
+    def __init__(self, margin: int):
+        self.size, self.tail = margin // 2, np.empty(0)
+
+    def kept(self, result: Array, keep: slice) -> Array:
         part = result[..., keep]
-        if tail is not None:
-            part = part.copy()
-            part[..., :fade] = tail + ramp * (part[..., :fade] - tail)
-        tail = result[..., keep.stop : keep.stop + fade]
-        yield place, part
+        if self.tail.size:
+            part, ramp = part.copy(), (np.arange(self.size) + 0.5) / self.size
+            part[..., : self.size] = self.tail + ramp * (part[..., : self.size] - self.tail)
+        self.tail = result[..., keep.stop : keep.stop + self.size].copy()
+        return part
 
 
 def map_pieces(

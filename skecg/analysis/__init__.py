@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from skecg.analysis._functions import denoise, detect_noise, estimate_snr, find_r_peaks
 
 __all__ = [
+    "Analysis",
+    "analyze",
     "assess_recording",
     "denoise",
     "denoise_recording",
@@ -15,14 +17,21 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from skecg.analysis._analyze import Analysis, analyze
     from skecg.analysis._recordings import assess_recording, denoise_recording
+
+    # For skecg's other packages. Only the names in __all__ are public.
+    from skecg.analysis._stream import AnalysisStream, Part
 else:
+    # These need the readers or every model, which one call on an array should not wait for.
+    _MODULES = dict.fromkeys(["Analysis", "analyze"], "_analyze")
+    _MODULES |= dict.fromkeys(["assess_recording", "denoise_recording"], "_recordings")
+    _MODULES |= dict.fromkeys(["AnalysisStream", "Part"], "_stream")
 
     def __getattr__(name: str) -> object:
-        # These need the readers and every model, which one call on an array should not wait for.
-        if name not in __all__:
+        if name not in _MODULES:
             raise AttributeError(f"module 'skecg.analysis' has no attribute {name!r}")
-        return getattr(import_module("skecg.analysis._recordings"), name)
+        return getattr(import_module(f"skecg.analysis.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
 from skecg._contract.layout import Layout
 from skecg._contract.species import Species
-from skecg._contract.types import SignalsLike
+from skecg._contract.types import Purpose, SignalsLike
 from skecg._dsp.arrays import Array
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def detect_noise(
     x: _Plain,
     fs: float,
     *,
+    purpose: Purpose = None,
     threshold: float = 0.5,
     species: Species = None,
     version: int | None = None,
@@ -32,6 +33,7 @@ def detect_noise(
     x: SignalsLike,
     fs: float,
     *,
+    purpose: Purpose = None,
     threshold: float = 0.5,
     species: Species = None,
     version: int | None = None,
@@ -41,6 +43,7 @@ def detect_noise(
     x: SignalsLike,
     fs: float,
     *,
+    purpose: Purpose = None,
     threshold: float = 0.5,
     species: Species = None,
     version: int | None = None,
@@ -55,8 +58,12 @@ def detect_noise(
         or a DataFrame; in any unit. The result is laid out in the same way.
     fs : float
         Sampling rate in Hz.
+    purpose : {"beats", "waves"}, optional
+        Flag what cannot be trusted for this: what `analyze` grades under 1, or under 2. That takes
+        about as long as `denoise`, and "waves" needs millivolts. By default, flag what looks noisy.
     threshold : float
-        The probability from which a sample is noise; lower it to keep only the cleanest.
+        The probability from which a sample is flagged; lower it to keep only the cleanest. With a
+        `purpose`, the default of 0.5 stands for the limit of its grade.
     species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.
@@ -67,6 +74,7 @@ def detect_noise(
 
     See Also
     --------
+    analyze : grades, beats, SNR and the clean signal, from one pass.
     skecg.detection.assess_quality : regions with their causes, a summary and a verdict.
 
     Examples
@@ -80,7 +88,7 @@ def detect_noise(
     from skecg.detection import LearnedNoiseDetector
 
     detector = LearnedNoiseDetector.pretrained(
-        fs, threshold=threshold, species=species, version=version, n_jobs=n_jobs
+        fs, purpose=purpose, threshold=threshold, species=species, version=version, n_jobs=n_jobs
     )
     layout = Layout(x, fs)
     return layout.by_sample(detector.predict(layout.rows))

@@ -35,12 +35,13 @@ def assess_recording(recording: Recording, detector: Detector | None = None) -> 
     quality = assess_quality(signals, fs, leads=recording.leads, detector=detector)
     # The ratio of resampling is a fraction, which can differ slightly from that of the rates.
     stretch = fs / (recording.fs * float(rate_ratio(recording.fs, fs)))
-    regions, leads = quality.regions.copy(), quality.leads.copy()
-    regions[["start", "end"]] = np.minimum(regions[["start", "end"]] * stretch, recording.duration)
-    regions["duration"] = regions["end"] - regions["start"]
+    regions, findings, leads = quality.regions.copy(), quality.findings.copy(), quality.leads.copy()
+    for table in (regions, findings):
+        table[["start", "end"]] = np.minimum(table[["start", "end"]] * stretch, recording.duration)
+        table["duration"] = table["end"] - table["start"]
     leads[["longest_clean", "longest_clean_start"]] *= stretch
-    n_times = recording.signals.shape[1]
-    return replace(quality, regions=regions, leads=leads, fs=recording.fs, n_times=n_times)
+    own = {"fs": recording.fs, "n_times": recording.signals.shape[1]}
+    return replace(quality, regions=regions, findings=findings, leads=leads, **own)
 
 
 def denoise_recording(

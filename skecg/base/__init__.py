@@ -40,7 +40,7 @@ from skecg.base._versions import shipped_weights
 
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
-from skecg.base._estimator import draw_seed
+from skecg.base._estimator import draw_seed, thread_map
 from skecg.base._fitting import fit_by_subject
 from skecg.base._roles import SCORE_CEILING
 from skecg.base._space import default_search_space

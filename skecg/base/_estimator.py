@@ -115,6 +115,11 @@ class SignalEstimator(UsesWeights):
         """The samples in a second of a human heart's time, by which pieces are cut."""
         return self.fs
 
+    @property
+    def _piece(self) -> tuple[float, float] | None:
+        """`piece`, for an estimator whose parameters may change it."""
+        return self.piece
+
     def _check_params(self) -> None:
         for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
             if name in vars(self):
@@ -190,8 +195,8 @@ class SignalEstimator(UsesWeights):
             return result
 
         for row, target in zip(rows, out, strict=True):
-            if self.piece is None:
+            if self._piece is None:
                 target[:] = checked(row)
             else:
-                size, margin = (to_samples(seconds, self._paced_fs) for seconds in self.piece)
+                size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
                 map_pieces(checked, row, target, size, margin)

@@ -86,6 +86,11 @@ class HeartEstimator(SignalEstimator):
         """The rate at which the signal, if declared so, would be like a human's."""
         return self.fs / time_scale(self.species)
 
+    def _fitting_fs(self, leads: Array) -> float:
+        """Untold, it follows a plainly smaller heart, whose T waves would pass for beats."""
+        animal = likely_animal(leads, self.fs) if self.species is None else None
+        return max(self._paced_fs / time_scale(animal), RATE.low) if animal else self._paced_fs
+
     def _check_params(self) -> None:
         check_param("species", self.species, SPECIES, type(self).__name__)
         super()._check_params()

@@ -36,7 +36,12 @@ class Result(TypedDict, total=False):
     score: float
     leads: list[dict[str, str | float | None]]
     regions: list[dict[str, str | float | None]]
-    text: str  # The regions, on their way to standard output.
+    findings: list[dict[str, str | float | None]]
+    advice: list[str]
+    n_beats: int
+    trusted: float  # The share of the intervals.
+    beats: list[dict[str, str | float | None]]
+    text: str  # The table, on their way to standard output.
 
 
 Job = Callable[[io.Recording, Path, Path | None], Result]
@@ -106,7 +111,7 @@ def plan(inputs: dict[Path, Path], folder: Path, ending: str) -> list[Task]:
 
     def stem(relative: Path, extra: str) -> Path:
         name = f"{relative.stem}{extra}"
-        wfdb = ending.endswith((".hea", ".qual"))
+        wfdb = ending.endswith((".hea", ".qual", ".qrs"))
         return relative.parent / (re.sub(r"[^-\w]", "_", name, flags=re.ASCII) if wfdb else name)
 
     stems = {path: stem(relative, "") for path, relative in inputs.items()}
@@ -206,7 +211,14 @@ def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) 
     refuse_to_overwrite([*more_outputs, *(f for t in tasks for f in t.outputs)], inputs + model)
     options = reading_options(args)
     digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in model]
-    models = [newest_versions(), args.threshold, args.species, args.separately, digests]
+    models = [
+        newest_versions(),
+        args.threshold,
+        args.purpose,
+        args.species,
+        args.separately,
+        digests,
+    ]
     settings = json.dumps([__version__, options, *models])
     results = {} if args.force else {t: r for t in tasks if (r := _finished(t, settings))}
     todo = [task for task in tasks if task not in results]

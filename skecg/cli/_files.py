@@ -1,8 +1,9 @@
-"""The commands that work on recordings: detect, denoise and report."""
+"""The commands that work on recordings: detect, beats, denoise and report."""
 
 import json
 import sys
 from argparse import Namespace
+from collections import deque
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -13,14 +14,17 @@ from skecg import io
 from skecg._contract.nesting import final_step, role_of
 from skecg._contract.params import check_param
 from skecg._contract.species import SPECIES, Species
+from skecg._contract.types import Purpose
+from skecg.analysis import AnalysisStream
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
 from skecg.denoising import ConvDenoiser
-from skecg.detection import LearnedNoiseDetector, Quality
-from skecg.io import check_options, regions_as_text, summarise
+from skecg.detection import FINDINGS, LearnedNoiseDetector, Quality, advise
+from skecg.io import as_records, beats_as_text, check_options, regions_as_text, summarise
 
 _ENDINGS = {
     "detect": {"csv": "_regions.csv", "json": "_regions.json", "wfdb": ".qual"},
+    "beats": {"csv": "_beats.csv", "wfdb": ".qrs"},
     "denoise": {"wfdb": "_denoised.hea", "edf": "_denoised.edf", "csv": "_denoised.csv"},
     "report": {"html": "_report.html"},
 }
@@ -35,7 +39,12 @@ def _tasks(args: Namespace) -> list[Task]:
     ending = endings[args.format or next(iter(endings))]
     single = len(args.paths) == 1 and not Path(args.paths[0]).is_dir()
     (path, relative), *_ = inputs.items()
-    if single and args.command == "detect" and args.out is None and args.format != "wfdb":
+    if (
+        single
+        and args.command in ("detect", "beats")
+        and args.out is None
+        and args.format != "wfdb"
+    ):
         return [Task(path, relative.name, None)]
     out = Path(args.out or "skecg-out")
     if out.is_dir() or not out.suffix[1:2].isalpha() or args.out.endswith("/"):
@@ -62,6 +71,10 @@ def _load_model(args: Namespace) -> BaseEstimator | None:
         raise ValueError(
             "A saved model keeps the species that it was made for; leave out --species."
         )
+    if args.purpose is not None:
+        raise ValueError(
+            "A saved model keeps the purpose that it was made for; leave out --purpose."
+        )
     model = io.load_model(args.model)
     wanted = "denoiser" if args.command == "denoise" else "detector"
     if role_of(model) != wanted:
@@ -75,19 +88,22 @@ class _Models(NamedTuple):
 
     saved: BaseEstimator | None
     threshold: float | None
+    purpose: Purpose
     species: Species
     together: bool
 
     @classmethod
     def of(cls, args: Namespace) -> "_Models":
-        return cls(_load_model(args), args.threshold, args.species, not args.separately)
+        return cls(
+            _load_model(args), args.threshold, args.purpose, args.species, not args.separately
+        )
 
     def assess(self, recording: io.Recording) -> Quality:
         if self.saved is not None:
             return io.assess_recording(recording, self.saved)
         threshold = 0.5 if self.threshold is None else self.threshold
         shipped = LearnedNoiseDetector.pretrained(
-            recording.fs, threshold=threshold, species=self.species
+            recording.fs, purpose=self.purpose, threshold=threshold, species=self.species
         )
         return io.assess_recording(recording, shipped)
 
@@ -98,18 +114,42 @@ class _Models(NamedTuple):
         return io.denoise_recording(recording, shipped if self.saved is None else self.saved)
 
 
+def _summary(quality: Quality) -> Result:
+    return {**summarise(quality), "advice": advise(quality.findings)}
+
+
 def _detect(
     models: _Models, suffix: str, recording: io.Recording, _: Path, out: Path | None
 ) -> Result:
     quality = models.assess(recording)
     if out is None:
-        return {**summarise(quality), "text": regions_as_text(quality, suffix)}
+        return _summary(quality) | {"text": regions_as_text(quality, suffix)}
     io.write_regions(out, quality)
-    return {**summarise(quality)}
+    return _summary(quality)
+
+
+def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) -> Result:
+    stream = AnalysisStream(
+        recording.signals, recording.fs, recording.leads, species=models.species
+    )
+    deque(stream, maxlen=0)
+    table, regions = stream.beats(), stream.regions()
+    result: Result = {
+        "fs": recording.fs,
+        "duration": recording.duration,
+        "n_beats": len(table),
+        "trusted": round(float(table["rr"].notna().sum() / max(len(table) - 1, 1)), 6),
+        "findings": as_records(regions[regions["cause"].isin(FINDINGS)]),
+        "advice": advise(regions),
+    }
+    if out is None:
+        return result | {"text": beats_as_text(table), "beats": as_records(table)}
+    io.write_beats(out, table, recording.fs)
+    return result
 
 
 def _denoise(models: _Models, recording: io.Recording, _: Path, out: Path | None) -> Result:
-    assert out, "Only detect writes to standard output."
+    assert out, "Only tables go to standard output."
     io.write(out, models.denoise(recording))
     return {"fs": recording.fs, "duration": recording.duration}
 
@@ -117,10 +157,10 @@ def _denoise(models: _Models, recording: io.Recording, _: Path, out: Path | None
 def _report(models: _Models, recording: io.Recording, path: Path, out: Path | None) -> Result:
     from skecg.report import write_report
 
-    assert out, "Only detect writes to standard output."
+    assert out, "Only tables go to standard output."
     quality = models.assess(recording)
     write_report(out, recording, title=path.name, quality=quality, species=models.species)
-    return {**summarise(quality)}
+    return _summary(quality)
 
 
 def detect(args: Namespace) -> int:
@@ -132,6 +172,14 @@ def detect(args: Namespace) -> int:
             results[0]["regions"] = json.loads(text)["regions"]
         else:
             print(text, end="")
+    return _finish(args, results, sys.stderr if text else sys.stdout)
+
+
+def beats(args: Namespace) -> int:
+    """Write the beats of each recording; those of a single one go to standard output."""
+    results = _run(args, partial(_beats, _Models.of(args)))
+    if (text := results[0].pop("text", None)) and not args.json:
+        print(text, end="")
     return _finish(args, results, sys.stderr if text else sys.stdout)
 
 
@@ -169,9 +217,13 @@ def _finish(args: Namespace, results: list[Result], stream: TextIO) -> int:
     for result in results:
         for note in result.get("notes", []):
             print(_printable(f"{result['file']}: note: {note}"), file=sys.stderr)
+        for advice in result.get("advice", []):
+            print(_printable(f"{result['file']}: {advice}"), file=sys.stderr)
         if result["status"] != "failed" and not args.json:
             shares = [f"{lead['lead']} {lead['usable']:.0%}" for lead in result.get("leads", [])]
             usable = f" usable {', '.join(shares)}" if shares else ""
+            if "n_beats" in result:
+                usable = f" {result['n_beats']} beats, {result['trusted']:.0%} of intervals trusted"
             target = f" -> {result['output']}" if result["output"] else ""
             print(_printable(f"{result['file']}:{usable}{target}"), file=stream)
     for result in failed:

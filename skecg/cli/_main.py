@@ -51,7 +51,7 @@ def _file_command(
     parser.add_argument(
         "-o", "--out", help="a folder (default: skecg-out), or a file for one recording"
     )
-    parser.set_defaults(format=None, model=None, threshold=None, separately=False)
+    parser.set_defaults(format=None, model=None, threshold=None, purpose=None, separately=False)
     if formats:
         parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
     parser.add_argument(
@@ -95,6 +95,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     detect = _file_command(commands, "detect", "list the noisy regions", ("csv", "json", "wfdb"))
     _add_detector_options(detect)
+    detect.add_argument(
+        "--purpose",
+        choices=("beats", "waves"),
+        help="list what cannot be trusted for this, and not what looks noisy",
+    )
+    _file_command(commands, "beats", "list the beats and their trusted intervals", ("csv", "wfdb"))
     denoise = _file_command(commands, "denoise", "write a clean signal", ("wfdb", "edf", "csv"))
     either = denoise.add_mutually_exclusive_group()
     either.add_argument("--model", metavar="FILE", help="a saved denoiser")

@@ -1,85 +1,138 @@
-"""The likely cause of a region that a detector has flagged.
+"""The likely cause of each stretch that was flagged.
 
-The rules are tried in turn: gap, rail, flat, jump, and then the band that holds most noise. Their
-limits were chosen by trial.
+Gaps, rails and flat lines are told by rules, whose limits were chosen by trial; all else by the
+screening network.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
+from scipy.special import expit
 
 from skecg._dsp.arrays import Array, bridge_gaps, to_samples
-from skecg._dsp.filters import bandpass
-from skecg._dsp.mains import NOMINAL
 from skecg.detection import _artefacts
-from skecg.detection._features._estimator import signs_of
-from skecg.detection._features._frames import STEP
+from skecg.detection._screening._findings import (
+    FINDINGS,
+    NOTHING,
+    QUIET_LINE,
+    RAPID_WAVE,
+    by_sample,
+    find_findings,
+)
+from skecg.detection._screening._input import STEP, STILLNESS
+from skecg.detection._screening._network import CAUSES, NOISE, RAPID, Screening
 
-_CONTEXT = 8.0  # Seconds on each side of a stretch, from which the beats' size is known.
-_LONGEST = 20.0  # Seconds of a region that are judged at once.
+GAP, FLAT, RAIL, UNCLEAR = "gap", "flat", "rail", "unclear"
+_GAP_CODE = len(FINDINGS)
 
+_SLIVER = 0.6  # Seconds.
+_CONTEXT = 8.0  # Seconds on each side of a stretch, from which the signal's range is known.
+_STILL, _STILL_SHARE = 0.2, 0.05  # The rules are tried where so many frames have such stillness.
 # A rail is a stay of some seconds within a share of the signal's range from one of its extremes.
 _RAIL_STAY, _RAIL_NEARNESS = 0.06, 0.002
-_RAIL_SHARE = 0.1  # Of the region.
+_RAIL_SHARE = 0.1  # Of the stretch.
 _NEVER_MOVES = 0.98  # A lead that is at its own extreme for this share of the time is flat.
 # A flat line stays for some seconds within a share of the signal's range.
 _FLAT_STAY, _FLAT_RANGE = 0.7, 0.005
-_FLAT_SHARE = 0.3  # Of the region.
+_FLAT_SHARE = 0.3  # Of the stretch.
+_HELD_SHARE = 0.8  # Of a quiet line. No living lead repeats its last sample so often.
 
-_JUMP_EDGE = 0.04  # Seconds within which a jump happens.
-_JUMP_PLATEAU = 5  # The levels before and after it are medians over this many edges' lengths.
-_JUMP_SHARE, _BASELINE_HZ = 0.6, 2.0  # It makes up this share of the range below this frequency.
-
-# Weights against fast noise, by how much each band hides. Recorded muscle noise is mostly slow.
-_MOTION_WEIGHT, _WANDER_WEIGHT = 1.5, 0.2
-
-_MAINS_WINDOW = 1.0  # Seconds.
-_MAINS_SHARE = 0.5  # Of the fast noise's power.
-_SPIKE_WIDTH, _SPIKE_REACH = 0.012, 0.1  # Seconds; a spike may lie just outside the region.
-_SPIKE_HEIGHT = 0.4  # Of the beats' size.
-_SPIKE_RARITY = 8  # Times the upper quartile of the heights, which muscle noise would raise too.
+_SOME_NOISE = -5.0  # Log odds of noise, under which a stretch's trouble is not put down to noise.
+_NOISIEST_PART = 0.75  # The quantile of its frames by which that is judged.
+_SOME_WAVE = 0.2  # The mean chance of a rapid wave from which it names a stretch that is not noisy.
+_EVIDENT = 2.0  # Noise counts towards a cause by its chance at a line this many log odds higher.
 
 
-def likely_cause(x: Array, fs: float, start: int, stop: int) -> str:
-    """A cause that `assess_quality` lists, for the samples from `start` to `stop` of a lead.
+class Stretch(NamedTuple):
+    """Samples `start` to `stop` of a lead, with their `level`, such as a grade, and their cause.
 
-    A long region is judged by three stretches of it, so the cost has a limit.
+    `total` is a sum over the samples, such as of their scores.
     """
-    longest, context = to_samples(_LONGEST, fs), to_samples(_CONTEXT, fs)
-    size = min(stop - start, longest)
-    n_stretches = 1 if stop - start < 2 * longest else 3
-    starts = np.linspace(start, stop - size, n_stretches).astype(int)
-    votes = []
-    # The middle stretch votes first, so it wins a tie.
-    for at in np.roll(starts, -1):
-        first = max(0, at - context)
-        part = x[first : at + size + context].astype(float)
-        votes.append(_cause(part, fs, slice(at - first, at - first + size)))
-    return max(votes, key=votes.count)
+
+    start: int
+    stop: int
+    level: int
+    cause: str
+    total: float = 0.0
 
 
-def _cause(x: Array, fs: float, region: slice) -> str:
-    if np.isnan(x[region]).mean() > 0.5:
-        return "gap"
-    x = bridge_gaps(x)
-    if _is_at_rail(x, fs, region):
-        return "rail"
-    if _is_flat(x, fs, region):
-        return "flat"
+class Explainer:
+    """Names causes in one lead, which may hold gaps, at the paced rate `fs`."""
 
-    signs = signs_of(x, fs)
-    frames = slice(int(region.start / fs / STEP), int((region.stop - 1) / fs / STEP) + 1)
-    beat_size = signs.size[frames].mean()
-    if _has_jump(x, fs, region, beat_size):
-        return "jump"
+    def __init__(self, x: Array, fs: float, screening: Screening):
+        self.x, self.fs, self.screening = x, fs, screening
+        self.codes = by_sample(find_findings(screening), len(x), fs)
+        self.codes[np.isnan(x)] = _GAP_CODE
 
-    power = signs.mean_powers(frames)
-    fast = power["unexplained_fast"] + power["above_50_hz"]
-    motion = _MOTION_WEIGHT * power["unexplained_middle"]
-    wander = _WANDER_WEIGHT * power["below_1_hz"]
-    if fast <= max(motion, wander):
-        return "motion" if motion > wander else "wander"
-    if _has_mains(x, fs, region, fast * beat_size**2):
-        return "mains"
-    return "spike" if _has_spike(x, fs, region, beat_size) else "muscle"
+    @property
+    def has_finding(self) -> Array:
+        """The samples of rapid waves, quiet lines and what is no ECG."""
+        return (self.codes != NOTHING) & (self.codes != _GAP_CODE)
+
+    def where(self, finding: str) -> Array:
+        return self.codes == FINDINGS.index(finding)
+
+    def stretches(self, levels: Array, fine: int, beating: Array, first: int) -> Iterator[Stretch]:
+        """The runs of `levels` other than `fine`, cut where a gap or a finding begins or ends.
+
+        `levels` begins at the lead's sample `first`. So does `beating`, which marks where some lead
+        of the record shows that the heart beats.
+        """
+        codes = self.codes[first : first + len(levels)].copy()
+        for low, high in _runs(levels, codes):
+            # A finding's ends are blurred, so a sliver beside one is part of it.
+            if codes[low] == NOTHING and high - low < _SLIVER * self.fs:
+                for side in (max(low - 1, 0), min(high, len(codes) - 1)):
+                    if levels[side] == levels[low] and codes[side] not in (NOTHING, _GAP_CODE):
+                        codes[low:high] = codes[side]
+        for low, high in _runs(levels, codes):
+            if levels[low] != fine:
+                cause = self._cause(slice(first + low, first + high), codes[low])
+                if cause == QUIET_LINE and beating[low:high].mean() > 0.5:
+                    cause = FLAT
+                yield Stretch(first + low, first + high, int(levels[low]), cause)
+
+    def _cause(self, samples: slice, code: int) -> str:
+        if code == _GAP_CODE:
+            return GAP
+        frames = slice(
+            int(samples.start / self.fs / STEP), int((samples.stop - 1) / self.fs / STEP) + 1
+        )
+        frames = slice(min(frames.start, len(self.screening.logits) - 1), frames.stop)
+        if code == NOTHING:
+            return self._stuck(samples, frames) or self._noise(frames)
+        held = np.mean(np.diff(self.x[samples], append=np.nan) == 0) > _HELD_SHARE
+        # A square wave repeats its samples too, but it does move.
+        if held and np.ptp(np.quantile(self.x[samples], (0.2, 0.8))) == 0:
+            return self._stuck(samples, frames) or FINDINGS[code]
+        return FINDINGS[code]
+
+    def _stuck(self, samples: slice, frames: slice) -> str | None:
+        if np.mean(self.screening.measured.frames[frames, STILLNESS] > _STILL) < _STILL_SHARE:
+            return None
+        context = to_samples(_CONTEXT, self.fs)
+        first = max(0, samples.start - context)
+        x = bridge_gaps(self.x[first : samples.stop + context].astype(float))
+        inside = slice(samples.start - first, samples.stop - first)
+        if _is_at_rail(x, self.fs, inside):
+            return RAIL
+        return FLAT if _is_flat(x, self.fs, inside) else None
+
+    def _noise(self, frames: slice) -> str:
+        noise, rapid = self.screening.logits[frames, NOISE], self.screening.logits[frames, RAPID]
+        if noise.mean() < 0 and expit(rapid).mean() > _SOME_WAVE:
+            return RAPID_WAVE
+        if np.quantile(noise, _NOISIEST_PART) < _SOME_NOISE:
+            return UNCLEAR
+        return CAUSES[np.argmax(expit(noise - _EVIDENT) @ self.screening.cause_chances(frames))]
+
+
+def _runs(levels: Array, codes: Array) -> list[tuple[int, int]]:
+    """The start and stop of each run in which neither changes."""
+    changes = (levels[1:] != levels[:-1]) | (codes[1:] != codes[:-1])
+    return list(pairwise(np.r_[0, np.flatnonzero(changes) + 1, len(levels)].tolist()))
 
 
 def _is_at_rail(x: Array, fs: float, region: slice) -> bool:
@@ -95,30 +148,15 @@ def _is_flat(x: Array, fs: float, region: slice) -> bool:
     return bool(still.mean() > _FLAT_SHARE)
 
 
-def _has_jump(x: Array, fs: float, region: slice, beat_size: float) -> bool:
-    """Whether the level changes by more than a beat's size across the steepest edge."""
-    edge = to_samples(_JUMP_EDGE, fs)
-    plateau = _JUMP_PLATEAU * edge
-    change = np.abs(np.diff(x[region], prepend=x[region.start]))
-    change_in_edge = np.convolve(change, np.ones(edge))[: len(change)]
-    edge_end = region.start + np.argmax(change_in_edge)
-    before = x[max(0, edge_end - edge - plateau) :][:plateau]
-    after = x[edge_end:][:plateau]
-    step = abs(np.median(after) - np.median(before))
-    if step <= beat_size:
-        return False
-    baseline = bandpass(x, fs, None, _BASELINE_HZ)
-    return bool(step > _JUMP_SHARE * np.ptp(baseline[region]))
-
-
-def _has_mains(x: Array, fs: float, region: slice, fast_power: float) -> bool:
-    sines = _artefacts.mains_sines(x, fs, _MAINS_WINDOW, NOMINAL)
-    return any(np.mean(sine[region] ** 2) > _MAINS_SHARE * fast_power for sine in sines)
-
-
-def _has_spike(x: Array, fs: float, region: slice, beat_size: float) -> bool:
-    reach = to_samples(_SPIKE_REACH, fs)
-    around = slice(max(0, region.start - reach), region.stop + reach)
-    heights = _artefacts.spike_height(x, fs, _SPIKE_WIDTH)[around]
-    limit = max(_SPIKE_HEIGHT * beat_size, _SPIKE_RARITY * np.quantile(heights, 0.75))
-    return bool(heights.max() > limit)
+def append_or_join(stretches: list[Stretch], new: Stretch) -> None:
+    """Add a stretch, as part of the last if only the end of a piece divides them."""
+    last = stretches[-1] if stretches else None
+    if last is None or (last.stop, last.level) != (new.start, new.level):
+        stretches.append(new)
+    elif last.cause == new.cause or {last.cause, new.cause}.isdisjoint((GAP, *FINDINGS)):
+        longer = max(last, new, key=lambda stretch: stretch.stop - stretch.start)
+        stretches[-1] = last._replace(
+            stop=new.stop, cause=longer.cause, total=last.total + new.total
+        )
+    else:
+        stretches.append(new)

@@ -1,22 +1,29 @@
 """A whole record: its regions with causes, its usable share by lead, and a verdict."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from skecg._contract.layout import Layout
 from skecg._contract.nesting import final_step, rate_of
 from skecg._contract.params import RATE, check_param
+from skecg._contract.signals import has_gaps
 from skecg._contract.species import Species, time_scale
 from skecg._contract.types import Detector, SignalsLike
-from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
-from skecg.base import Instance, LazySignals, Number, check_signals
-from skecg.detection._causes import likely_cause
+from skecg._dsp.arrays import Array, split_pieces, to_samples
+from skecg.base import GAP_SCORE, Instance, LazySignals, Number, check_signals
+from skecg.detection._causes import GAP, Explainer, Stretch, append_or_join
 from skecg.detection._learned._estimator import LearnedNoiseDetector
+from skecg.detection._learned._shipped import screening_table
 from skecg.detection._regions import regions_to_mask
+from skecg.detection._screening._findings import FINDINGS, by_sample
+from skecg.detection._screening._network import NOISE, screen
+from skecg.networks import get_weights
 
 REGION_COLUMNS = ("lead", "start", "end", "duration", "cause", "score")
 VERDICT_LIMIT = 0.12
@@ -24,6 +31,7 @@ VERDICT_LIMIT = 0.12
 _UNREADABLE_ODDS = 55.0
 # Seconds. With its margins a piece is short enough that the learned detector does not cut it again.
 _PIECE, _MARGIN = 1080.0, 60.0
+_FINE, _FLAGGED, _FOUND = range(3)  # The last is a finding that the detector let pass.
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,9 @@ class Quality:
         Sampling rate in Hz.
     n_times : int
         The length of the record.
+    findings : DataFrame
+        Like `regions`, the stretches whose cause is one of `FINDINGS`, whether flagged or not: a
+        rapid wave is not noise. Someone should look at them. They are no diagnosis.
     """
 
     regions: pd.DataFrame
@@ -54,24 +65,13 @@ class Quality:
     acceptable: bool
     fs: float
     n_times: int
+    findings: pd.DataFrame = field(default_factory=lambda: _region_table([], [], 1.0))
 
     @cached_property
     def mask(self) -> Array:
         """`(n_leads, n_times)`, true for noise."""
         by_lead = (self.regions[self.regions["lead"] == name] for name in self.leads.index)
         return np.array([regions_to_mask(own, self.n_times, self.fs) for own in by_lead])
-
-
-@dataclass
-class _Region:
-    """`cause` is that of its `longest` part, as one region may reach over several pieces."""
-
-    start: int
-    stop: int
-    gap: bool
-    total_score: float
-    cause: str
-    longest: int
 
 
 def assess_quality(
@@ -104,7 +104,8 @@ def assess_quality(
     Notes
     -----
     A cause is one of "gap", "flat", "rail", "mains", "spike", "muscle" (any other fast noise),
-    "jump", "motion" and "wander". It comes from simple rules and is a hint, not a finding.
+    "jump", "motion" and "wander"; one of `FINDINGS`; or "unclear", where the shipped network sees
+    no noise. It is a hint.
 
     Examples
     --------
@@ -118,7 +119,7 @@ def assess_quality(
     check_param("fs", fs, RATE)
     check_param("detector", detector, (None, Instance("decision_function", "a detector")))
     check_param("limit", limit, Number(0, 1))
-    record, names = _check_record(x, fs, leads)
+    record, names = check_record(x, fs, leads)
     n_times = record.shape[1]
     if detector is None:
         detector = LearnedNoiseDetector.pretrained(fs, species=species)
@@ -129,25 +130,37 @@ def assess_quality(
     paced_fs = fs / time_scale(getattr(final_step(detector), "species", None))
     check_rate(detector, fs)
 
-    found: list[list[_Region]] = [[] for _ in names]
+    found: list[list[Stretch]] = [[] for _ in names]
     unreadable = np.zeros(len(names))  # The share of each lead.
-    for read, keep, _ in split_pieces(n_times, to_samples(_PIECE, fs), to_samples(_MARGIN, fs)):
-        for k, lead in enumerate(record[:, read]):
-            flags, scores, chances = _judge_piece(detector, lead, keep)
-            for region in _regions_of_piece(lead, paced_fs, keep, flags, scores, read.start):
-                _append_or_join(found[k], region)
-            unreadable[k] += _count_unreadable(chances) / n_times
+    size, margin = to_samples(_PIECE, paced_fs), to_samples(_MARGIN, paced_fs)
+    for read, keep, _ in split_pieces(n_times, size, margin):
+        piece = record[:, read]
+        has_gaps(piece)
+        if read.start == 0:
+            _check_input(detector, piece)
+        judged = [_judge(detector, lead, keep, fs, paced_fs) for lead in piece]
+        beating = np.any([lead.levels == _FINE for lead in judged], axis=0)
+        for k, lead in enumerate(judged):
+            for own in lead.explainer.stretches(lead.levels, _FINE, beating, keep.start):
+                scores = lead.scores[own.start - keep.start : own.stop - keep.start]
+                total = len(scores) if own.cause == GAP else float(scores.sum(dtype=float))
+                placed = {"start": own.start + read.start, "stop": own.stop + read.start}
+                append_or_join(found[k], own._replace(total=total, **placed))
+            unreadable[k] += _count_unreadable(lead.chances) / n_times
 
+    flagged = [[own for own in lead if own.level == _FLAGGED] for lead in found]
+    findings = [[own for own in lead if own.cause in FINDINGS] for lead in found]
     summary = pd.DataFrame(
-        [_summarise(regions, n_times, fs) for regions in found],
+        [_summarise(regions, n_times, fs) for regions in flagged],
         index=pd.Index(names, name="lead"),
         columns=["usable", "longest_clean", "longest_clean_start"],
     )
     score = float(np.sqrt(np.mean(unreadable**2)))
-    return Quality(_region_table(names, found, fs), summary, score, score < limit, fs, n_times)
+    regions, to_look_at = (_region_table(names, own, fs) for own in (flagged, findings))
+    return Quality(regions, summary, score, score < limit, fs, n_times, to_look_at)
 
 
-def _check_record(
+def check_record(
     x: SignalsLike, fs: float, leads: Sequence[Hashable] | None
 ) -> tuple[Array | LazySignals, list[Hashable]]:
     """The record as `(n_leads, n_times)`, and the names of its leads."""
@@ -176,44 +189,49 @@ def check_rate(detector: Detector, fs: float) -> None:
         )
 
 
-def _judge_piece(detector: Detector, lead: Array, keep: slice) -> tuple[Array, Array, Array]:
-    """For `lead[keep]`: the noise mask, the score to report, and the probability of noise.
+class _Judged(NamedTuple):
+    """Of the kept part of a lead: each sample's level, score to report, and chance of noise."""
 
-    Of a detector that gives no probability, the mask stands in for it.
-    """
-    scores = detector.decision_function(lead[None])[0, keep]
-    flags = scores >= 0
-    inner = final_step(detector)
+    explainer: Explainer
+    levels: Array
+    scores: Array
+    chances: Array
+
+
+def _only_screens(detector: Detector) -> TypeGuard[LearnedNoiseDetector]:
+    return type(detector) is LearnedNoiseDetector and detector._screens
+
+
+def _check_input(detector: Detector, piece: Array) -> None:
+    """Errors and warnings of a detector whose `decision_function` is not going to be called."""
+    if _only_screens(detector):
+        detector._check(piece)
+
+
+def _judge(detector: Detector, lead: Array, keep: slice, fs: float, paced_fs: float) -> _Judged:
+    """Of a detector that gives no probability, the mask stands in for it."""
+    inner, gaps = final_step(detector), np.isnan(lead)
+    if _only_screens(detector):
+        # Spares a second pass of the network, which also names the causes.
+        screening = detector._screen(lead)
+        scores = detector._scores_of_table(screening_table(screening, lead, paced_fs), len(lead))
+        scores[gaps] = GAP_SCORE
+    else:
+        screening = screen(lead, fs, paced_fs, get_weights("noise_detector"))
+        scores = detector.decision_function(lead[None])[0]
+    explainer, scores = Explainer(lead, paced_fs, screening), scores[keep]
+    levels = np.where(scores >= 0, _FLAGGED, _FOUND * explainer.has_finding[keep]).astype(np.int8)
     if isinstance(inner, LearnedNoiseDetector):
-        chances = inner.probability(scores)  # Spares a second pass over the signal.
+        scores = chances = inner.probability(scores)
+        if inner.purpose is not None:
+            # The verdict is about noise, whatever the mask is for.
+            noise = by_sample(expit(screening.logits[:, NOISE]), len(lead), paced_fs)
+            chances = np.where(gaps, 1.0, noise)[keep]
     elif hasattr(detector, "predict_proba"):
-        chances = detector.predict_proba(lead[None])[0, keep]
+        scores = chances = detector.predict_proba(lead[None])[0, keep]
     else:
-        return flags, scores, flags
-    return flags, chances, chances
-
-
-def _regions_of_piece(
-    lead: Array, fs: float, keep: slice, flags: Array, scores: Array, offset: int
-) -> Iterator[_Region]:
-    """The regions in `lead[keep]`, placed in a record in which `lead` starts at `offset`."""
-    for low, high, gap in _runs(flags, np.isnan(lead[keep])):
-        size = high - low
-        start, stop = keep.start + low, keep.start + high
-        cause = "gap" if gap else likely_cause(lead, fs, start, stop)
-        total_score = size if gap else float(scores[low:high].sum(dtype=float))
-        yield _Region(offset + start, offset + stop, gap, total_score, cause, longest=size)
-
-
-def _append_or_join(regions: list[_Region], new: _Region) -> None:
-    """Add a region, as part of the last one if only the end of a piece divides them."""
-    if regions and regions[-1].stop == new.start and regions[-1].gap == new.gap:
-        last = regions[-1]
-        last.stop = new.stop
-        last.total_score += new.total_score
-        last.longest, last.cause = max((last.longest, last.cause), (new.longest, new.cause))
-    else:
-        regions.append(new)
+        chances = scores >= 0
+    return _Judged(explainer, levels, scores, chances)
 
 
 def _count_unreadable(chances: Array) -> float:
@@ -222,31 +240,21 @@ def _count_unreadable(chances: Array) -> float:
     return float(np.sum(unreadable, dtype=float))
 
 
-def _region_table(names: list[Hashable], found: list[list[_Region]], fs: float) -> pd.DataFrame:
+def _region_table(names: list[Hashable], found: list[list[Stretch]], fs: float) -> pd.DataFrame:
     rows = []
     for name, regions in zip(names, found, strict=True):
         for region in regions:
             size = region.stop - region.start
             times = region.start / fs, region.stop / fs, size / fs
-            rows.append((name, *times, region.cause, region.total_score / size))
+            rows.append((name, *times, region.cause, region.total / size))
     table = pd.DataFrame(rows, columns=list(REGION_COLUMNS))
     return table.astype(dict.fromkeys(["start", "end", "duration", "score"], float))
 
 
-def _summarise(regions: list[_Region], n_times: int, fs: float) -> tuple[float, float, float]:
+def _summarise(regions: list[Stretch], n_times: int, fs: float) -> tuple[float, float, float]:
     """A lead's usable share, and the length and the start of its longest clean stretch."""
     clean_starts = np.array([0, *(region.stop for region in regions)])
     clean_stops = np.array([*(region.start for region in regions), n_times])
     sizes = clean_stops - clean_starts
     start = clean_starts[sizes.argmax()] / fs if sizes.any() else np.nan
     return sizes.sum() / n_times, sizes.max() / fs, start
-
-
-def _runs(flags: Array, gaps: Array) -> list[tuple[int, int, bool]]:
-    """Flagged runs in order of time, with gaps as runs of their own."""
-    runs = [
-        (int(start), int(stop), gap)
-        for gap, where in ((False, flags & ~gaps), (True, gaps))
-        for start, stop in zip(*find_runs(where), strict=True)
-    ]
-    return sorted(runs)

@@ -1,8 +1,9 @@
-"""Reading recordings, and writing recordings, regions and models."""
+"""Reading recordings, and writing recordings, beats, regions and models."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from skecg.io._beats import write_beats
 from skecg.io._folders import find_recordings
 from skecg.io._labelled import read_labelled
 from skecg.io._read import read
@@ -13,12 +14,13 @@ from skecg.io._write import write
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
 from skecg.io._atomic import staged, write_text
+from skecg.io._beats import beats_as_text
 from skecg.io._folders import files_behind
 from skecg.io._formats import SUFFIXES
 from skecg.io._lazy import resampled, spool
 from skecg.io._read import ReadOptions, check_options
 from skecg.io._recording import Leads
-from skecg.io._regions import Summary, regions_as_text, summarise
+from skecg.io._regions import Summary, as_records, regions_as_text, summarise
 
 __all__ = [
     "ReadError",
@@ -33,6 +35,7 @@ __all__ = [
     "save_model",
     "to_mne_annotations",
     "write",
+    "write_beats",
     "write_regions",
 ]
 

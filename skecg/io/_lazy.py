@@ -21,20 +21,21 @@ def iter_blocks(signals: Leads, size: int = 1 << 20) -> Iterator[tuple[int, Arra
         yield start, signals[:, start : start + step]
 
 
-def spool(blocks: Iterable[Array]) -> LazySignals:
+def spool(blocks: Iterable[Array], dtype: type[np.floating] = np.float64) -> LazySignals:
     """Join blocks of `(n_leads, n)` in time, in a scratch file once they outgrow 32 MB."""
     file = tempfile.SpooledTemporaryFile(1 << 25)  # noqa: SIM115
     lock, n_leads, n_times = threading.Lock(), 0, 0
+    width = np.dtype(dtype).itemsize
 
     def load(start: int, stop: int) -> Array:
         with lock:
-            file.seek(8 * n_leads * start)
-            data = file.read(8 * n_leads * (stop - start))
-        return np.frombuffer(data).reshape(-1, n_leads).T.copy()
+            file.seek(width * n_leads * start)
+            data = file.read(width * n_leads * (stop - start))
+        return np.frombuffer(data, dtype).reshape(-1, n_leads).T.copy()
 
     weakref.finalize(load, file.close)
     for block in blocks:
-        file.write(np.asarray(block, dtype=float).T.tobytes())
+        file.write(np.asarray(block, dtype).T.tobytes())
         n_leads, n_times = len(block), n_times + block.shape[1]
     return LazySignals((n_leads, n_times), load)
 

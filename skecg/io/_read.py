@@ -16,7 +16,7 @@ from skecg._dsp.filters import bandpass
 from skecg.base import Flag, LazySignals, OneOf
 from skecg.io._channels import distinct_names, is_other_unit, millivolts_per, names_ecg
 from skecg.io._formats import open_source
-from skecg.io._heartbeats import shows_heartbeats
+from skecg.io._heartbeats import judge_excerpts
 from skecg.io._lazy import resampled
 from skecg.io._recording import (
     MAX_PRELOAD,
@@ -227,14 +227,17 @@ def _pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
         for k, channel in enumerate(source.channels)
         if verdicts[k] is None and (channel.unit is None or millivolts_per(channel.unit))
     ]
-    if picked:
-        unknown = [k for k in unknown if _has_heartbeats(source, k, _rate(source, k, fs))]
-    else:
+    if not picked:
         unknown = unknown or [k for k, verdict in enumerate(verdicts) if verdict is None]
-        if unknown and not any(_has_heartbeats(source, k, _rate(source, k, fs)) for k in unknown):
-            source.notes.append(
-                "No channel is named as ECG or shows clear heartbeats. Check that this is an ECG."
-            )
+    judged = {k: _looks_like_ecg(source, k, _rate(source, k, fs)) for k in unknown}
+    if picked:
+        unknown = [k for k in unknown if judged[k]]
+    elif any(judged.values()):
+        unknown = [k for k in unknown if judged[k] is not False]
+    elif unknown:
+        source.notes.append(
+            "No channel is named as ECG or shows clear heartbeats. Check that this is an ECG."
+        )
     picked = sorted(picked + unknown)
     others = ", ".join(name for k, name in enumerate(names) if k not in picked)
     if not picked:
@@ -256,11 +259,11 @@ def _excerpts(source: Source, k: int, fs: float) -> list[Array]:
     return [part for part in known if len(part) and np.ptp(part) > 0]
 
 
-def _has_heartbeats(source: Source, k: int, fs: float) -> bool:
+def _looks_like_ecg(source: Source, k: int, fs: float) -> bool | None:
     if not MIN_RATE <= fs <= MAX_RATE:
-        return False
+        return None
     check_extent(fs, source.channels[k].n_times)
-    return any(shows_heartbeats(part, fs) for part in _excerpts(source, k, fs))
+    return judge_excerpts(_excerpts(source, k, fs), fs)
 
 
 def _scales(

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
-import wfdb
 
 from skecg._contract.types import PathLike
 from skecg.io._atomic import staged, write_text
 from skecg.io._formats._text._writer import as_spreadsheet_text
-from skecg.io._formats._wfdb import check_record_name
+from skecg.io._formats._wfdb import check_record_name, write_annotations
 
 if TYPE_CHECKING:
     import mne
 
     from skecg.detection import Quality
 
-_UNREADABLE = ("gap", "flat", "rail")
+_UNREADABLE = ("gap", "flat", "rail", "not an ECG")
 
 
 class Summary(TypedDict):
@@ -29,39 +28,48 @@ class Summary(TypedDict):
     acceptable: bool
     score: float
     leads: list[dict[str, str | float | None]]
+    findings: list[dict[str, str | float | None]]
 
 
 def summarise(quality: Quality) -> Summary:
-    """The verdict and the usable share of each lead, as plain values."""
+    """The verdict, the usable share of each lead and the findings, as plain values."""
     return {
         "fs": quality.fs,
         "duration": quality.n_times / quality.fs,
         "acceptable": bool(quality.acceptable),
         "score": round(quality.score, 4),
-        "leads": _records(quality.leads.reset_index()),
+        "leads": as_records(quality.leads.reset_index()),
+        "findings": as_records(quality.findings),
     }
 
 
-def _records(table: pd.DataFrame) -> list[dict[str, str | float | None]]:
+def as_records(table: pd.DataFrame) -> list[dict[str, str | float | None]]:
+    """A table as plain values for JSON, with None for NaN."""
     return json.loads(table.to_json(orient="records", double_precision=6))
 
 
 def regions_as_text(quality: Quality, suffix: str) -> str:
     """The contents of a .csv or .json file of regions."""
     if suffix == ".json":
-        document = {**summarise(quality), "regions": _records(quality.regions)}
+        document = {**summarise(quality), "regions": as_records(quality.regions)}
         return json.dumps(document, indent=1) + "\n"
-    leads = [as_spreadsheet_text(str(lead)) for lead in quality.regions["lead"]]
-    return quality.regions.round(6).assign(lead=leads).to_csv(index=False, lineterminator="\n")
+    # A rapid wave is no noise, and so no region, but must not go unseen.
+    table = pd.concat([quality.regions, quality.findings]).drop_duplicates(["lead", "start"])
+    order = {lead: k for k, lead in enumerate(quality.leads.index)}
+    table = table.iloc[np.lexsort((table["start"], table["lead"].map(order)))]
+    leads = [as_spreadsheet_text(str(lead)) for lead in table["lead"]]
+    return table.round(6).assign(lead=leads).to_csv(index=False, lineterminator="\n")
 
 
 def write_regions(path: PathLike, quality: Quality) -> None:
     """Write what `assess_quality` found, in the format of the suffix: .csv, .json or .qual.
 
+    A .csv file lists the findings among the regions, and a .json file apart from them.
+
     A .qual file holds WFDB signal quality annotations, for `wfdb.rdann(name, "qual")`. Each `~`
     sets the state until the next. In its `subtype`, bit k means that lead k is noisy and bit k + 4
-    that it is unreadable (a gap, flat, or at a rail). That covers four leads, so its `aux_note`
-    also lists every noisy lead's number and cause, as in "0:muscle 5:flat".
+    that it is unreadable (a gap, flat, at a rail, or no ECG). That covers four leads, so its
+    `aux_note` also lists every noisy lead's number and cause, as in "0:muscle 5:flat".
     """
     path = Path(path)
     if path.suffix.lower() in (".csv", ".json"):
@@ -82,18 +90,17 @@ def write_regions(path: PathLike, quality: Quality) -> None:
         subtypes.append(
             sum((17 if c in _UNREADABLE else 1) << k for k, c in state.items() if k < 4)
         )
-        texts.append(" ".join(f"{k}:{cause}" for k, cause in state.items())[:255])
+        texts.append(" ".join(f"{k}:{_one_word(cause)}" for k, cause in state.items())[:255])
     with staged(path) as draft:
-        wfdb.wrann(
-            path.stem,
-            "qual",
-            np.array(samples),
-            ["~"] * len(samples),
-            subtype=np.array(subtypes, dtype=np.uint8).view(np.int8).astype(int),
-            aux_note=texts,
-            fs=quality.fs,
-            write_dir=str(draft.parent),
+        bits = np.array(subtypes, dtype=np.uint8).view(np.int8).astype(int)
+        symbols = ["~"] * len(samples)
+        write_annotations(
+            draft, quality.fs, np.array(samples), symbols, subtype=bits, aux_note=texts
         )
+
+
+def _one_word(cause: str) -> str:
+    return cause.replace(":", "").replace(" ", "_")
 
 
 def to_mne_annotations(regions: pd.DataFrame, by_lead: bool = True) -> mne.Annotations:

@@ -1,13 +1,14 @@
 """What a page shows of a recording, in amounts that do not grow with its length."""
 
 import base64
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
+import pandas as pd
 
 from skecg._contract.species import Species
-from skecg._dsp.arrays import Array, split_pieces, to_samples
-from skecg.analysis import denoise, estimate_snr
+from skecg._dsp.arrays import Array, to_samples
+from skecg.analysis import AnalysisStream
 from skecg.detection import Quality
 from skecg.io import Recording
 
@@ -31,19 +32,13 @@ class Excerpt(TypedDict):
     after: list[Packed]
 
 
-def snr_by_bin(recording: Recording, species: Species) -> Array:
-    """`(n_leads, n_bins)`: the mean SNR in dB over equal parts of the recording."""
-    n_leads, n = recording.signals.shape
-    count = min(N_BINS, n)
-    sums, sizes = np.zeros((2, n_leads, count))
-    size, margin = to_samples(900.0, recording.fs), to_samples(60.0, recording.fs)
-    for read, keep, place in split_pieces(n, size, margin):
-        bins = np.arange(place.start, place.stop) * count // n
-        for k, lead in enumerate(recording.signals[:, read]):
-            snr = estimate_snr(lead, recording.fs, species=species)[keep]
-            sums[k] += np.bincount(bins, np.nan_to_num(snr), count)
-            sizes[k] += np.bincount(bins, ~np.isnan(snr), count)
-    return np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
+class Content(NamedTuple):
+    """`snr` is `(n_leads, n_bins)`, the mean in dB over equal parts. The tables are `analyze`'s."""
+
+    snr: Array
+    excerpts: list[Excerpt]
+    beats: pd.DataFrame
+    regions: pd.DataFrame
 
 
 def _excerpt_spans(recording: Recording, quality: Quality) -> list[tuple[int, int]]:
@@ -53,10 +48,11 @@ def _excerpt_spans(recording: Recording, quality: Quality) -> list[tuple[int, in
     count = int(np.clip(_WHOLE_UP_TO // (n_leads * size), 6, _N_EXCERPTS))
     if n <= max(_WHOLE_UP_TO // n_leads, count * size):
         return [(0, n)]
-    noisy = quality.regions.query("cause != 'gap'").nlargest(count * 2 // 3, "duration")
+    tables = (quality.findings, quality.regions.query("cause != 'gap'"))
+    worst = np.concatenate([table.nlargest(count, "duration")["start"] for table in tables])
     starts: list[int] = []
     for start in [
-        *(noisy["start"] * recording.fs - size / 4),
+        *(worst[: count * 2 // 3] * recording.fs - size / 4),
         *np.linspace(0, n - size, count // 3),
     ]:
         start = int(np.clip(start, 0, n - size))
@@ -74,20 +70,30 @@ def _pack(x: Array) -> Packed:
     return {"step": step, "data": base64.b64encode(counts.tobytes()).decode()}
 
 
-def excerpts(recording: Recording, quality: Quality, species: Species) -> list[Excerpt]:
-    """Strips of every lead before and after denoising."""
-    found: list[Excerpt] = []
-    margin = to_samples(24.0, recording.fs)
-    for start, stop in _excerpt_spans(recording, quality):
-        first = max(0, start - margin)
-        x, keep = recording.signals[:, first : stop + margin], slice(start - first, stop - first)
-        after = denoise(x, recording.fs, together=True, species=species)
-        found.append(
-            {
-                "start": start / recording.fs,
-                "end": stop / recording.fs,
-                "before": [_pack(lead[keep]) for lead in x],
-                "after": [_pack(lead[keep]) for lead in after],
-            }
-        )
-    return found
+def gather_content(recording: Recording, quality: Quality, species: Species) -> Content:
+    """Analyse a recording, and keep what its page shows."""
+    signals, fs = recording.signals, recording.fs
+    stream = AnalysisStream(signals, fs, recording.leads, species=species)
+    (n_leads, n), spans = signals.shape, _excerpt_spans(recording, quality)
+    count, cleaned = min(N_BINS, n), [np.empty((n_leads, stop - start)) for start, stop in spans]
+    sums, sizes = np.zeros((2, n_leads, count))
+    for part in stream:
+        first, last = part.place.start, part.place.stop
+        bins = np.arange(first, last) * count // n
+        for k, snr in enumerate(part.snr):
+            sums[k] += np.bincount(bins, np.nan_to_num(snr), count)
+            sizes[k] += np.bincount(bins, ~np.isnan(snr), count)
+        for (start, stop), clean in zip(spans, cleaned, strict=True):
+            if (low := max(start, first)) < (high := min(stop, last)):
+                clean[:, low - start : high - start] = part.clean[:, low - first : high - first]
+    excerpts: list[Excerpt] = [
+        {
+            "start": start / fs,
+            "end": stop / fs,
+            "before": list(map(_pack, signals[:, start:stop])),
+            "after": list(map(_pack, clean)),
+        }
+        for (start, stop), clean in zip(spans, cleaned, strict=True)
+    ]
+    snr = np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
+    return Content(snr, excerpts, stream.beats(), stream.regions())

@@ -16,9 +16,9 @@ import numpy as np
 from skecg import __version__
 from skecg._contract.species import Species
 from skecg._contract.types import PathLike
-from skecg.detection import Quality, assess_quality
+from skecg.detection import Quality, advise, assess_quality, clock
 from skecg.io import Recording, write_text
-from skecg.report._content import excerpts, snr_by_bin
+from skecg.report._content import gather_content
 
 _LISTED_REGIONS = 200
 _FOOT = f"skecg {__version__}. Causes are hints. For research; this is not a medical device."
@@ -57,12 +57,6 @@ def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     head = "".join(f"<th>{title}</th>" for title in titles)
     body = "\n".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
     return f'<div class="scroll"><table><tr>{head}</tr>\n{body}</table></div>'
-
-
-def _clock(seconds: float) -> str:
-    minutes, tenths = divmod(round(seconds * 10), 600)
-    hours = f"{minutes // 60}:{minutes % 60:02d}" if minutes >= 60 else str(minutes)
-    return f"{hours}:{tenths / 10:04.1f}"
 
 
 def _share(value: float) -> str:
@@ -104,15 +98,27 @@ def write_report(
         quality = assess_quality(
             recording.signals, recording.fs, leads=recording.leads, species=species
         )
-    snr, index = (
-        snr_by_bin(recording, species),
-        {lead: k for k, lead in enumerate(quality.leads.index)},
-    )
+    content = gather_content(recording, quality, species)
+    snr, index = content.snr, {lead: k for k, lead in enumerate(quality.leads.index)}
     medians = [f"{np.nanmedian(row):.0f} dB" if np.isfinite(row).any() else "none" for row in snr]
+    graded = content.regions.assign(share=lambda r: (r["end"] - r["start"]) / recording.duration)
+
+    def trusted(lead: str, grade: int) -> str:
+        return _share(
+            1 - graded["share"][(graded["lead"] == lead) & (graded["grade"] < grade)].sum()
+        )
+
     leads = _table(
-        ["Lead", "Usable", "Longest clean stretch", "Median SNR"],
+        ["Lead", "Usable", "For beats", "For waves", "Longest clean stretch", "Median SNR"],
         (
-            [escape(name), _share(row.usable), _clock(row.longest_clean), median]
+            [
+                escape(name),
+                _share(row.usable),
+                trusted(name, 1),
+                trusted(name, 2),
+                clock(row.longest_clean),
+                median,
+            ]
             for name, row, median in zip(
                 recording.leads, quality.leads.itertuples(), medians, strict=True
             )
@@ -122,7 +128,7 @@ def write_report(
     regions = _table(
         ["Lead", "Start", "End", "Likely cause", "Score"],
         (
-            [escape(str(r.lead)), _clock(r.start), _clock(r.end), r.cause, f"{r.score:.2f}"]
+            [escape(str(r.lead)), clock(r.start), clock(r.end), r.cause, f"{r.score:.2f}"]
             for r in listed.itertuples()
         ),
     )
@@ -137,10 +143,13 @@ def write_report(
             [index[r.lead], round(r.start, 3), round(r.end, 3), r.cause]
             for r in quality.regions.itertuples()
         ],
-        "excerpts": excerpts(recording, quality, species),
+        "excerpts": content.excerpts,
     }
     body = _asset("report.html").format(
-        facts=f"{_clock(recording.duration)} at {recording.fs:g} Hz",
+        facts=f"{clock(recording.duration)} at {recording.fs:g} Hz",
+        findings="".join(
+            f'<p class="finding">{escape(text)}</p>' for text in advise(content.regions)
+        ),
         verdict=_verdict(quality.acceptable),
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in recording.notes),
         leads=leads,
@@ -173,7 +182,7 @@ def write_index(path: PathLike, results: Sequence[Mapping[str, Any]]) -> None:
             _share(usable(result)),
             f"{escape(str(worst['lead']))}, {worst['usable']:.0%}",
             _verdict(result["acceptable"]),
-            _clock(result["duration"]),
+            clock(result["duration"]),
         ]
 
     body = f"<p>{len(done)} recordings, the least usable first.</p>"

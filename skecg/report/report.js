@@ -5,6 +5,7 @@ const COLOURS = {
   gap: "#c4c9ce", flat: "#c9bde6", rail: "#e2a9d3", mains: "#a5dcd7", spike: "#f29b9b",
   muscle: "#f7c291", jump: "#d3b69a", motion: "#f3df85", wander: "#bcdc9f",
 };
+const OTHER = "#e88f80";
 const LEFT = 78, RIGHT = 12, ROW = 64, AXIS = 24, PANEL = 190, GAP = -32768;
 const view = { lead: 0, excerpt: 0, start: 0, length: 10 };
 
@@ -73,7 +74,7 @@ function shade(pen, lead, start, length, width, top, height) {
   for (const [own, from, to, cause] of data.regions) {
     if (own !== lead || to < start || from > start + length) continue;
     const [a, b] = [from, to].map((t) => Math.min(Math.max((t - start) / length, 0), 1) * width);
-    box(pen, COLOURS[cause], LEFT + a, top, Math.max(b - a, 1), height);
+    box(pen, COLOURS[cause] ?? OTHER, LEFT + a, top, Math.max(b - a, 1), height);
   }
 }
 
@@ -160,7 +161,7 @@ byId("choice").hidden = data.excerpts.length === 1;
 for (const cause of new Set(data.regions.map((region) => region[3]))) {
   const chip = byId("legend").appendChild(document.createElement("span"));
   chip.textContent = cause;
-  chip.style.background = COLOURS[cause];
+  chip.style.background = COLOURS[cause] ?? OTHER;
 }
 byId("lead").onchange = (event) => show({ lead: Number(event.target.value) });
 byId("excerpt").onchange = (event) => show({ excerpt: Number(event.target.value), start: 0 });

@@ -1,5 +1,6 @@
 """What all SNR estimators share: the window, the outputs and the grades."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -104,30 +105,33 @@ class BaseSNR(SignalTransformer):
         each = partial(self._each_signal, partial(self._of_signal, output))
         return self._map_rows(self._check(X), each, np.nan)
 
-    def _known_powers(self, x: Array) -> Array:
-        """Both powers, and a row of ones, all zero in gaps."""
-        known = ~np.isnan(x)
-        if known.sum() < _FEWEST_SAMPLES:
-            return np.array([0 * known, 0 * known, known], dtype=float)
-        return np.where(known, np.array([*self.powers(x), known]), 0.0)
-
     def _of_signal(self, output: str, x: Array) -> Array:
         size = to_samples(max(_PIECE, _WINDOWS_A_PIECE * (self.window or 0)), self.fs)
         margin = to_samples(_MARGIN + (self.window or 0), self.fs)
         if self.window is None:
             pieces = split_pieces(len(x), size, margin)
-            sums = sum(self._known_powers(x[read])[:, keep].sum(axis=1) for read, keep, _ in pieces)
-            return np.full(len(x), _express(np.asarray(sums), output))
+            sums = sum(
+                known_powers(x[read], self.powers)[:, keep].sum(axis=1) for read, keep, _ in pieces
+            )
+            return np.full(len(x), express(np.asarray(sums), output))
         width = to_samples(self.window, self.fs)
 
         def windowed(part: Array) -> Array:
-            return _express(moving_mean(self._known_powers(part), width), output)
+            return express(moving_mean(known_powers(part, self.powers), width), output)
 
         return map_pieces(windowed, x, np.empty_like(x), size, margin)
 
 
-def _express(sums: Array, output: str) -> Array:
-    """The chosen `output`, from sums or means of the three rows of `_known_powers`."""
+def known_powers(x: Array, powers: Callable[[Array], tuple[Array, Array]]) -> Array:
+    """Both `powers` of a signal, and a row of ones, all zero in gaps."""
+    known = ~np.isnan(x)
+    if known.sum() < _FEWEST_SAMPLES:
+        return np.array([0 * known, 0 * known, known], dtype=float)
+    return np.where(known, np.array([*powers(x), known]), 0.0)
+
+
+def express(sums: Array, output: str) -> Array:
+    """The chosen `output`, from sums or means of the three rows of `known_powers`."""
     heart, noise, count = np.maximum(sums, 0)
     if output == "noise":
         return np.sqrt(noise / np.maximum(count, 1e-9))

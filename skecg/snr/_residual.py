@@ -10,11 +10,11 @@ from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Instance, Range, shipped_weights
 from skecg.beats import BEAT_DETECTOR, HeartEstimator, RPeakDetector, detect_beats
-from skecg.denoising import ConvDenoiser, wave_is_kept, with_error
+from skecg.denoising import ConvDenoiser, Steps, View, wave_is_kept, with_error
 from skecg.networks import ShippedWeights
-from skecg.snr._base import CONSTRAINTS, BaseSNR, near_beats
+from skecg.snr._base import CONSTRAINTS, BaseSNR, express, known_powers, near_beats
 
-_OFFSET_SPAN = 90.0
+_WINDOW, _OFFSET_SPAN = 5.0, 90.0  # Seconds.
 _UNPLACED = 0.6  # The share of the squared error that counts. Found on training subjects.
 
 
@@ -56,7 +56,7 @@ class ResidualSNR(HeartEstimator, BaseSNR):
     def __init__(
         self,
         fs: float,
-        window: float | None = 5.0,
+        window: float | None = _WINDOW,
         *,
         denoiser: Transformer | None = None,
         beat_detector: Predictor | None = None,
@@ -95,15 +95,30 @@ class ResidualSNR(HeartEstimator, BaseSNR):
 
     def powers(self, x: Array) -> tuple[Array, Array]:
         denoiser, detector = self._parts()
-        known, (rows, std) = ~np.isnan(x), with_error(_unguarded(denoiser), x[None])
-        clean = _without_offset(rows[0], known, self.fs)
-        heart = near_beats(detect_beats(x, self.fs, detector), x, self._paced_fs)
-        if std is not None:
-            heart |= wave_is_kept(bridge_gaps(x), clean, self._paced_fs)
-        clean *= heart
-        # What the denoiser cannot place is in neither estimate, and is missing from both powers.
-        unplaced = 0.0 if std is None else _UNPLACED * np.nan_to_num(std[0]) ** 2 * heart
-        return clean**2 + unplaced, _without_offset(x - clean, known, self.fs) ** 2 + unplaced
+        rows, std = with_error(_unguarded(denoiser), x[None])
+        beats, error = detect_beats(x, self.fs, detector), None if std is None else std[0]
+        return _powers(x, rows[0], error, beats, self.fs, self._paced_fs)
+
+
+def _powers(
+    x: Array, clean: Array, std: Array | None, beats: Array, fs: float, paced_fs: float
+) -> tuple[Array, Array]:
+    known = ~np.isnan(x)
+    clean, heart = _without_offset(clean, known, fs), near_beats(beats, x, paced_fs)
+    if std is not None:
+        heart |= wave_is_kept(bridge_gaps(x), clean, paced_fs)
+    clean *= heart
+    # What the denoiser cannot place is in neither estimate, and is missing from both powers.
+    unplaced = 0.0 if std is None else _UNPLACED * np.nan_to_num(std) ** 2 * heart
+    return clean**2 + unplaced, _without_offset(x - clean, known, fs) ** 2 + unplaced
+
+
+def snr_of_view(x: Array, denoiser: Steps, view: View, beats: Array) -> Array:
+    """The default `ResidualSNR` in dB of a lead whose beats and pass of the network are at hand."""
+    fs, paced_fs = denoiser.fs, denoiser.paced_fs
+    clean, std = denoiser._replace(tolerance=0.0, guard=False).finish(view)
+    sums = known_powers(x, lambda x: _powers(x, clean, std, beats, fs, paced_fs))
+    return express(moving_mean(sums, to_samples(_WINDOW, fs)), "db")
 
 
 def _unguarded(denoiser: Transformer) -> Transformer:

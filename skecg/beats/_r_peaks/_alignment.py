@@ -138,11 +138,16 @@ def _peak_lags(x: Array, fs: float, prepared: Prepared, places: Array, lobe_reac
     return (nearest.mean(axis=1) + top + vertex - 1 - reach) * GRID / fs - places.mean(axis=1)
 
 
-def align(x: Array, fs: float, prepared: Prepared, band: Array, at: Array) -> Array:
-    """The main peak of each beat in fractional samples of `x`, from its middle on the grid."""
+def sort_into_kinds(band: Array, at: Array) -> tuple[Array, Array, Array]:
+    """The shapes that recur; and each beat's kind, or -1, and the place at which it fits that."""
     shapes, counts = _form_kinds(band, at)
     shapes = shapes[counts >= _RECURRING]
-    kinds, places = _lay_over(shapes, band, at)
+    return shapes, *_lay_over(shapes, band, at)
+
+
+def align(x: Array, fs: float, prepared: Prepared, band: Array, at: Array) -> Array:
+    """The main peak of each beat in fractional samples of `x`, from its middle on the grid."""
+    shapes, kinds, places = sort_into_kinds(band, at)
     usual = np.median(np.diff(at)) if len(at) > 1 else GRID
     peak_lags = partial(
         _peak_lags, x, fs, prepared, lobe_reach=min(round(_LOBE_SHARE * usual), _LOBE_REACH)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from skecg._contract.params import DURATION, RATE
+from skecg._contract.params import DURATION
 from skecg._contract.signals import has_gaps, object_array
-from skecg._contract.species import Species, time_scale
+from skecg._contract.species import Species
 from skecg._contract.types import Predictor, SearchSpace, SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._legacy import r_peaks as version_1
@@ -18,7 +18,7 @@ from skecg.beats._base import BaseBeatDetector, warn_if_beatless
 from skecg.beats._r_peaks import _leads
 from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL
 from skecg.beats._r_peaks._leads import Beats
-from skecg.beats._species import HeartEstimator, likely_animal
+from skecg.beats._species import HeartEstimator
 from skecg.networks import Weights
 
 
@@ -139,11 +139,6 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
 
     def _weights(self) -> Weights:
         return self._chosen_weights().arrays
-
-    def _fitting_fs(self, leads: Array) -> float:
-        """Untold, it follows a plainly smaller heart, whose T waves would pass for beats."""
-        animal = likely_animal(leads, self.fs) if self.species is None else None
-        return max(self._paced_fs / time_scale(animal), RATE.low) if animal else self._paced_fs
 
     def _find(self, leads: Array) -> Beats:
         """The beats of one piece of a record, `(n_leads, n_times)`, which may hold gaps."""

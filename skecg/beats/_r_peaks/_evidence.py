@@ -111,12 +111,17 @@ def _doubts(quick: Candidates, n_frames: int) -> Array:
     return np.flatnonzero(doubtful)
 
 
-def find_candidates(frames: Array, band: Array, weights: Weights) -> Candidates:
-    """The candidates of one signal, with their final log odds."""
+def quick_candidates(frames: Array, band: Array, weights: Weights) -> Candidates:
+    """The gate's candidates, weighed against the rhythm."""
     hearing = first_hearing(frames, part_of(weights, "gate"))
-    quick = weigh_rhythm(band, hearing, part_of(weights, "gate-rhythm"))
-    short = len(frames) <= _ALWAYS_CLOSELY * _FRAME_RATE
-    doubts = np.arange(len(frames)) if short else _doubts(quick, len(frames))
+    return weigh_rhythm(band, hearing, part_of(weights, "gate-rhythm"))
+
+
+def find_candidates(frames: Array, band: Array, weights: Weights, closely: bool) -> Candidates:
+    """The candidates of one signal, with their final log odds. `closely` shows the U-Net all."""
+    quick = quick_candidates(frames, band, weights)
+    closely |= len(frames) <= _ALWAYS_CLOSELY * _FRAME_RATE
+    doubts = np.arange(len(frames)) if closely else _doubts(quick, len(frames))
     if not len(doubts):
         return quick
     hearing = second_hearing(frames, quick, doubts, part_of(weights, "unet"))

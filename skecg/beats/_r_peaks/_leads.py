@@ -1,5 +1,6 @@
 """The steps of the detector in order, for one lead and for the vote of several."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from skecg.beats._r_peaks._alignment import align
 from skecg.beats._r_peaks._candidates import (
     FAINTEST,
     SAME_BEAT,
+    SHORTEST_INTERVAL,
     Candidates,
     best_sequence,
     nearest,
@@ -41,19 +43,24 @@ class Beats(NamedTuple):
         return Beats(self.at[chosen], self.logit[chosen])
 
 
-class _Lead:
+class Lead:
     """One gap-free lead and its candidates."""
 
-    def __init__(self, x: Array, fs: float, weights: Weights):
+    def __init__(self, x: Array, fs: float, weights: Weights, closely: bool = False):
         self.x, self.fs, self.prepared = x, fs, prepare(x, fs)
         self.band = qrs_band(self.prepared.trace)
-        self.candidates = find_candidates(self.prepared.frames, self.band, weights)
+        self.candidates = find_candidates(self.prepared.frames, self.band, weights, closely)
 
     def marks(self, chosen: Array) -> Array:
         """The fractional samples of the chosen candidates' peaks."""
         if not len(chosen):
             return np.empty(0)
         return align(self.x, self.fs, self.prepared, self.band, self.candidates.at[chosen])
+
+    def beats(self, least_logit: float = 0.0, refractory: float = SHORTEST_INTERVAL) -> Beats:
+        """The best sequence of the candidates."""
+        chosen = best_sequence(self.candidates, least_logit, refractory)
+        return _in_order(Beats(self.marks(chosen), self.candidates.logit[chosen]), self.fs)
 
 
 def _in_order(beats: Beats, fs: float) -> Beats:
@@ -66,9 +73,7 @@ def find_beats(
     x: Array, fs: float, weights: Weights, least_logit: float, refractory: float
 ) -> Beats:
     """The beats of one gap-free lead."""
-    lead = _Lead(x, fs, weights)
-    chosen = best_sequence(lead.candidates, least_logit, refractory)
-    return _in_order(Beats(lead.marks(chosen), lead.candidates.logit[chosen]), fs)
+    return Lead(x, fs, weights).beats(least_logit, refractory)
 
 
 def _clarity(candidates: Candidates, at: Array) -> Array:
@@ -85,17 +90,27 @@ def vote(
     signals: Array, fs: float, weights: Weights, least_logit: float, refractory: float
 ) -> Beats:
     """The beats of a record, `(n_leads, n_times)`, whose leads may hold gaps."""
-    leads = [_Lead(bridge_gaps(x), fs, weights) for x in signals]
+    leads = [Lead(bridge_gaps(x), fs, weights) for x in signals]
+    return joint_beats(leads, (~np.isnan(signals)).astype(np.float32), least_logit, refractory)
+
+
+def joint_beats(
+    leads: Sequence[Lead],
+    trust: Array,
+    least_logit: float = 0.0,
+    refractory: float = SHORTEST_INTERVAL,
+) -> Beats:
+    """The beats that the leads vote for. `trust` weighs each lead's samples, and is 0 in gaps."""
+    fs, last = leads[0].fs, trust.shape[1] - 1
     at = np.sort(np.concatenate([lead.candidates.at for lead in leads]))
-    samples = np.minimum(np.rint(at * fs / GRID).astype(int), signals.shape[1] - 1)
+    samples = np.minimum(np.rint(at * fs / GRID).astype(int), last)
     says, logits = np.zeros((2, len(leads), len(at)))
     sources = np.full(says.shape, -1)
-    for k, (lead, x) in enumerate(zip(leads, signals, strict=True)):
+    for k, (lead, weight) in enumerate(zip(leads, trust[:, samples], strict=True)):
         if len(lead.candidates.at):
             index, distance = nearest(lead.candidates.at, at)
-            recorded = ~np.isnan(x[samples])
-            sources[k] = np.where((distance < SAME_BEAT) & recorded, index, -1)
-            says[k] = (_clarity(lead.candidates, at) + 1e-4) * (distance < _SILENCE) * recorded
+            sources[k] = np.where((distance < SAME_BEAT) & (weight > 0), index, -1)
+            says[k] = (_clarity(lead.candidates, at) + 1e-4) * (distance < _SILENCE) * weight
             own = lead.candidates.logit[index].clip(FAINTEST, _LARGEST_LOGIT)
             logits[k] = np.where(sources[k] >= 0, own, FAINTEST)
     logit = np.where(
@@ -104,11 +119,11 @@ def vote(
     chosen = best_sequence(Candidates(at, logit), least_logit, refractory)
     strengths = np.where(sources >= 0, (says + 1e-9) * expit(logits), 0)[:, chosen]
     marks = _steady_marks(leads, sources[:, chosen], strengths)
-    beats = Beats(marks.clip(0, signals.shape[1] - 1), logit[chosen]).where(~np.isnan(marks))
-    return _in_order(beats.where(np.isfinite(signals[:, beats.samples]).sum(axis=0) > 0), fs)
+    beats = Beats(marks.clip(0, last), logit[chosen]).where(~np.isnan(marks))
+    return _in_order(beats.where(trust[:, beats.samples].sum(axis=0) > 0), fs)
 
 
-def _steady_marks(leads: list[_Lead], sources: Array, strengths: Array) -> Array:
+def _steady_marks(leads: Sequence[Lead], sources: Array, strengths: Array) -> Array:
     """Each beat's mark from the clearest lead of the record.
 
     Where that lead is weak, another stands in, less its usual delay, so that no interval jumps.

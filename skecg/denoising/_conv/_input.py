@@ -42,7 +42,7 @@ _RESIDUAL_GAIN, _TREND_GAIN = 2, 6  # Both are small beside a beat.
 _LEAST_SPREAD = 0.02  # Keeps the log finite.
 _LARGEST_INPUT, _TAIL_SPAN = 60, RATE  # In the channels' unit, and in samples.
 _MARK_WIDTH, _DOUBT_WIDTH = 15, 91  # Samples.
-_LEAST_CHANCE = {1: 0.5, 2: 0.08}  # From which each version is shown a possible beat.
+LEAST_CHANCE = {1: 0.5, 2: 0.08}  # From which each version is shown a possible beat.
 _FAINTEST_HUM = 10 ** (-28 / 10)
 """Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
 _UNDER_MAINS = 20.0  # Hz.
@@ -74,9 +74,13 @@ def at_network_rate(x: Array, paced_fs: float) -> Array:
     return resample_by(x, rate_ratio(paced_fs, RATE))
 
 
-def possible_beats(leads: Array, version: int) -> Beats:
-    """What a version of the network is told of the beats in `(n_leads, n_times)` at `RATE`."""
-    return RPeakDetector(RATE, threshold=_LEAST_CHANCE[version], version=version)._find(leads)
+def possible_beats(leads: Array, version: int, paced_fs: float = RATE) -> Beats:
+    """What a version of the network is told of the beats in `(n_leads, n_times)`."""
+    return RPeakDetector(paced_fs, threshold=LEAST_CHANCE[version], version=version)._find(leads)
+
+
+def beats_at_network_rate(beats: Beats, paced_fs: float, n_given: int) -> Beats:
+    return beats._replace(at=np.minimum(beats.at * float(rate_ratio(paced_fs, RATE)), n_given - 1))
 
 
 def _peaks(at: Array, heights: Array, width: int, n_times: int) -> Array:

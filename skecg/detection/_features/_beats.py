@@ -45,11 +45,16 @@ def compare_beats(trace: Array, candidates: qrs.Candidates, logit: Array) -> tup
     """The beats among the candidates, and what their twins leave unexplained of `trace`."""
     chosen = qrs.strongest(candidates.at, logit, qrs.REFRACTORY)
     at = candidates.at[chosen]
-    exact = _parabola_tops(candidates.band, at)
-    rows = cut(trace, exact - _BEFORE, _BEFORE + _AFTER)
-    unexplained, unlikeness = _subtract_twins(trace, exact, rows)
+    beats, unexplained = against_twins(trace, _parabola_tops(candidates.band, at), logit[chosen])
+    return beats._replace(at=at), unexplained
+
+
+def against_twins(trace: Array, at: Array, logit: Array) -> tuple[Beats, Array]:
+    """The beats at these exact places, and what their twins leave unexplained of `trace`."""
+    rows = cut(trace, at - _BEFORE, _BEFORE + _AFTER)
+    unexplained, unlikeness = _subtract_twins(trace, at, rows)
     size = np.ptp(rows[:, _BEFORE - _HALF_QRS : _BEFORE + _HALF_QRS + 1], axis=1)
-    return Beats(at, logit[chosen], size, unlikeness), unexplained
+    return Beats(at, logit, size, unlikeness), unexplained
 
 
 def typical_size(beats: Beats, at: Array, envelope: Array) -> Array:

@@ -6,12 +6,14 @@ from scipy.special import logit
 from sklearn.linear_model import LogisticRegression
 
 from skecg._dsp.arrays import Array
+from skecg._dsp.filters import moving_mean
 
 # People who label noise join regions that lie close together. The values were chosen by trial.
 BRIDGING = 8.0
 """The seconds of calm between two noisy stretches that are bridged by default."""
 _BRIDGED_SHARE = 0.7  # Of the way up to the log odds on either side.
 _LARGEST_LIFT = 3  # In log odds.
+_AROUND = 0.75  # Of the bridged span.
 
 _LEAST_SLOPE = 0.05  # A positive slope leaves the ranks as they are.
 
@@ -21,6 +23,12 @@ def bridge_calm(scores: Array, n_frames: float) -> Array:
     odd_width = min(round(n_frames), len(scores)) | 1
     filled = ndimage.grey_closing(scores, odd_width)
     return scores + np.minimum(_BRIDGED_SHARE * (filled - scores), _LARGEST_LIFT)
+
+
+def with_surroundings(scores: Array, n_frames: float) -> Array:
+    """`bridge_calm` for sharp log odds: each is lifted towards the bridged ones nearby."""
+    around = moving_mean(bridge_calm(scores, n_frames), round(_AROUND * n_frames) | 1)
+    return scores + np.clip(around - scores, 0, _LARGEST_LIFT)
 
 
 def fit_sigmoid(scores: Array, is_noise: Array, weights: Array) -> Array:

@@ -256,3 +256,14 @@ def write_wfdb(path: Path, recording: Recording) -> None:
         checksum=(sums % 65_536).tolist(),
         **{key: [value] * count for key, value in same.items()},
     ).wrheader(write_dir=str(path.parent), expanded=False)
+
+
+def write_annotations(
+    path: Path, fs: float, samples: Array, symbols: list[str], **fields: Array | list[str]
+) -> None:
+    """Write WFDB annotations. `fields` are those of `wfdb.wrann`, which refuses an empty file."""
+    if not len(samples):
+        path.write_bytes(bytes(2))  # The mark that ends the file.
+        return
+    folder = str(path.parent)
+    wfdb.wrann(path.stem, path.suffix[1:], samples, symbols, fs=fs, write_dir=folder, **fields)

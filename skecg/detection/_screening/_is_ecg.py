@@ -1,0 +1,29 @@
+"""Whether a few seconds of a channel are an ECG at all."""
+
+import numpy as np
+
+from skecg._contract.params import RATE
+from skecg._contract.species import time_scale
+from skecg._dsp.arrays import Array
+from skecg.beats import likely_animal
+from skecg.detection._screening._network import FOREIGN, NOISE, RAPID, screen
+from skecg.networks import get_weights
+
+_SHORTEST = 2.0  # Seconds. Less is neither.
+_PLAINLY = -1.0  # The median log odds of no ECG under which it may be one; from 0 it is none.
+_READABLE, _READABLE_SHARE = 3.0, 0.3  # Log odds of noise under which an ECG is, for this share.
+
+
+def looks_like_ecg(x: Array, fs: float) -> bool | None:
+    """True for a plain ECG with beats, False for what is plainly none, and None if in doubt."""
+    if len(x) < _SHORTEST * fs:
+        return None
+    paced_fs = max(fs / time_scale(likely_animal([x], fs)), RATE.low)
+    # A fixed version, so that newer weights do not change which channels of a file are read.
+    logits = screen(x, fs, paced_fs, get_weights("noise_detector", 2)).logits
+    foreign = np.median(logits[:, FOREIGN])
+    # A rapid wave is no proof: a tremor or a test sine can look the same.
+    readable = (logits[:, NOISE] < _READABLE) & (logits[:, RAPID] < _PLAINLY)
+    if foreign < _PLAINLY and readable.mean() > _READABLE_SHARE:
+        return True
+    return False if foreign > 0 else None

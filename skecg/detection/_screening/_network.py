@@ -1,0 +1,46 @@
+"""One lead through the screening network."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from skecg._dsp.arrays import Array
+from skecg.detection._screening._input import Measured, measure
+from skecg.networks import ShippedWeights, Weights, get_weights, run_unet
+
+NOISE, RAPID, QUIET, FOREIGN = range(4)
+"""The network's first outputs. They are log odds: of noise; of a rapid wave without QRS complexes;
+of a long quiet line between beats; and of a signal that is no ECG."""
+CAUSES = ("mains", "muscle", "motion", "wander", "spike", "jump")
+"""What its further outputs choose between."""
+FIRST_CAUSE = FOREIGN + 1
+N_OUTPUTS = FIRST_CAUSE + len(CAUSES)
+
+_RIM = 32  # Empty frames at each end, as the strips in training had.
+_PIECE, _MARGIN = 16_384, 512  # Frames; the margin is about what the network can see.
+
+
+class Screening(NamedTuple):
+    """What the network was shown, and its outputs, `(n_frames, N_OUTPUTS)`."""
+
+    measured: Measured
+    logits: Array
+
+    def cause_chances(self, frames: slice) -> Array:
+        """`(n_frames, len(CAUSES))`: given that there is noise, the chance of each cause."""
+        return softmax(self.logits[frames, FIRST_CAUSE:], axis=1)
+
+
+def run_on_frames(weights: Weights, frames: Array) -> Array:
+    """A network that takes the screening's frames, on any number of them."""
+    padded = np.zeros((len(frames) + 2 * _RIM, frames.shape[1]), np.float32)
+    padded[_RIM:-_RIM] = frames
+    return run_unet(weights, padded, _PIECE, _MARGIN)[_RIM:-_RIM]
+
+
+def screen(x: Array, fs: float, paced_fs: float, weights: ShippedWeights) -> Screening:
+    """Screen one lead, which may hold gaps, with "noise_detector" weights from version 2 on."""
+    beat_weights = get_weights("r_peaks", weights.needs["r_peaks"]).arrays
+    measured = measure(x, fs, paced_fs, beat_weights)
+    return Screening(measured, run_on_frames(weights.arrays, measured.frames))

@@ -1,0 +1,38 @@
+"""The beat table for other tools: CSV and WFDB annotations."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skecg._contract.params import RATE, check_param
+from skecg._contract.types import PathLike
+from skecg.io._atomic import staged, write_text
+from skecg.io._formats._wfdb import check_record_name, write_annotations
+
+
+def beats_as_text(beats: pd.DataFrame) -> str:
+    """The contents of a .csv file of beats. An interval that cannot be trusted is left empty."""
+    return beats.round(6).to_csv(index=False, lineterminator="\n")
+
+
+def write_beats(path: PathLike, beats: pd.DataFrame, fs: float) -> None:
+    """Write `skecg.analyze(...).beats` in the format of the suffix: .csv or .qrs.
+
+    A .qrs file holds WFDB annotations, for `wfdb.rdann(name, "qrs")`. A beat is `N`, which says
+    nothing of its origin, or `Q` if the interval before it cannot be trusted. So every interval
+    between two `N` can be. `num` holds the confidence in percent.
+    """
+    path = Path(path)
+    check_param("fs", fs, RATE)
+    if path.suffix.lower() == ".csv":
+        return write_text(path, beats_as_text(beats))
+    if path.suffix != ".qrs":
+        raise ValueError(f"Cannot write {path.name}: use the suffix .csv or .qrs.")
+    check_record_name(path.stem)
+    trusted = beats["rr"].notna().to_numpy(copy=True)
+    trusted[:1] = trusted[1:2].any()  # No interval ends at the first beat.
+    percent = np.rint(100 * beats["confidence"].to_numpy()).astype(int)
+    with staged(path) as draft:
+        symbols = np.where(trusted, "N", "Q").tolist()
+        write_annotations(draft, fs, beats["sample"].to_numpy(), symbols, num=percent)
