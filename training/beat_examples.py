@@ -45,7 +45,7 @@ class Strip(NamedTuple):
     pace: float = 1.0
 
 
-def _draw_timing(rng: Rng, heart: Heart) -> Timing:
+def draw_timing(rng: Rng, heart: Heart) -> Timing:
     room = max(_FASTEST / (60 * FS / np.median(np.diff(heart.beats))), 1.0)
     case = pick(rng, {"usual": 0.64, "small heart": 0.15, "exercise": 0.13, "slow": 0.08})
     if case == "exercise":
@@ -90,7 +90,7 @@ def _pacing_pulse(rng: Rng, fs: float) -> Array:
     return pulse / np.abs(pulse).max()
 
 
-def _misleading_waves(rng: Rng, strip: Strip, height: float, t_pace: float) -> Array:
+def misleading_waves(rng: Rng, strip: Strip, height: float, t_pace: float) -> Array:
     """Tall T and P waves, P waves of their own pace, and pacing artefacts."""
     n, fs, beats = len(strip.x), strip.fs, strip.beats
     added = np.zeros(n)
@@ -142,7 +142,7 @@ def _ventricular_beats() -> list[Array]:
     return found
 
 
-def _with_ectopic_beats(rng: Rng, strip: Strip, height: float) -> Strip:
+def with_ectopic_beats(rng: Rng, strip: Strip, height: float) -> Strip:
     """Another heart's ventricular beats between the strip's own, as real ones are too rare."""
     x, intervals, fs = strip.x.copy(), np.diff(strip.beats), strip.fs
     source = _ventricular_beats()[rng.randint(len(_ventricular_beats()))]
@@ -192,7 +192,7 @@ def _without_heart(rng: Rng, n: int, fs: float) -> Strip:
     return Strip(x, fs, np.empty(0), np.zeros(n, dtype=bool))
 
 
-def _draw_lead(rng: Rng, source: str, heart: Heart, place: Array) -> Array:
+def draw_lead(rng: Rng, source: str, heart: Heart, place: Array) -> Array:
     # MIT-BIH's second lead often hides the beats that were marked on the first.
     first = source == "mitdb" and rng.rand() < 0.5
     x = sample_at(heart.leads[0 if first else rng.randint(len(heart.leads))], place)
@@ -209,16 +209,16 @@ def draw_strip(rng: Rng, seconds: float, noisy_share: float = 0.67) -> Strip:
         return _without_heart(rng, n, fs)
     source = pick(rng, SOURCES)
     heart = hearts(source)[rng.randint(len(hearts(source)))]
-    timing = _draw_timing(rng, heart)
+    timing = draw_timing(rng, heart)
     place, beats, _ = retime(rng, heart, timing, n, fs)
-    x = _draw_lead(rng, source, heart, place)
+    x = draw_lead(rng, source, heart, place)
     strip = Strip(x, fs, beats, heart.unknown[place.astype(int)], timing.qrs)
     known = x if strip.unknown.mean() > 0.7 else x[~strip.unknown]
     size = _fast_size(known, fs) + 1e-6
     height = float(np.ptp(np.quantile(known, (0.002, 0.998)))) + 1e-6
-    x = x + _misleading_waves(rng, strip, height, timing.t_wave)
+    x = x + misleading_waves(rng, strip, height, timing.t_wave)
     if rng.rand() < 0.2:
-        strip = _with_ectopic_beats(rng, strip._replace(x=x), height)
+        strip = with_ectopic_beats(rng, strip._replace(x=x), height)
         x, beats = strip.x, strip.beats
     if rng.rand() < 0.2:
         x = (x - np.median(x)) * (1 - rng.uniform(0.3, 0.88) * noise.burst_envelope(rng, n, fs))

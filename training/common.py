@@ -10,14 +10,12 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 from joblib import Memory
-from scipy import signal
 from sklearn.utils import Bunch
 
 from skecg import datasets
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import bandpass, resample_by
-from skecg.datasets._noise import coloured
-from skecg.networks import get_weights
+from skecg._dsp.filters import resample_by
+from skecg.networks import get_weights, newest_versions
 from skecg.networks._training import train_unet
 from training.splits import held_out
 
@@ -48,11 +46,12 @@ def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> 
 
     It takes the `recipe`, `needs` and `subjects` of the version before, but for those in `changes`.
     """
-    last = get_weights(name)
-    stem = ROOT / "skecg" / "networks" / "weights" / f"{name}-v{last.version + 1}"
+    last = get_weights(name) if name in newest_versions() else None
+    stem = ROOT / "skecg" / "networks" / "weights" / f"{name}-v{last.version + 1 if last else 1}"
     halves: Any = {key: np.ascontiguousarray(array, np.float16) for key, array in weights.items()}
     np.savez_compressed(stem.with_suffix(".npz"), **halves)
-    description = {"recipe": last.recipe, "needs": last.needs, "subjects": last.subjects} | changes
+    kept = {key: getattr(last, key, None) for key in ("recipe", "needs", "subjects")}
+    description = kept | changes
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in description.items()]
     stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
     print(f"Saved {stem.name}. Write its card, {stem.name}.md.")
@@ -75,6 +74,14 @@ def layers_of(name: str, network: Any) -> dict[str, Array]:
         for i, pair in enumerate(zip(network.coefs_, network.intercepts_, strict=True))
         for kind, array in zip("wb", pair, strict=True)
     }
+
+
+def finished(name: str, n_steps: int) -> dict[str, Array] | None:
+    """The weights of a run of `train_with_checkpoints` that came to its end, if there was one."""
+    if not (checkpoint := BUILD / f"{name}-checkpoint.npz").exists():
+        return None
+    weights = dict(np.load(checkpoint))
+    return weights if weights.pop("step") == n_steps else None
 
 
 def train_with_checkpoints(
@@ -141,51 +148,3 @@ def stretch(x: Array, factor: float) -> tuple[Array, float]:
     """`x` made about `factor` times as long, and the exact factor."""
     ratio = Fraction(max(1, round(factor * 20)), 20)
     return resample_by(x, ratio), float(ratio)
-
-
-@cache
-def _recorded_noise() -> dict[str, Array]:
-    return {name: load("nstdb", records=name, half="train").X for name in ("bw", "em", "ma")}
-
-
-def draw_noise(rng: Rng, kind: str, n: int) -> Array:
-    """Unit-variance noise at `FS`: NSTDB's first half, varied, or a synthetic kind."""
-    if kind in ("bw", "em", "ma"):
-        factor = log_uniform(rng, 0.7, 1.4) if rng.rand() < 0.7 else 1.0
-        channels, needed = _recorded_noise()[kind], int(n / factor * 1.1) + 8
-        picks = [
-            channels[rng.randint(2), at : at + needed]
-            for at in rng.randint(0, channels.shape[1] - needed, 2)
-        ]
-        second = rng.normal(0, 0.6) * (rng.rand() < 0.4)
-        noise = stretch(picks[0] + second * picks[1], factor)[0][:n]
-        noise = noise[:: -1 if rng.rand() < 0.25 else 1] * rng.choice([-1, 1])
-    elif kind == "band":
-        low = log_uniform(rng, 0.3, 40)
-        noise = coloured(n, FS, low, low * log_uniform(rng, 1.5, 30), rng)
-    elif kind == "spikes":
-        kicks = rng.standard_t(3, n) * (rng.rand(n) < log_uniform(rng, 0.2, 3) / FS)
-        kicks[rng.randint(n)] = 1
-        noise = signal.lfilter([1], [1, -np.exp(-1 / (log_uniform(rng, 0.002, 1) * FS))], kicks)
-    else:
-        noise = datasets.simulate_noise(kind, n, FS, mains=rng.choice([50, 60]), random_state=rng)
-    return (noise - noise.mean()) / (noise.std() + 1e-12)
-
-
-def burst_envelope(rng: Rng, n: int) -> Array:
-    """A gain from 0 to 1 that switches or drifts."""
-    slow = coloured(n, FS, 0.02, log_uniform(rng, 0.08, 1.0), rng)
-    return 1 / (
-        1 + np.exp(-np.clip(log_uniform(rng, 1, 20) * (slow - rng.uniform(-0.5, 1)), -30, 30))
-    )
-
-
-def device_filter(rng: Rng, x: Array) -> Array:
-    """What another amplifier or a lower sampling rate would leave of `x`."""
-    if rng.rand() < 0.25:
-        x = signal.sosfilt(
-            signal.butter(1, log_uniform(rng, 0.3, 4), "high", fs=FS, output="sos"), x - x[0]
-        )
-    if rng.rand() < 0.3:
-        x = bandpass(x, FS, None, log_uniform(rng, 22, 70), rng.choice([2, 4]))
-    return x

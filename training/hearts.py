@@ -48,7 +48,7 @@ def _agreed_beats(leads: Array) -> tuple[Array, Array]:
     return ours, _around(np.r_[np.delete(ours, left), np.delete(theirs, right)], leads.shape[1])
 
 
-def _centred(leads: Array, beats: Array) -> Array:
+def centred(leads: Array, beats: Array) -> Array:
     """Each mark moved to the middle of its QRS, as the sets differ in where they put it."""
     # The median takes out pacing spikes, which would draw the marks to themselves.
     band = bandpass(ndimage.median_filter(leads, (1, 7)), FS, 6.0, 25.0)
@@ -108,7 +108,7 @@ def hearts(name: str) -> list[Heart]:
         for heart in _annotated(name) if name in ANNOTATED else _model_labelled(name):
             leads = bandpass(np.array([bridge_gaps(x) for x in heart.leads]), FS, 0.3, None)
             if len(heart.beats) >= 5 and not heart.unknown.all():
-                beats = np.unique(_centred(leads, heart.beats))
+                beats = np.unique(centred(leads, heart.beats))
                 beats = beats[(beats > 0.1 * FS) & (beats < leads.shape[1])]
                 found.append(heart._replace(leads=leads.astype(np.float32), beats=beats))
     return found

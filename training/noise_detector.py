@@ -1,105 +1,115 @@
-"""Train the network of `LearnedNoiseDetector.pretrained`. Challenge 2011 is not used."""
+"""Train the screening network, which is behind `LearnedNoiseDetector.pretrained`."""
 
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from collections.abc import Collection
+from itertools import chain
 
 import numpy as np
 import torch
-from joblib import Memory
+from torch import Tensor
 
 from skecg._dsp.arrays import Array
-from skecg.detection._features._estimator import NoiseFeatures, beat_weights
-from skecg.detection._features._frames import frame_shares
-from skecg.networks._layers import Weights
+from skecg.detection._screening import _network as outputs
+from skecg.detection._screening._input import N_INPUTS, STEP
+from skecg.networks import Network, new_unet
 from training import common
-from training import r_peaks_v1 as r_peaks
-from training.noise_examples import SOURCES, Strip, strips
+from training.frame_batches import Batch, Batches, cross_entropy
+from training.scenes import scene
+from training.scenes.examples import examples, look_alikes
 
-N_STRIPS, FRAMES_A_STRIP = 14_000, 48
-LAYERS, STEPS, BATCH = (96, 32), 5000, 512
-# TELE's scorers let far more noise pass. Started at 0, its offset never gets that far.
-FIRST_OFFSETS = (0.0, -4.0, 0.0)
+N_EXAMPLES, N_FRAMES, STEPS = 56_000, 16_384, 7500
+N_LOOK_ALIKES, LAST_STEPS = 1000, 1000
+CHANNELS = (32, 32, 48, 48, 48, 48)
+SETS = (
+    *("mitdb", "tele", "ludb", "ptbxl", "vfdb", "cudb", "nstdb"),
+    *("challenge2011", "challenge2014", "challenge2015", "challenge2017"),
+)
+STRICTNESS = {"fixed": 0.0, "mitdb": 2.5, "tele": -4.5, "ptbxl": 5.0}
+STRICTNESS |= {"challenge2017": -1.5, "challenge2011": -4.0}
+"""What each judge adds to the log odds of noise.
 
-
-class Frames(NamedTuple):
-    features: Array
-    labels: Array
-    sources: Array
-
-
-class RefittedFeatures(NoiseFeatures):
-    """Features from another fit of the beat detector, one that has not seen the test subjects."""
-
-    def __init__(self, fs: float, beat_weights: Weights):
-        super().__init__(fs)
-        self.beat_weights = beat_weights
-
-    def _weights(self) -> Weights:
-        return self.beat_weights
+With one line for all, the network would learn to tell their devices apart, which is of no use on a
+new device.
+"""
+_LEVEL_LINES = (-5.0, 0.0, 4.0)  # A known level is taught at several lines, so that it ranks all.
+_DROWNED = 4.5  # Log odds of noise; an SNR of -3 dB.
+_EDGE_WEIGHT, _EDGE_REACH = 4.0, 9  # Brief bursts have few frames, and would teach no sharp edge.
 
 
-def sample_frames(examples: Iterable[Strip], beats: Weights, excluded: Collection[str]) -> Frames:
-    rng, parts = np.random.RandomState(0), []
-    for strip in examples:
-        if strip.subject not in excluded:
-            table = RefittedFeatures(strip.fs, beats).transform_signal(strip.x)
-            labels = frame_shares(strip.label, len(table), NoiseFeatures.step, strip.fs)
-            # Frames of short added bursts are few, and would otherwise teach no sharp edge.
-            brief = strip.source == "added" and labels.mean() < 0.2
-            edge = np.convolve(np.abs(np.gradient(labels)) > 0.1, np.ones(9), "same") > 0
-            chances = 1.0 + brief * (4 * edge + 6 * labels)
-            picks = rng.choice(len(table), FRAMES_A_STRIP, p=chances / chances.sum())
-            source = np.full(len(picks), SOURCES.index(strip.source))
-            parts.append((table[picks], labels[picks].astype(np.float32), source))
-    return Frames(*map(np.concatenate, zip(*parts, strict=True)))
+def _level_loss(noise: Tensor, level: Tensor) -> Tensor:
+    steps = level.diff(dim=1, append=level[:, -1:]).abs().nan_to_num() > 2
+    near = torch.nn.functional.max_pool1d(steps.float(), _EDGE_REACH, 1, _EDGE_REACH // 2)
+    lines = torch.tensor(_LEVEL_LINES)[:, None, None]
+    return cross_entropy(noise + lines, torch.sigmoid(level + lines), 1 + _EDGE_WEIGHT * near)
 
 
-def fit(frames: Frames, seed: int = 0) -> dict[str, Array]:
-    """One score for all sources, each of which adds an offset of its own to the logit.
-
-    The sets draw the line between clean and noisy at different levels. Without the offsets the
-    network would learn to tell their devices apart, which is of no use on a new device.
-    """
-    torch.manual_seed(seed)
-    X, y, sources = map(torch.from_numpy, frames)
-    mean, spread = X.mean(dim=0), X.std(dim=0) + 0.1
-    sizes = (X.shape[1], *LAYERS, 1)
-    layers = torch.nn.ModuleList(map(torch.nn.Linear, sizes[:-1], sizes[1:]))
-    offsets = torch.tensor(FIRST_OFFSETS, requires_grad=True)
-    groups = [{"params": layers.parameters()}, {"params": [offsets], "weight_decay": 0}]
-    optimiser = torch.optim.AdamW(groups, weight_decay=0.1)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, [3e-3, 1e-2], total_steps=STEPS)
-    for _ in range(STEPS):
-        picks = torch.randint(len(X), (BATCH,))
-        h = (X[picks] - mean) / spread + 0.15 * torch.randn(BATCH, X.shape[1])
-        for layer in layers[:-1]:
-            h = layer(h).relu()
-        logit = layers[-1](h)[:, 0] + offsets[sources[picks]]
-        torch.nn.functional.binary_cross_entropy_with_logits(logit, y[picks]).backward()
-        optimiser.step()
-        optimiser.zero_grad()
-        schedule.step()
-    with torch.no_grad():
-        layers[0].weight /= spread
-        layers[0].bias -= layers[0].weight @ mean
-        layers[-1].bias += offsets[sources.unique()].mean()
-    weights = {"offsets": (offsets - offsets[sources.unique()].mean()).detach().numpy()}
-    for i, layer in enumerate(layers):
-        weights[f"noise.{i}.w"] = layer.weight.detach().numpy().T
-        weights[f"noise.{i}.b"] = layer.bias.detach().numpy()
-    return weights
+def _cause_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    cause = targets[..., scene.CAUSE]
+    chosen = logits.log_softmax(dim=-1).gather(-1, cause.nan_to_num().long()[..., None])[..., 0]
+    # Jumps and spikes are over in a few frames.
+    weight = 1 + 5 * (cause >= outputs.CAUSES.index("spike"))
+    return -(chosen * weight * ~cause.isnan()).mean()
 
 
-@Memory(common.BUILD, verbose=0).cache
-def refits() -> list[tuple[list[str], Weights, Weights]]:
-    """For each of `r_peaks.refits`: the subjects left out, the beat networks, and this network."""
-    examples = list(strips(N_STRIPS))
-    return [
-        (subjects, beats, fit(sample_frames(examples, beats, subjects)))
-        for subjects, beats in r_peaks.refits()
-    ]
+def _findings_loss(logits: Tensor, batch: Batch) -> Tensor:
+    targets = batch.targets[..., scene.RAPID : scene.FOREIGN + 1].clone()
+    # A heart that is drowned throughout must not teach that noise alone may be an ECG.
+    drowned = batch.mean_by_row((batch.targets[..., scene.LEVEL] > _DROWNED).float()) > 0.7
+    foreign = targets[..., -1]
+    foreign[drowned[:, None] & (foreign == 0)] = torch.nan
+    return cross_entropy(logits, targets)
+
+
+def loss(out: Tensor, batch: Batch) -> Tensor:
+    targets, noise = batch.targets, out[..., outputs.NOISE]
+    judged = noise + torch.tensor([STRICTNESS[name] for name in scene.JUDGES])[batch.judge, None]
+    # A whole strip is judged by its mean probability, as users do.
+    verdict = torch.logit(batch.mean_by_row(torch.sigmoid(judged)), eps=1e-4)
+    return (
+        1.5 * _level_loss(noise, targets[..., scene.LEVEL])
+        + 2.0 * cross_entropy(judged, targets[..., scene.MARKED])
+        + 0.6 * cross_entropy(2 * verdict, batch.verdict)
+        + 3.0 * _findings_loss(out[..., outputs.RAPID : outputs.FOREIGN + 1], batch)
+        + 0.8 * _cause_loss(out[..., outputs.FIRST_CAUSE :], targets)
+    )
+
+
+def _stage(
+    name: str, weights: dict[str, Array], batches: Batches, steps: range, learning_rate: float
+) -> dict[str, Array]:
+    def batch_loss(network: Network, step: int) -> Tensor:
+        batch = batches.draw(steps[step])
+        return loss(network(batch.frames), batch)
+
+    return common.train_with_checkpoints(name, weights, batch_loss, len(steps), learning_rate)
+
+
+def train(without: Collection[str] = ()) -> dict[str, Array]:
+    """The weights, fitted to nothing of the sets `without`. They are kept in build/."""
+    name = "-".join(["noise_detector", *without])
+    if (done := common.finished(f"{name}-last", LAST_STEPS)) is not None:
+        return done
+    drawn = list(examples(N_EXAMPLES, graded=False))
+    weights = new_unet(N_INPUTS, outputs.N_OUTPUTS, CHANNELS, width=5, seed=0)
+    weights["up0.b"].reshape(2, -1)[:, : outputs.FIRST_CAUSE] = np.array([-2, -4, -4, -4])
+    weights = _stage(name, weights, Batches(drawn, without, N_FRAMES), range(STEPS), 0.012)
+    # The first stage takes a random walk for fibrillation, and heart sounds for beats.
+    batches = Batches(chain(drawn, look_alikes(N_LOOK_ALIKES)), without, N_FRAMES)
+    return _stage(f"{name}-last", weights, batches, range(STEPS, STEPS + LAST_STEPS), 0.002)
+
+
+def main() -> None:
+    common.save_weights(
+        "noise_detector",
+        train(),
+        recipe={
+            "name": "screening",
+            "rate": 1 / STEP,
+            "input": "24 measures of each 32 ms, among them what similar beats leave unexplained",
+        },
+        needs={"r_peaks": 2},
+        subjects=common.training_subjects(*SETS),
+    )
 
 
 if __name__ == "__main__":
-    frames = sample_frames(strips(N_STRIPS), beat_weights().arrays, ())
-    common.save_weights("noise_detector", fit(frames))
+    main()

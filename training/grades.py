@@ -1,0 +1,88 @@
+"""Train the grading network, which is behind `skecg.analyze`. It needs the screening network."""
+
+from collections.abc import Collection
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from skecg._dsp.arrays import Array
+from skecg.detection._grades import _risks as risks
+from skecg.detection._screening._input import N_INPUTS, STEP
+from skecg.detection._screening._network import run_on_frames
+from skecg.networks import Network, Weights, get_weights, new_unet
+from training import common, noise_detector
+from training.frame_batches import Batch, Batches, cross_entropy
+from training.scenes.examples import BEATS_WRONG, WAVE_ERROR, Example, examples
+from training.scenes.scene import JUDGES
+
+N_EXAMPLES, N_FRAMES, STEPS = 18_000, 16_384, 3500
+CHANNELS = (32, 32, 48, 48, 48)
+
+
+def _with_screening(example: Example, screening: Weights) -> Example:
+    screened, evidence = np.split(example.frames.astype(np.float32), [N_INPUTS], axis=1)
+    frames = risks.grader_frames(screened, evidence, run_on_frames(screening, screened))
+    return example._replace(frames=frames.astype(np.float16))
+
+
+def _waves_in_millivolts(waves: Tensor, size: Tensor) -> Tensor:
+    place = torch.from_numpy(risks.st_place(size.numpy())).clamp(min=0)
+    shares = (1 - (place[:, None] - torch.arange(len(risks.ST_SHARES))).abs()).clamp(min=0)
+    return (waves * shares[:, None]).sum(dim=-1)
+
+
+def loss(out: Tensor, batch: Batch) -> Tensor:
+    beats, waves, error = (
+        out[..., risks.BEATS],
+        out[..., risks.WAVES],
+        batch.targets[..., [WAVE_ERROR]],
+    )
+    too_large = torch.where(
+        error.isnan(), torch.nan, (error > torch.tensor(risks.ST_SHARES)).float()
+    )
+    # Labels of whole records are weak ones: a note says that some waves are disturbed, not which.
+    disturbed = batch.mean_by_row(torch.sigmoid(_waves_in_millivolts(waves, batch.size)))
+    unreadable = batch.mean_by_row(torch.sigmoid(beats))
+    verdict = torch.where(batch.judge == JUDGES.index("challenge2017"), batch.verdict, torch.nan)
+    return (
+        2.0 * cross_entropy(beats, batch.targets[..., BEATS_WRONG])
+        + 1.5 * cross_entropy(waves, too_large)
+        + 1.0 * cross_entropy(2 * (torch.logit(disturbed, eps=1e-4) + 1), batch.noted)
+        + 0.5 * cross_entropy(2 * (torch.logit(unreadable, eps=1e-4) + 1), verdict)
+    )
+
+
+def train(screening: Weights, without: Collection[str] = ()) -> dict[str, Array]:
+    """The weights, fitted to nothing of the sets `without`. They are kept in build/."""
+    name = "-".join(["grades", *without])
+    if (done := common.finished(name, STEPS)) is not None:
+        return done
+    graded = (_with_screening(example, screening) for example in examples(N_EXAMPLES, graded=True))
+    batches = Batches(graded, without, N_FRAMES)
+
+    def batch_loss(network: Network, step: int) -> Tensor:
+        batch = batches.draw(step)
+        return loss(network(batch.frames), batch)
+
+    weights = new_unet(risks.N_GRADER_INPUTS, risks.WAVES.stop, CHANNELS, width=5, seed=0)
+    return common.train_with_checkpoints(name, weights, batch_loss, STEPS, 0.01)
+
+
+def main() -> None:
+    screening = get_weights("noise_detector")
+    common.save_weights(
+        "grades",
+        train(screening.arrays),
+        recipe={
+            "name": "outcomes",
+            "rate": 1 / STEP,
+            "input": "the screening's input and output, the beats, and the denoiser's work",
+        },
+        needs={"noise_detector": screening.version, "denoiser": 2, "r_peaks": 2},
+        subjects=common.training_subjects(*noise_detector.SETS),
+    )
+
+
+if __name__ == "__main__":
+    main()

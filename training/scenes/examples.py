@@ -1,0 +1,120 @@
+"""The networks' inputs and targets, frame by frame."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Memory
+
+from skecg._dsp.arrays import Array
+from skecg.denoising import ConvDenoiser
+from skecg.detection._features._frames import frame_centres
+from skecg.detection._grades._evidence import gather_evidence
+from skecg.detection._grades._input import evidence_frames
+from skecg.detection._screening._input import RECORDED, STEP, Measured, measure
+from skecg.networks import get_weights
+from training.common import BUILD, Rng, pick
+from training.scenes import outcomes, recorded
+from training.scenes.foreign import foreign_scene, look_alike_scene
+from training.scenes.mixed import hard_scene, idealised_scene, mixed_scene
+from training.scenes.scene import JUDGES, NO_BEATS, Scene
+
+BEATS_WRONG, WAVE_ERROR = NO_BEATS, NO_BEATS + 1
+"""In a graded example's targets: 1 in a wrong interval, and the ST error over the beats' size."""
+_BATCH = 500  # Examples that are kept in one file.
+
+
+def _recorded(shares: dict[str, float]) -> dict[Callable[[Rng], Scene], float]:
+    cuts = {getattr(recorded, name): share for name, share in shares.items()}
+    return {partial(recorded.on_another_device, cut=cut): share for cut, share in cuts.items()}
+
+
+_SCREENED = {mixed_scene: 0.44, foreign_scene: 0.047, idealised_scene: 0.013} | _recorded(
+    {"mitdb": 0.15, "tele": 0.1, "challenge2017": 0.09, "ptbxl": 0.035, "challenge2011": 0.015}
+    | {"vfdb": 0.045, "cudb": 0.03, "challenge2015": 0.03, "challenge2014": 0.005}
+)
+_GRADED = {
+    mixed_scene: 0.5,
+    hard_scene: 0.22,
+    foreign_scene: 0.008,
+    idealised_scene: 0.007,
+} | _recorded(
+    {"mitdb": 0.06, "tele": 0.08, "challenge2017": 0.02, "ptbxl": 0.04}
+    | {"vfdb": 0.01, "cudb": 0.015, "challenge2014": 0.04}
+)
+
+
+class Example(NamedTuple):
+    """`frames` and `targets` have a row a frame. `size` is the beats' height; see `Scene`."""
+
+    frames: Array
+    targets: Array
+    sets: frozenset[str]
+    judge: int
+    verdict: float
+    noted: float
+    size: float
+
+
+def _graded(scene: Scene, measured: Measured, samples: Array, targets: Array) -> Array:
+    """The evidence's frames. The outcomes are written into `targets`."""
+    fs = scene.fs * scene.pace
+    steps = ConvDenoiser.pretrained(scene.fs, version=2)._steps()._replace(paced_fs=fs)
+    evidence = gather_evidence(scene.x, steps, get_weights("r_peaks", 2).arrays)
+    found, truth = evidence.beats.at, outcomes.Truth.of(scene.beats, scene.reference, fs)
+    no_beats = np.where(evidence.gaps, np.nan, scene.labels[NO_BEATS])
+    wrong = outcomes.wrong_intervals(found, truth, no_beats, fs)[np.searchsorted(found, samples)]
+    targets[:, BEATS_WRONG] = wrong
+    if scene.reference is not None and len(found):
+        errors = outcomes.wave_errors(found, truth, evidence.clean, scene.reference, fs)
+        relative = outcomes.by_cycle(errors, found, samples) / measured.size
+        targets[:, WAVE_ERROR] = np.where(
+            np.isnan(wrong), np.nan, relative.clip(0, outcomes.FAILED)
+        )
+    targets[wrong == 1, WAVE_ERROR] = outcomes.FAILED
+    return evidence_frames(evidence, evidence.removed(fs), measured, fs)
+
+
+def example_of(scene: Scene, graded: bool) -> Example:
+    fs = scene.fs * scene.pace
+    measured = measure(scene.x, scene.fs, fs, get_weights("r_peaks", 2).arrays)
+    frames, n_frames = measured.frames, len(measured.frames)
+    samples = np.minimum(frame_centres(n_frames, STEP, fs), len(scene.x) - 1).astype(int)
+    targets = np.c_[scene.labels[:, samples].T, np.full(n_frames, np.nan)]
+    if graded:
+        frames = np.c_[frames, _graded(scene, measured, samples, targets)]
+    targets[frames[:, RECORDED] == 0] = np.nan
+    return Example(
+        np.ascontiguousarray(frames, np.float16),
+        targets.astype(np.float16),
+        frozenset(scene.sets),
+        JUDGES.index(scene.judge),
+        scene.verdict,
+        scene.noted,
+        float(np.median(measured.size)),
+    )
+
+
+def draw_example(k: int, graded: bool) -> Example:
+    """It depends on `k` alone."""
+    rng = Rng([k, 19 + graded])
+    with warnings.catch_warnings(action="ignore"):
+        return example_of(pick(rng, _GRADED if graded else _SCREENED)(rng), graded)
+
+
+@Memory(BUILD, verbose=0).cache
+def _batch(first: int, graded: bool) -> list[Example]:
+    return [draw_example(k, graded) for k in range(first, first + _BATCH)]
+
+
+def examples(count: int, graded: bool) -> Iterator[Example]:
+    """The first `count`, which are kept in build/. Remove that after a change to the scenes."""
+    for first in range(0, count, _BATCH):
+        yield from _batch(first, graded)
+
+
+def look_alikes(count: int) -> Iterator[Example]:
+    """Screening examples that are no ECG, but look like one."""
+    return (example_of(look_alike_scene(Rng([k, 21])), graded=False) for k in range(count))

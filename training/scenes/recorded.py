@@ -1,0 +1,235 @@
+"""Scenes cut from the training subjects of the labelled sets, as if from varied devices."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from skecg._dsp.arrays import Array, bridge_gaps, find_runs
+from skecg._dsp.filters import bandpass
+from skecg.detection import LearnedNoiseDetector
+from skecg.preprocessing import resample
+from training import noise
+from training.common import FS, Rng, load, log_uniform
+from training.hearts import centred
+from training.scenes.scene import (
+    FOREIGN,
+    LONGEST,
+    MARKED,
+    NO_BEATS,
+    QUIET,
+    RAPID,
+    Scene,
+    at_rate,
+    coarser,
+    draw_seconds,
+    unlabelled,
+)
+from training.splits import held_out
+
+SOME_ARTEFACT = 0.04
+"""The chance of noise in a ventricular rhythm, whose marks say nothing of noise."""
+PARTLY_RAPID = 0.35
+"""Ventricular tachycardia runs from plain QRS complexes to a wave without any."""
+_PTBXL_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V5", "V6")
+
+
+@cache
+def _training(name: str) -> tuple[Bunch, Array]:
+    data = load(name)
+    return data, np.flatnonzero(~held_out(data.groups))
+
+
+def _span(rng: Rng, n_times: int, fs: float, wanted: Array | None = None) -> slice:
+    """A random part; of the runs that are `wanted`, it holds some, and the long ones not always."""
+    n = min(n_times, int(draw_seconds(rng) * fs))
+    start = rng.randint(n_times - n + 1)
+    if wanted is not None and wanted.any():
+        runs = np.transpose(find_runs(wanted))
+        sizes = np.sqrt(runs[:, 1] - runs[:, 0])
+        inside = rng.randint(*runs[rng.choice(len(runs), p=sizes / sizes.sum())])
+        start = int(np.clip(inside - rng.randint(n), 0, n_times - n))
+    return slice(start, start + n)
+
+
+@cache
+def _marks(name: str, row: int) -> Array:
+    """A lead's beats. Some lie on a pacing spike, and a beat found in the QRS would seem wrong."""
+    data = _training(name)[0]
+    beats = data.beats[row]
+    if name not in ("mitdb", "challenge2014") or not len(beats):
+        return beats
+    lead = resample(bridge_gaps(data.X[row].astype(float))[None], data.fs, FS)
+    given = np.rint(beats * FS / data.fs).astype(int)
+    return beats + round(np.median(centred(lead, given) - given) * data.fs / FS)
+
+
+def _cut(name: str, row: int, span: slice) -> Scene:
+    """A part of an ECG in which no rapid wave or long pause is known."""
+    data = _training(name)[0]
+    x = data.X[row][span].astype(float)
+    scene = Scene(x, data.fs, unlabelled(len(x)), {name})
+    scene.labels[[RAPID, QUIET, FOREIGN]] = 0
+    if "beats" in data:
+        beats = _marks(name, row)
+        scene.beats = beats[(beats >= span.start) & (beats < span.stop)] - float(span.start)
+        scene.labels[NO_BEATS] = 0
+    return scene
+
+
+@cache
+def _mitdb_rows() -> dict[str, tuple[Array, Array]]:
+    """The rows that hold noise, and atrial flutter or fibrillation, which are rare; and where."""
+    data, rows = _training("mitdb")
+    atrial = np.zeros_like(data.y)
+    for row in rows:
+        beat = np.searchsorted(data.beats[row], np.arange(atrial.shape[1])).clip(1) - 1
+        atrial[row] = np.isin(data.rhythms[row], ("AFL", "AFIB"))[beat] | data.flutter[row]
+    masks = {"noise": data.y, "atrial": atrial}
+    return {name: (rows[mask[rows].any(axis=1)], mask) for name, mask in masks.items()}
+
+
+def mitdb(rng: Rng) -> Scene:
+    data, rows = _training("mitdb")
+    kind = rng.choice(["any", "noise", "atrial"], p=(0.45, 0.42, 0.13))
+    rows, wanted = _mitdb_rows().get(kind, (rows, None))
+    row = rng.choice(rows)
+    span = _span(rng, data.X.shape[1], data.fs, None if wanted is None else wanted[row])
+    scene = _cut("mitdb", row, span)
+    scene.judge, scene.labels[MARKED] = "mitdb", data.y[row, span]
+    scene.labels[[RAPID, NO_BEATS]] = data.flutter[row, span]
+    return scene
+
+
+def tele(rng: Rng) -> Scene:
+    data, rows = _training("tele")
+    span = _span(rng, len(data.X[row := rng.choice(rows)]), data.fs)
+    scene, masked = _cut("tele", row, span), data.y[row][span]
+    scene.judge = "tele"
+    scene.labels[[MARKED, NO_BEATS]] = masked
+    scene.labels[QUIET, masked] = np.nan
+    scene.labels[FOREIGN] = np.nan if masked.mean() > 0.8 else 0
+    return scene
+
+
+def challenge2014(rng: Rng) -> Scene:
+    data, rows = _training("challenge2014")
+    row = rng.choice(rows)
+    scene = _cut("challenge2014", row, _span(rng, len(data.X[row]), data.fs))
+    # The lead may be off while the pressure shows beats.
+    scene.labels[[QUIET, FOREIGN]] = np.nan
+    return scene
+
+
+@cache
+def _ventricular_rows(name: str) -> tuple[Array, list[Array]]:
+    data, rows = _training(name)
+    return rows, [np.isin(rhythm, ("VF", "VFL", "VT")) for rhythm in data.rhythm]
+
+
+def _ventricular(rng: Rng, name: str) -> Scene:
+    data, (rows, episodes) = _training(name)[0], _ventricular_rows(name)
+    row = rng.choice(rows)
+    span = _span(rng, len(data.X[row]), data.fs, episodes[row] if rng.rand() < 0.7 else None)
+    scene, rhythm = _cut(name, row, span), data.rhythm[row][span]
+    labels, fibrillation = scene.labels, (rhythm == "VF") | (rhythm == "VFL")
+    labels[MARKED, episodes[row][span]] = SOME_ARTEFACT
+    labels[RAPID] = fibrillation + PARTLY_RAPID * (rhythm == "VT")
+    labels[NO_BEATS, fibrillation] = 1
+    labels[QUIET, ~episodes[row][span]] = np.nan
+    labels[FOREIGN, rhythm == "NOISE"] = np.nan
+    return scene
+
+
+def vfdb(rng: Rng) -> Scene:
+    return _ventricular(rng, "vfdb")
+
+
+def cudb(rng: Rng) -> Scene:
+    return _ventricular(rng, "cudb")
+
+
+def challenge2015(rng: Rng) -> Scene:
+    """Artefacts that a monitor took for a ventricular rhythm are none."""
+    data, rows = _training("challenge2015")
+    row = rng.choice(rows)
+    scene = _cut("challenge2015", row, slice(0, data.X.shape[1]))
+    scene.labels[QUIET] = np.nan
+    if not data.y[row]:
+        scene.labels[FOREIGN] = np.nan
+    elif data.alarms[row].startswith("Ventricular"):
+        scene.labels[RAPID] = np.nan
+    return scene
+
+
+def challenge2017(rng: Rng) -> Scene:
+    data, rows = _training("challenge2017")
+    row = rng.choice(rows[data.y[rows] == (rng.rand() < 0.35)])
+    n = min(len(data.X[row]), int(LONGEST * data.fs * rng.uniform(0.8, 1)))
+    start = rng.randint(len(data.X[row]) - n + 1)
+    scene = _cut("challenge2017", row, slice(start, start + n))
+    scene.judge, scene.verdict = "challenge2017", float(data.y[row])
+    scene.labels[QUIET] = np.nan
+    scene.labels[FOREIGN] = np.nan if data.y[row] else 0
+    return scene
+
+
+def challenge2011(rng: Rng) -> Scene:
+    """Which lead failed a record is model-labelled: the worst by version 1 of the detector."""
+    data, rows = _training("challenge2011")
+    record, failed = data.X[row := rng.choice(rows)], data.y[row]
+    detector = LearnedNoiseDetector.pretrained(data.fs, species="human", version=1)
+    lead = detector.predict_proba(record).mean(axis=1).argmax() if failed else rng.randint(12)
+    labels = unlabelled(record.shape[1])
+    labels[RAPID] = 0
+    # Records pass with a dead lead or two.
+    verdict = float(failed) if np.ptp(record[lead]) else np.nan
+    sets = {"challenge2011"}
+    return Scene(record[lead], data.fs, labels, sets, judge="challenge2011", verdict=verdict)
+
+
+def noted_leads(note: str) -> Array:
+    """The leads that a note of PTB-XL names, as in "I-AVR,V1"; all, if it names none."""
+    named = np.zeros(len(_PTBXL_LEADS), dtype=bool)
+    for part in note.upper().split(","):
+        ends = [_PTBXL_LEADS.index(end) for end in part.strip().split("-") if end in _PTBXL_LEADS]
+        if ends:
+            named[min(ends) : max(ends) + 1] = True
+    return named | (bool(note) and not named.any())
+
+
+def ptbxl(rng: Rng) -> Scene:
+    data, rows = _training("ptbxl")
+    row = rng.choice(rows)
+    noisy = noted_leads(data.static_noise[row]) | noted_leads(data.burst_noise[row])
+    noted = (
+        noisy | noted_leads(data.baseline_drift[row]) | noted_leads(data.electrodes_problems[row])
+    )
+    lead = rng.choice(np.flatnonzero(noted) if noted.any() else 12)
+    labels = unlabelled(data.X.shape[-1])
+    labels[[RAPID, QUIET, FOREIGN]] = 0
+    scene = Scene(data.X[row, lead], data.fs, labels, {"ptbxl"}, judge="ptbxl")
+    scene.noted = float(noted[lead])
+    scene.verdict = scene.noted if noisy[lead] == noted[lead] else np.nan
+    return scene
+
+
+def on_another_device(rng: Rng, cut: Callable[[Rng], Scene]) -> Scene:
+    scene = cut(rng)
+    gaps = np.isnan(scene.x)
+    scene.x = bridge_gaps(scene.x)
+    # Mild noise is what PTB-XL's notes are about, and a filter would take it away.
+    if scene.judge != "ptbxl":
+        if rng.rand() < 0.5:
+            scene.x = noise.device_filter(rng, scene.x, scene.fs)
+        if rng.rand() < 0.3 and not gaps.any():
+            scene = at_rate(scene, rng.choice([100, 128, 200, 250, 300]))
+        if rng.rand() < 0.08:
+            fast = np.abs(bandpass(scene.x, scene.fs, 5, None))
+            scene.x = coarser(rng, scene.x, float(np.quantile(fast, 0.99)))
+    if gaps.any():
+        scene.x[gaps] = np.nan
+    if rng.rand() < 0.6:
+        scene.pace = max(log_uniform(rng, 0.8, 1.3), len(scene.x) / scene.fs / LONGEST)
+    return scene
