@@ -14,6 +14,8 @@ NAMES = (
     "paper_detector",
     "tuning",
     "learned_detector",
+    "causes",
+    "grades",
     "beats",
     "beat_timing",
     "waves",

@@ -1,0 +1,281 @@
+"""Whether what `analyze` lets pass is right, and whether its probabilities hold."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import neurokit2 as nk
+import numpy as np
+from scipy.special import expit
+
+import skecg
+from benchmarks import left_out
+from benchmarks.beat_sets import Lead, leads_of
+from benchmarks.charts import Chart, new_axes
+from benchmarks.common import prose, table
+from benchmarks.learned_detector import record_auc
+from benchmarks.left_out import scored_rows, without
+from benchmarks.protocol import cohorts, noise_source
+from skecg._dsp.arrays import Array, bridge_gaps, find_runs
+from skecg.analysis._intervals import avoid_runs
+from skecg.detection import RISKS, Grader, LearnedNoiseDetector
+from skecg.detection._grades._risks import ST_TOLERANCE
+from skecg.metrics import bootstrap_interval, match_beats
+from skecg.networks import get_weights
+from training.common import Rng, load
+from training.noise import MINED, burst_envelope
+from training.scenes import outcomes
+
+_MATCH = 0.075  # Seconds from a true beat within which a found one is it.
+_NOISES = ("muscle", "electrode", *MINED)
+_BINS = np.array([0, 0.01, 0.03, 0.08, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0001])
+_FEWEST = 30  # Outcomes in a bin of a reliability diagram.
+
+
+class Intervals(NamedTuple):
+    """A lead's found intervals: whether each is right, its risk, and which masks pass it."""
+
+    right: Array
+    risk: Array
+    scored: Array
+    passes: dict[str, Array]
+    n_true: int
+
+
+def _intervals(lead: Lead) -> Intervals:
+    x, fs = lead.x, lead.fs
+    result = skecg.analyze(x, fs, species="human")
+    found = result.beats["sample"].to_numpy()
+    # Sets put their marks at different points of a wide QRS.
+    theirs, ours = match_beats(lead.beats, found, fs, 2 * _MATCH)
+    shift = int(np.median(found[ours] - lead.beats[theirs])) if len(ours) else 0
+    theirs, ours = match_beats(lead.beats + shift, found, fs, _MATCH)
+    partner = np.full(len(found), -9)
+    partner[ours] = theirs
+    unscored = find_runs(~lead.scored)
+    scored = avoid_runs(found, *unscored)
+    right = (np.diff(partner) == 1) & scored
+    detector = LearnedNoiseDetector.pretrained(fs, purpose="beats", species="human")
+    risk = detector.predict_proba(x[None])[0, (found[1:] + found[:-1]) // 2]
+    passes = {
+        "none": np.ones(len(right), dtype=bool),
+        "analyze": result.beats["rr"].notna().to_numpy()[1:],
+    }
+    for version in (1, 2):
+        mask = skecg.detect_noise(x, fs, species="human", version=version)
+        passes[f"version {version}"] = avoid_runs(found, *find_runs(mask))
+    return Intervals(right, risk, scored, passes, int(avoid_runs(lead.beats, *unscored).sum()))
+
+
+def _noise(rng: Rng, x: Array, fs: float, kind: str, snr: float) -> Array:
+    """Test noise at `snr` to `x`, which in half the draws comes and goes."""
+    sources = noise_source(kind, fs)
+    source = np.resize(sources[rng.randint(len(sources))], max(sources.shape[1], 2 * len(x)))
+    noise = source[(first := rng.randint(len(source) - len(x))) : first + len(x)]
+    noise = (noise - noise.mean()) * x.std() / noise.std() * 10 ** (-snr / 20)
+    return noise * (burst_envelope(rng, len(x), fs) if rng.rand() < 0.5 else 1)
+
+
+@cache
+def _noisy_minutes() -> list[Lead]:
+    cohort, rng = cohorts()[0], Rng(0)
+    return [
+        Lead(
+            subject, subject, x + _noise(rng, x, 360, kind, rng.uniform(-9, 6)), 360, beats, x == x
+        )
+        for x, beats, subject in zip(cohort.clean, cohort.beats, cohort.subjects, strict=True)
+        for kind in _NOISES
+    ]
+
+
+def _beat_sets() -> dict[str, tuple[str, list[Lead]]]:
+    sets = {name: leads_of(name) for name in ("tele", "challenge2014", "cudb")}
+    sets["mitdb"] = [lead.first(600) for lead in leads_of("mitdb")]
+    named = {left_out.NAMES[name]: (name, leads) for name, leads in sets.items()}
+    return named | {"MIT-BIH with noise": ("mitdb", _noisy_minutes())}
+
+
+def _where_scored(found: Intervals) -> Intervals:
+    passes = {name: own[found.scored] for name, own in found.passes.items()}
+    right, risk, scored = (own[found.scored] for own in (found.right, found.risk, found.scored))
+    return Intervals(right, risk, scored, passes, found.n_true)
+
+
+def _wrong_and_kept(leads: Sequence[Lead], found: Sequence[Intervals], mask: str) -> str:
+    counts = [
+        np.array([(~own.right & own.passes[mask]).sum(), own.passes[mask].sum(), own.n_true])
+        for own in found
+    ]
+    wrong, passed, true = np.sum(counts, axis=0)
+    cell = f"{100 * wrong / passed:.1f}"
+    if mask == "analyze":
+
+        def share(drawn: Any) -> float:
+            return 100 * float(np.divide(*np.sum(list(drawn), axis=0)[:2]))
+
+        interval = bootstrap_interval(share, counts, groups=[lead.subject for lead in leads])
+        cell += f" [{interval.low:.1f}, {interval.high:.1f}]"
+    return f"{cell} / {100 * (passed - wrong) / true:.0f}"
+
+
+def reliability(description: str, sets: dict[str, tuple[Array, Array]], limit: float) -> Chart:
+    """For each set, how often the outcome was wrong at each stated risk."""
+    figure, ax = new_axes(4.2)
+    ax.plot([1e-3, 1], [1e-3, 1], color="0.7", linewidth=1)
+    ax.axvline(limit, color="0.7", linewidth=1, linestyle=":")
+    for (name, (risk, wrong)), marker in zip(sets.items(), cycle("os^vD")):
+        bins = [np.digitize(risk, _BINS) == k for k in range(1, len(_BINS))]
+        points = [(risk[own].mean(), wrong[own].mean()) for own in bins if own.sum() >= _FEWEST]
+        ax.plot(*np.maximum(points, 1e-3).T, marker=marker, markersize=4, label=name)
+    ax.set(xscale="log", yscale="log", xlabel="stated risk", ylabel="share wrong (0.001 or less)")
+    figure.legend(loc="outside right upper", frameon=False)
+    return Chart(description, figure)
+
+
+def intervals() -> Iterator[str | Chart]:
+    yield prose(f"""**RR intervals.** Each cell gives the % of wrong intervals among those that a
+        mask lets pass, and the % of true intervals that pass, on test subjects, lead by lead. An
+        interval is right if both its beats lie within {_MATCH * 1000:.0f} ms of consecutive true
+        ones, once the lead's usual offset from the marks is taken out. An interval in fibrillation,
+        or in what TELE's scorers masked, counts as wrong. "Version 1" and "2" are `detect_noise`
+        without a purpose. MIT-BIH gives the first 10 minutes of both leads. "With noise" is its
+        clean minutes at -9 to 6 dB of NSTDB's second half or of artefacts mined from test
+        subjects.""")
+    yield left_out.METHOD
+    lines, risks = [], {}
+    for label, (name, leads) in _beat_sets().items():
+        with without(name, graded=True):
+            unseen = [_intervals(lead) for lead in leads]
+        shipped = [_intervals(lead) for lead in leads]
+        scored = tuple(list(map(_where_scored, found)) for found in (unseen, shipped))
+        ways = {label: scored if name == "mitdb" else (unseen, shipped)}
+        ways |= {f"{label}, where not masked": scored} if name == "tele" else {}
+        for title, both in ways.items():
+            cells = [_wrong_and_kept(leads, both[1], m) for m in ("none", "version 1", "version 2")]
+            cells += [_wrong_and_kept(leads, own, "analyze") for own in both]
+            lines.append([title, len({lead.subject for lead in leads}), *cells])
+        right, risk = (np.concatenate(own) for own in list(zip(*ways[label][0], strict=True))[:2])
+        risks[label] = risk, ~right
+    titles = ["no mask", "version 1", "version 2", "grades, set left out", "grades, shipped"]
+    yield table(["set", "subjects", *titles], lines)
+    yield reliability(
+        "Wrong intervals against their stated risk, each set left out", risks, RISKS["beats"]
+    )
+
+
+def _wave_outcomes(clean: Array, noisy: Array, fs: float) -> tuple[Array, Array]:
+    """For each beat but the outer two: its stated risk, and its ST error, infinite if it failed."""
+    evidence, _, risks = Grader(fs, fs, get_weights("grades")).grade(noisy)
+    truth = outcomes.Truth.of(skecg.find_r_peaks(clean, fs, species="human"), clean, fs)
+    errors = outcomes.wave_errors(evidence.beats.at, truth, evidence.clean, clean, fs)
+    return expit(risks.waves[evidence.beats.samples])[1:-1], errors[1:-1]
+
+
+def waves() -> Iterator[str | Chart]:
+    yield prose("""**Waves.** Clean leads of test subjects, as they are and with the same kinds of
+        noise at 0 to 30 dB. A beat's waves are wrong if, after denoising, the onset of P or QRS or
+        the end of QRS or T is lost, added or over 20 ms from where the delineator puts it on the
+        clean lead, or if ST is over 50 µV off. All in % of beats. LUDB is never left out, and its
+        leads are scaled to 1 mV.""")
+    lines, risks, rng = [], {}, Rng(1)
+    for cohort, name in zip(cohorts(), ("mitdb", None, "ptbxl"), strict=True):
+        pairs = [(x, x) for x in cohort.clean]
+        for x, kind in zip(np.tile(cohort.clean, (3, 1)), cycle((*_NOISES, "wander"))):
+            pairs.append((x, x + _noise(rng, x, cohort.fs, kind, rng.uniform(0, 30))))
+        with without(name, graded=True):
+            found = [_wave_outcomes(*pair, cohort.fs) for pair in pairs]
+        untouched = np.concatenate([risk for risk, _ in found[: len(cohort.clean)]])
+        risk, error = map(np.concatenate, zip(*found[len(cohort.clean) :], strict=True))
+        passed, wrong = risk < RISKS["waves"], error > ST_TOLERANCE
+        shares = [untouched < RISKS["waves"], passed, wrong[~passed], wrong[passed]]
+        shares.append((wrong & np.isfinite(error))[passed])
+        lines.append([cohort.name, *(100 * float(np.mean(share)) for share in shares)])
+        risks[cohort.name] = risk, wrong
+    titles = [
+        "grade 2, clean",
+        "grade 2, noisy",
+        "wrong under grade 2",
+        "wrong at grade 2",
+        "by ST alone",
+    ]
+    yield table(["set left out", *titles], lines, 1)
+    yield reliability("Wrong waves against their stated risk", risks, RISKS["waves"])
+
+
+def notes() -> Iterator[str]:
+    data = load("ptbxl")
+    rows, lines = scored_rows(data), []
+    yield prose(f"""**PTB-XL's notes** on its {len(rows)} test records: the AUC of the worst lead's
+        mean probability, for records with the note against all others.""")
+    detectors = {
+        "waves, set left out": ("ptbxl", {"purpose": "waves"}),
+        "waves, shipped": (None, {"purpose": "waves"}),
+        "no purpose, set left out": ("ptbxl", {}),
+        "no purpose, shipped": (None, {}),
+        "version 1": (None, {"version": 1}),
+    }
+    for label, (name, options) in detectors.items():
+        detector = LearnedNoiseDetector(data.fs, from_pretrained=True, species="human")
+        with without(name, graded=True):
+            worst = (
+                detector.set_params(**options).predict_proba(data.X[rows]).mean(axis=2).max(axis=1)
+            )
+        noted = (data[note][rows] != "" for note in ("static_noise", "baseline_drift"))
+        lines.append([label, *(record_auc(y, worst, data.groups[rows]) for y in noted)])
+    yield table(["", "static noise", "drift"], lines)
+
+
+def _rmssd_and_sdnn(rr: Array) -> Array:
+    """From intervals in seconds, of which some may be NaN."""
+    return np.array([np.sqrt(np.nanmean(np.diff(rr) ** 2)), np.nanstd(rr, ddof=1)])
+
+
+def _neurokit_intervals(x: Array, fs: int, correct: bool) -> Array:
+    cleaned = nk.ecg_clean(bridge_gaps(x), fs)
+    return np.diff(nk.ecg_peaks(cleaned, fs, correct_artifacts=correct)[1]["ECG_R_Peaks"]) / fs
+
+
+def variability() -> Iterator[str]:
+    yield prose("""**RMSSD and SDNN in noise.** Clean minutes of MIT-BIH's test subjects that hold
+        no premature beat, which NeuroKit2's correction would also remove, with each of the same
+        kinds of noise. Each cell gives the median and the 90th percentile of the error in %,
+        against the annotated beats. `analyze` gives no figure for a minute with under 10 pairs of
+        trusted intervals; the last column says for how many it gives one.""")
+    cohort, lines = cohorts()[0], []
+    steady = [
+        (x, rr)
+        for x, rr in zip(cohort.clean, (np.diff(at) / 360 for at in cohort.beats), strict=True)
+        if np.all(np.abs(np.diff(rr)) < 0.2 * rr[1:])
+    ]
+    for snr in (12, 6, 0, -6):
+        rng, errors = Rng(2), []
+        for (x, rr), kind in ((own, kind) for own in steady for kind in _NOISES):
+            noisy = x + _noise(rng, x, 360, kind, snr)
+            beats = skecg.analyze(noisy, 360, species="human").beats
+            enough = np.isfinite(np.diff(beats["rr"])).sum() >= 10
+            found = [_neurokit_intervals(noisy, 360, correct) for correct in (False, True)]
+            found += [
+                np.diff(beats["time"]),
+                beats["rr"].to_numpy() if enough else np.full(3, np.nan),
+            ]
+            errors.append(
+                [100 * np.abs(_rmssd_and_sdnn(own) / _rmssd_and_sdnn(rr) - 1) for own in found]
+            )
+        middle, high = np.nanpercentile(errors, (50, 90), axis=0)
+        given = f"{np.isfinite(np.array(errors)[:, -1, 0]).mean():.0%}"
+        for k, measure in enumerate(("RMSSD", "SDNN")):
+            cells = [f"{a:.0f} / {b:.0f}" for a, b in zip(middle[:, k], high[:, k], strict=True)]
+            lines.append([measure, snr, *cells, given])
+    titles = ["NeuroKit2", "with its correction", "all our beats", "trusted intervals"]
+    yield table(
+        ["", "dB", *titles, f"of {len(errors)} minutes"], sorted(lines, key=lambda line: line[0])
+    )
+
+
+def run() -> Iterator[str | Chart]:
+    warnings.simplefilter("ignore")
+    yield "## Grades"
+    for part in (intervals, waves, notes, variability):
+        yield from part()
