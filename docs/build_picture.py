@@ -12,19 +12,27 @@ FS = 360
 x = simulate_ecg(60, FS, heart_rate=68, ectopic_rate=0.08, random_state=5).signals[0]
 time = np.arange(len(x)) / FS
 x = x + 0.01 * simulate_noise("white", len(x), FS)
-for kind, start, seconds, size in (("muscle", 23, 3, 0.16), ("motion", 34, 3, 0.22)):
+for kind, start, seconds, size in (("muscle", 23, 3, 0.16), ("motion", 33, 4, 0.9)):
     burst = simulate_noise(kind, seconds * FS, FS) * np.hanning(seconds * FS) ** 0.3
     x[start * FS : (start + seconds) * FS] += size * burst
-mask, peaks, clean = skecg.detect_noise(x, FS), skecg.find_r_peaks(x, FS), skecg.denoise(x, FS)
+result = skecg.analyze(x, FS)
+clean, beats = result.clean, result.beats
 
 figure = Figure(figsize=(10, 3.8), layout="constrained")
 top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(3, 2, 3))
 top.plot(time, x, "k", linewidth=0.6)
-top.fill_between(time, 0, 1, mask, transform=top.get_xaxis_transform(), color="C1", alpha=0.25)
-middle.plot(time, skecg.estimate_snr(x, FS, window=2), "C2")
+for grade, colour, name in ((1, "gold", "grade 1: beats only"), (0, "C3", "grade 0: neither")):
+    shade = {"transform": top.get_xaxis_transform(), "color": colour, "alpha": 0.25, "label": name}
+    top.fill_between(time, 0, 1, result.grade == grade, **shade)
+top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)
+middle.plot(time, result.snr, "C2")
+bottom.fill_between(
+    time, clean - 2 * result.std, clean + 2 * result.std, color="C0", alpha=0.3, lw=0
+)
 bottom.plot(time, clean, "C0", linewidth=0.8)
-bottom.plot(time[peaks], clean[peaks], "C3.")
-labels = ("detect_noise\nmV", "estimate_snr\ndB", "denoise\nmV")
+trusted = beats["sample"][beats["rr"].notna()]
+bottom.plot(time[trusted], clean[trusted], "k.")
+labels = ("input\nmV", "snr\ndB", "clean\nmV")
 for ax, label in zip((top, middle, bottom), labels, strict=True):
     ax.set(ylabel=label, xlim=(19, 40))
     ax.spines[["top", "right"]].set_visible(False)

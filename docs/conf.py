@@ -37,6 +37,7 @@ exclude_patterns = [".*", "build", "docs/results/measured"]
 navigation = {
     "README": {
         "Guide": [
+            "docs/analysis",
             "docs/files",
             "docs/data",
             "docs/detection",
