@@ -224,9 +224,8 @@ def edges() -> Iterator[str]:
                     np.abs([e for row in flags for e in _edge_errors(row, starts, size)]) / 0.36
                 )
                 found = len(errors) / 2 / len(starts) / len(clean)
-                own[name].append(
-                    f"{found:.0%}, {np.median(errors):.0f} ms, {np.mean(errors <= 50):.0%}"
-                )
+                edge = f", {np.median(errors):.0f} ms, {np.mean(errors <= 50):.0%}" if found else ""
+                own[name].append(f"{found:.0%}{edge}")
         lines += own.values()
     yield table(["burst", *(f"{seconds} s" for seconds in lengths)], lines)
 
