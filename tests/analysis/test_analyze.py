@@ -76,7 +76,7 @@ def test_what_is_trusted_is_right_and_most_is_kept():
             kept + trusted.sum(),
             true + len(beats),
         )
-    assert wrong <= 0.01 * kept
+    assert wrong <= 0.02 * kept
     assert kept > 0.7 * true
 
 

@@ -145,7 +145,7 @@ def test_subjects_that_shipped_weights_have_seen_are_named(real):
         str(get_weights("r_peaks")): ["104", "108", "203"]
     }
     models = {"paper": DETECTOR, "shipped": FrozenEstimator(make_pipeline(pretrained))}
-    with pytest.warns(SeenSubjectsWarning, match="'shipped' .* 4 of these 4 mitdb subjects"):
+    with pytest.warns(SeenSubjectsWarning, match="'shipped' .* 3 of these 4 mitdb subjects"):
         table = compare(models, X, y, groups, cv=BalancedGroupKFold(2))
-    assert table["seen_subjects"].tolist() == [0, 4]
+    assert table["seen_subjects"].tolist() == [0, 3]
     assert type(groups == "104") is np.ndarray

@@ -10,20 +10,26 @@ from skecg.detection._screening._network import FOREIGN, NOISE, RAPID, screen
 from skecg.networks import get_weights
 
 _SHORTEST = 2.0  # Seconds. Less is neither.
-_PLAINLY = -1.0  # The median log odds of no ECG under which it may be one; from 0 it is none.
-_READABLE, _READABLE_SHARE = 3.0, 0.3  # Log odds of noise under which an ECG is, for this share.
+_PLAINLY = -4.0  # The median log odds of no ECG under which it may be one; from 0 it is none.
+# For this share of the time, an ECG has log odds of noise and of a rapid wave under these.
+_READABLE_SHARE, _READABLE, _BEATING = 0.3, 3.0, -1.0
+_SLOWEST = 2.0  # A heart may be so many times as slow as a human's, as a horse's is.
+
+
+def _verdict(x: Array, fs: float, paced_fs: float) -> bool | None:
+    # A fixed version, so that newer weights do not change which channels of a file are read.
+    logits = screen(x, fs, paced_fs, get_weights("noise_detector", 2)).logits
+    foreign = np.median(logits[:, FOREIGN])
+    # A rapid wave is no proof: a tremor or a test sine can look the same.
+    readable = (logits[:, NOISE] < _READABLE) & (logits[:, RAPID] < _BEATING)
+    if foreign < _PLAINLY and readable.mean() > _READABLE_SHARE:
+        return True
+    return False if foreign > 0 else None
 
 
 def looks_like_ecg(x: Array, fs: float) -> bool | None:
     """True for a plain ECG with beats, False for what is plainly none, and None if in doubt."""
     if len(x) < _SHORTEST * fs:
         return None
-    paced_fs = max(fs / time_scale(likely_animal([x], fs)), RATE.low)
-    # A fixed version, so that newer weights do not change which channels of a file are read.
-    logits = screen(x, fs, paced_fs, get_weights("noise_detector", 2)).logits
-    foreign = np.median(logits[:, FOREIGN])
-    # A rapid wave is no proof: a tremor or a test sine can look the same.
-    readable = (logits[:, NOISE] < _READABLE) & (logits[:, RAPID] < _PLAINLY)
-    if foreign < _PLAINLY and readable.mean() > _READABLE_SHARE:
-        return True
-    return False if foreign > 0 else None
+    verdict = _verdict(x, fs, max(fs / time_scale(likely_animal([x], fs)), RATE.low))
+    return None if verdict is False and _verdict(x, fs, _SLOWEST * fs) else verdict
