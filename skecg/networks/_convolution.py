@@ -82,8 +82,9 @@ def _tile(n_rows: int, n_vectors: int, n_lanes: int) -> Callable[..., None]:
 
 
 # Each is named for its columns. LLVM splits a vector where registers are narrower.
-_ROWS_48, _ROWS_32 = 8, 12
-_ROWS_24, _ROWS_16 = (8, 12) if _AVX512 else (4, 6)
+# More rows would fit, but their addresses would not fit the general registers.
+_ROWS_48, _ROWS_32, _ROWS_16 = 8, 6, 6
+_ROWS_24 = 6 if _AVX512 else 4
 _tile_48 = _tile(_ROWS_48, 3, 16)
 _tile_32 = _tile(_ROWS_32, 2, 16)
 _tile_24 = _tile(_ROWS_24, 3, 8)
