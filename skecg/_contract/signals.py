@@ -1,6 +1,5 @@
 """The input forms of the data contract, and the way back to them."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
+from skecg._contract.notes import warn
 from skecg._contract.origin import Origin, note_origin
 from skecg._contract.types import SignalsLike, Target
 from skecg._dsp.arrays import Array
@@ -168,7 +168,7 @@ def check_signals(X: SignalsLike, name: str = "X", *, as_float: bool = True) -> 
             "required. Pass at least one signal with at least one sample."
         )
     if array.shape[-1] <= 16 and array.shape[-2] >= 500:
-        warnings.warn(
+        warn(
             f"{name} has shape {array.shape}, so its signals are {array.shape[-1]} samples long. "
             "Time must be the last axis: transpose it if the columns are leads.",
             stacklevel=3,

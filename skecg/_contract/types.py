@@ -134,3 +134,18 @@ SearchValues: TypeAlias = (
 """What a search may try for one parameter: an interval, choices or a distribution."""
 SearchSpace: TypeAlias = dict[str, SearchValues]
 """The values to try for each `set_params` name."""
+
+
+class _MneRaw(Protocol):
+    @property
+    def ch_names(self) -> list[str]: ...
+
+
+class _WfdbRecord(Protocol):
+    sig_name: Any
+
+
+ForeignRecording: TypeAlias = _MneRaw | _WfdbRecord
+"""An MNE `Raw`, or a wfdb `Record`."""
+RETIRED = "_skecg_retired"
+"""The attribute in which a loaded estimator keeps parameters that its class no longer has."""

@@ -1,10 +1,10 @@
 """Warnings about input that is valid but probably not what was meant."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from skecg._contract.notes import warn
 from skecg._contract.signals import Signals
 from skecg._dsp.arrays import Array
 
@@ -43,7 +43,7 @@ def warn_about_units(owner: str, too_small: bool) -> None:
         if too_small
         else ("microvolts or ADC counts", "Divide the ECG by 1000, or by the device's gain")
     )
-    warnings.warn(
+    warn(
         f"{owner} depends on amplitude and expects millivolts, but the input looks like "
         f"{guess}. {remedy}.",
         UnitsWarning,

@@ -1,21 +1,37 @@
 """The one way in which kernels are compiled."""
 
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from typing import ParamSpec, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
+class _OptionalCache(FunctionCache):
+    """Numba's cache, but a full disk or a damaged file costs only the time to compile."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
+
+
 def _compile(function: Callable[P, R], **options: object) -> Callable[P, R]:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        # Neither the install nor the user's cache folder can be written.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # It fails if neither the install nor the user's cache folder can be written.
+    with suppress(RuntimeError):
+        compiled._cache = _OptionalCache(function)  # As `cache=True` does, with Numba's own class.
+    return compiled
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

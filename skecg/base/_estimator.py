@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import copy_context
 from dataclasses import replace
 from functools import cache
 from typing import ClassVar, Self, TypeVar
@@ -54,7 +55,8 @@ def thread_map(function: Callable[[Item], T], items: Sequence[Item], n_jobs: int
         # Few large batches, as each task costs joblib about as much as a short row costs us.
         size = -(-len(items) // (4 * workers))
         batches = Parallel(n_jobs=workers, backend="threading")(
-            delayed(run)(items[start : start + size]) for start in range(0, len(items), size)
+            delayed(copy_context().run)(run, items[start : start + size])
+            for start in range(0, len(items), size)
         )
     return [result for batch in batches for result in batch]
 

@@ -1,6 +1,5 @@
 """Fitting a nest of models so that every part that splits its data knows the subjects."""
 
-import warnings
 from collections.abc import Callable
 from typing import Self, TypeVar
 
@@ -12,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from skecg._contract.nesting import is_search, pipeline_steps
+from skecg._contract.notes import warn
 from skecg._contract.types import Estimator, Groups, SignalsLike, Target
 from skecg.base._splits import indexable, split_by_subject
 from skecg.metrics import default_scorer
@@ -82,7 +82,7 @@ def _candidate_scoring(scoring: object) -> _CandidateScorer | dict[str, object]:
     if isinstance(scoring, dict):
         return {name: _candidate_scoring(one) for name, one in scoring.items()}
     if isinstance(scoring, str):
-        warnings.warn(
+        warn(
             f"A search has scoring={scoring!r}, which averages over time columns and does not "
             "pool samples. Leave it out, or pass a scorer from skecg.metrics.",
             stacklevel=2,

@@ -1,6 +1,5 @@
 """Folds that keep each subject on one side."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sized
 from typing import overload
 
@@ -8,6 +7,7 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator, GroupKFold, KFold, StratifiedGroupKFold
 from sklearn.utils import check_random_state
 
+from skecg._contract.notes import warn
 from skecg._contract.params import SEED, Flag, Number, check_param
 from skecg._contract.signals import check_mask, check_signals, is_mask, object_array, without_pandas
 from skecg._contract.types import (
@@ -131,7 +131,7 @@ def _splitter(
         return cv
     if groups is not None:
         return GroupKFold(cv or DEFAULT_FOLDS)
-    warnings.warn(
+    warn(
         "No groups were given, so the folds are blocks of rows and a subject may be on both "
         "sides. Pass groups; inside cross_validate, as params={'groups': groups}.",
         stacklevel=5,
@@ -149,5 +149,5 @@ def split_by_subject(
     pairs = splitter.split(X, y, groups) if hasattr(splitter, "split") else splitter
     folds = [(np.asarray(train), np.asarray(test)) for train, test in pairs]
     if groups is not None and any(np.isin(groups[a], groups[b]).any() for a, b in folds):
-        warnings.warn("cv puts a subject on both sides of a fold; use GroupKFold.", stacklevel=4)
+        warn("cv puts a subject on both sides of a fold; use GroupKFold.", stacklevel=4)
     return folds

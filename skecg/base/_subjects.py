@@ -1,10 +1,10 @@
 """Which data set a subject is from, and whether shipped weights were fitted to it."""
 
-import warnings
 from typing import Any, Self, SupportsIndex
 
 import numpy as np
 
+from skecg._contract.notes import warn
 from skecg._contract.types import Estimator, Groups
 from skecg._dsp.arrays import Array
 from skecg.base._versions import shipped_weights
@@ -64,7 +64,7 @@ def warn_if_seen(name: str, model: Estimator, groups: Groups | None) -> int:
     count = len(set().union(*seen.values()))
     if count and isinstance(groups, Subjects):
         shares = ", ".join(f"{weights}: {len(own)}" for weights, own in seen.items())
-        warnings.warn(
+        warn(
             f"{name} runs shipped weights that were trained on {count} of these "
             f"{len(set(groups.tolist()))} {groups.dataset} subjects ({shares}), so its score is "
             "not one on unseen subjects. skecg.model_selection.seen_subjects lists those to leave "

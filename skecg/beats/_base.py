@@ -1,10 +1,10 @@
 """What all beat detectors share."""
 
-import warnings
 from collections.abc import Iterable, Sized
 
 import numpy as np
 
+from skecg._contract.notes import warn
 from skecg._contract.signals import check_mask, check_same_shape, has_gaps
 from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
@@ -18,7 +18,7 @@ def warn_if_beatless(results: Iterable[Sized], owner: str) -> None:
     """Warn when any signal's result is empty."""
     empty = [i for i, result in enumerate(results) if not len(result)]
     if empty:
-        warnings.warn(
+        warn(
             f"{owner} found no beats in {len(empty)} signal(s), first in signal {empty[0]}. "
             "It may be flat, all gap, only noise, or too short.",
             NoBeatsWarning,

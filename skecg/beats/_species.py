@@ -1,11 +1,11 @@
 """Estimators that take `species`, and notice a smaller heart than they were told of."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import expit
 
+from skecg._contract.notes import warn
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import Signals
 from skecg._contract.species import SPECIES, TIME_SCALES, Species, check_species_rate, time_scale
@@ -99,7 +99,7 @@ class HeartEstimator(SignalEstimator):
     def _check(self, X: SignalsLike) -> Signals:
         signals = super()._check(X)
         if self.species is None and (animal := likely_animal(signals.leads, self.fs)):
-            warnings.warn(
+            warn(
                 f"The beats are as fast and as narrow as a {animal}'s, and the models expect a "
                 f"human heart. Pass species={animal!r} (--species {animal}), or species='human' if "
                 "it is one. If it is neither, check fs.",

@@ -1,11 +1,10 @@
 """Independent component analysis, the classical way to use leads together."""
 
-import warnings
-
 import numpy as np
 from scipy.stats import kurtosis
 from sklearn.decomposition import FastICA
 
+from skecg._contract.notes import warn
 from skecg._contract.params import NON_NEGATIVE, POSITIVE
 from skecg._contract.signals import has_gaps
 from skecg._contract.types import SearchSpace, Seed, SignalsLike
@@ -93,7 +92,7 @@ class ICADenoiser(BaseDenoiser):
         signals, seed = self._check(X), draw_seed(self.random_state)
         results = self._threads(lambda row: self._of_record(row, seed), signals.rows)
         if not all(unmixed for _, unmixed in results):
-            warnings.warn(
+            warn(
                 "ICADenoiser only high-passed some of the input, which had one lead or no "
                 "component like a heartbeat. Pass X as (n_records, n_leads, n_times), or use "
                 "skecg.denoise.",

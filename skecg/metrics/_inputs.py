@@ -1,12 +1,12 @@
 """Labels, scores and weights, checked and pooled over samples."""
 
 import math
-import warnings
 
 import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 
 from skecg._contract.layout import as_rows
+from skecg._contract.notes import warn
 from skecg._contract.signals import Signals, check_mask, check_same_shape, check_signals
 from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array
@@ -54,7 +54,7 @@ def paired_masks(y: Target, y_pred: Target) -> tuple[Signals, Signals]:
 
 def undefined(metric: str, reason: str) -> float:
     """Warn that a metric has no value, and return NaN."""
-    warnings.warn(
+    warn(
         f"{metric} is undefined, so it is NaN: {reason}. A search that meets NaN cannot rank its "
         "candidates (GridSearchCV then picks the first); use fewer folds or other groups.",
         UndefinedMetricWarning,

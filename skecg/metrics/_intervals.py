@@ -1,7 +1,6 @@
 """Confidence intervals that treat the subject, not the sample, as the unit of chance."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils import check_random_state
 
+from skecg._contract.notes import muted
 from skecg._contract.params import COUNT, Number, check_param
 from skecg._contract.signals import check_mask, check_signals, object_array
 from skecg._contract.types import Groups, Seed, SignalsLike, Target
@@ -88,8 +88,7 @@ def bootstrap_interval(
         evaluate = _reweighted(metric, arrays[0], arrays[1], subject)
     chances = np.full(len(names), 1 / len(names))
     all_draws = check_random_state(random_state).multinomial(len(names), chances, n_resamples)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UndefinedMetricWarning)
+    with muted(UndefinedMetricWarning):
         values = [value for value in map(evaluate, all_draws) if not math.isnan(value)]
     if not values:
         return Interval(estimate, math.nan, math.nan)

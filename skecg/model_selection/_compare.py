@@ -1,6 +1,5 @@
 """Several models on the same folds."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import TypeAlias
@@ -13,6 +12,7 @@ from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from tqdm.auto import tqdm
 
+from skecg._contract.notes import warn
 from skecg._contract.params import check_param
 from skecg._contract.signals import object_array
 from skecg._contract.types import (
@@ -93,10 +93,10 @@ def _evaluate(
 
 def _warn_of_gaps(outcomes: dict[tuple[str, int], Outcome]) -> None:
     for name, error in {name: o.error for (name, _), o in outcomes.items() if o.error}.items():
-        warnings.warn(f"{name!r} failed: {error}", FitFailedWarning, stacklevel=3)
+        warn(f"{name!r} failed: {error}", FitFailedWarning, stacklevel=3)
     empty = {k for (_, k), o in outcomes.items() if not o.error and np.isnan(o.scores).any()}
     if empty:
-        warnings.warn(
+        warn(
             f"Folds {sorted(empty)} have no score, as their subjects hold one class, and are left "
             "out of the means. Use fewer folds, or BalancedGroupKFold.",
             stacklevel=3,

@@ -1,7 +1,6 @@
 """Hyperparameter search with Optuna, in the manner of GridSearchCV."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
 
+from skecg._contract.notes import warn
 from skecg._contract.params import COUNT, JOBS, NON_NEGATIVE, SEED, Constraint, check_param
 from skecg._contract.types import (
     CrossValidation,
@@ -123,14 +123,14 @@ class _Judge:
 def _warn_of_gaps(trials: list[FrozenTrial], best_scores: Array) -> None:
     if failed := [trial for trial in trials if trial.user_attrs.get("error")]:
         which = "the estimator as given" if is_baseline(failed[0]) else f"trial {failed[0].number}"
-        warnings.warn(
+        warn(
             f"{len(failed)} of {len(trials)} trials failed; cv_results_['error'] has the causes. "
             f"The first was {which}: {failed[0].user_attrs['error']}",
             FitFailedWarning,
             stacklevel=4,
         )
     if empty := np.flatnonzero(np.isnan(best_scores)).tolist():
-        warnings.warn(
+        warn(
             f"Folds {empty} have no score, as their subjects hold one class, and were left out of "
             "every mean. Use fewer folds, or BalancedGroupKFold.",
             stacklevel=4,

@@ -1,6 +1,5 @@
 """Search spaces: where they come from, and how a trial is drawn from one."""
 
-import warnings
 from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -15,6 +14,7 @@ from optuna.distributions import (
 )
 from sklearn.base import clone
 
+from skecg._contract.notes import warn
 from skecg._contract.types import Estimator, SearchValues
 from skecg.base import Number, Range
 
@@ -112,7 +112,7 @@ class Space:
                 f"or Optuna distribution; got {values!r}."
             )
         if isinstance(values, tuple) and len(values) == 2 and all(map(_is_number, values)):
-            warnings.warn(
+            warn(
                 f"The space of {name!r} is the tuple {values}, which is taken as two choices. For "
                 f"the interval write skecg.base.Range{values}, and for the choices {list(values)}.",
                 stacklevel=4,

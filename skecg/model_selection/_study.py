@@ -2,7 +2,6 @@
 
 import os
 import platform
-import warnings
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,6 +11,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.exc import SQLAlchemyError
 
+from skecg._contract.notes import warn
 from skecg._contract.types import PathLike, Scorer
 from skecg.base import check_signals
 from skecg.metrics import default_scorer
@@ -28,7 +28,7 @@ _TRIALS_BEFORE_PRUNING = 5
 def _open(storage: Storage | None, name: str) -> optuna.Study:
     url: str | optuna.storages.BaseStorage | None
     if isinstance(storage, os.PathLike) or (isinstance(storage, str) and "://" not in storage):
-        url = f"sqlite:///{Path(storage).expanduser()}"
+        url = f"sqlite:///{Path(storage).expanduser().absolute()}"
     else:
         url = storage
     try:
@@ -70,7 +70,7 @@ def open_study(
     elif "digest" in stored:
         same = stored["digest"] == _first_release_digest(folds, space, scoring)
         if same:
-            warnings.warn(
+            warn(
                 f"The study {name!r} is from skecg 0.1, which recorded neither random_state nor "
                 "the code of a scorer. It goes on; if either has changed, use another study_name.",
                 stacklevel=3,
