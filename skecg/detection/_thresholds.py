@@ -1,9 +1,8 @@
 """Thresholds: they say how far each sample of a base signal is above what is accepted."""
 
-import warnings
-
 import numpy as np
 
+from skecg._contract.notes import warn
 from skecg._contract.origin import origin_of
 from skecg._contract.params import POSITIVE
 from skecg._contract.types import SignalsLike
@@ -26,7 +25,7 @@ def _check_wiener_threshold(threshold: float, noise_variance: float) -> None:
     low = wiener_threshold(noise_variance, WIENER_LIMIT / _WIENER_SLACK)
     high = wiener_threshold(noise_variance, WIENER_LIMIT * _WIENER_SLACK)
     if not low <= threshold <= high:
-        warnings.warn(
+        warn(
             f"After WienerBaseSignal(noise_variance={noise_variance:.3g}), FixedThreshold("
             f"{threshold:.3g}) passes {'nothing' if threshold > high else 'nearly everything'}. "
             "Use a threshold near 5.6e-5 with the default variance of 1 mV^2, or near 0.8 with "

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
@@ -22,7 +22,7 @@ from sklearn.preprocessing import StandardScaler
 import skecg
 from skecg import beats, denoising, detection, preprocessing, snr
 from skecg._contract.nesting import is_search, rate_of
-from skecg._contract.types import Estimator, PathLike
+from skecg._contract.types import RETIRED, Estimator, PathLike
 from skecg._dsp.arrays import Array
 from skecg.base import pin_weights, shipped_weights
 from skecg.io import ReadError, staged
@@ -32,7 +32,7 @@ from skecg.persistence._trees import TREE_MODELS, FrozenTrees
 _Json: TypeAlias = "bool | int | float | str | Sequence[_Json] | Mapping[str, _Json] | None"
 
 FORMAT, VERSION = "skecg-model", 2
-_LARGEST = 1 << 30
+_LARGEST, _LARGEST_JSON = 1 << 30, 1 << 26  # Bytes.
 # Of scikit-learn's estimators, only the public attributes that prediction needs are stored.
 _FOREIGN: dict[type, tuple[str, ...]] = {
     Pipeline: (),
@@ -112,7 +112,7 @@ def _encode(value: object, arrays: list[Array], fitted: bool = False) -> _Json:
             "or pickle the model, and load it only if you trust it."
         )
     if kind in TREE_MODELS:
-        return _describe(FrozenTrees.of(value) if fitted else clone(value), arrays, fitted)
+        return _describe(FrozenTrees.of(value) if fitted else value, arrays, fitted)
     return _describe(value, arrays, fitted)
 
 
@@ -123,6 +123,7 @@ def _describe(model: BaseEstimator, arrays: list[Array], fitted: bool) -> dict[s
         # Defaults are left out, since scikit-learn retires parameters.
         defaults = inspect.signature(kind).parameters
         params = {k: v for k, v in params.items() if repr(v) != repr(defaults[k].default)}
+        params |= vars(model).get(RETIRED, {})
     return {
         "class": kind.__name__,
         "params": {key: _encode(value, arrays, fitted) for key, value in params.items()},
@@ -137,6 +138,8 @@ def load_model(path: PathLike) -> BaseEstimator:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _LARGEST:
                 raise ValueError("it unpacks to over 1 GB")
+            if archive.getinfo("model.json").file_size > _LARGEST_JSON:
+                raise ValueError("its description is over 64 MB")
             document = json.loads(archive.read("model.json"))
             if document["format"] != FORMAT:
                 raise ValueError("it is in another format")
@@ -145,7 +148,7 @@ def load_model(path: PathLike) -> BaseEstimator:
                     f"{path.name} is in version {document['version']!r} of the model format, and "
                     f"this skecg reads up to version {VERSION}. Upgrade skecg."
                 )
-            return _decode(document["model"], archive, _versions_of(document, path))
+            return _decode(document["model"], _Arrays(archive), _versions_of(document, path))
     except ReadError:
         raise
     except (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, AttributeError,
@@ -170,28 +173,50 @@ def _versions_of(document: dict[str, Any], path: Path) -> dict[str, int]:
     return dict(document["default_versions"])
 
 
-def _decode(node: Any, archive: zipfile.ZipFile, versions: Mapping[str, int]) -> Any:
+class _Arrays:
+    """Hands out each array of an archive once, so that its size is a limit to the model's."""
+
+    def __init__(self, archive: zipfile.ZipFile):
+        self.archive, self.taken = archive, set[int]()
+
+    def take(self, number: int) -> Array:
+        if number in self.taken:
+            raise ValueError(f"it names the array {number} twice")
+        self.taken.add(number)
+        return _array(self.archive.read(f"{number}.npy"))
+
+
+def _build(kind: type, params: dict[str, Any]) -> Any:
+    """scikit-learn retires parameters. A fitted model needs none of them, and keeps them aside."""
+    known = inspect.signature(kind).parameters if kind in _FOREIGN else params
+    model = kind(**{key: value for key, value in params.items() if key in known})
+    if retired := {key: value for key, value in params.items() if key not in known}:
+        setattr(model, RETIRED, retired)
+    return model
+
+
+def _decode(node: Any, arrays: _Arrays, versions: Mapping[str, int]) -> Any:
     if isinstance(node, list):
-        return [_decode(item, archive, versions) for item in node]
+        return [_decode(item, arrays, versions) for item in node]
     if not isinstance(node, dict):
         return node
     if "class" not in node:
         ((tag, content),) = node.items()
         if tag == "array":
-            return _array(archive.read(f"{int(content)}.npy"))
+            return arrays.take(int(content))
         return {"float": float, "tuple": tuple, "dict": dict}[tag](
-            _decode(content, archive, versions)
+            _decode(content, arrays, versions)
         )
     if node["class"] not in _classes():
         raise ValueError(f"it names the class {node['class']!r}")
     kind = _classes()[node["class"]]
-    model = kind(
-        **{key: _decode(value, archive, versions) for key, value in node["params"].items()}
+    model = _build(
+        kind, {k: _decode(value, arrays, versions) for k, value in node["params"].items()}
     )
     for key, value in node["fitted"].items():
         if key.startswith("_") or not key.endswith("_"):
             raise ValueError(f"it sets the attribute {key!r}")
-        setattr(model, key, _decode(value, archive, versions))
+        setattr(model, key, _decode(value, arrays, versions))
     pin_weights(model, versions)
     return model
 

@@ -53,7 +53,7 @@ class FrozenTrees(ClassifierMixin, BaseEstimator):
     def decision_function(self, X: Array) -> Array:
         """The log odds of the second class."""
         total = np.zeros(len(X))
-        X = X.astype(np.float32) if self.offset_ is None else X
+        X = np.asarray(X, np.float32 if self.offset_ is None else float)
         for tree in self.trees_:
             feature, left, right = tree[:, [0, 2, 3]].T.astype(int)
             node, rows = np.zeros(len(X), dtype=int), np.arange(len(X))

@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit
+from sklearn import config_context
+from sklearn.neural_network import MLPClassifier
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
@@ -14,7 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skecg.datasets import simulate_cohort
-from skecg.detection import LearnedNoiseDetector, RegionStrategy
+from skecg.detection import LearnedNoiseDetector, NoiseFeatures, RegionStrategy
+from skecg.detection._learned._log_odds import log_odds
 from skecg.io import ReadError, load_model, save_model
 
 KEPT = Path(__file__).parent / "models"
@@ -78,3 +82,54 @@ def test_a_pickle_is_not_loaded(tmp_path):
     (tmp_path / "m.skecg").write_bytes(pickle.dumps(RegionStrategy(250)))
     with pytest.raises(ReadError, match="not a model that skecg saved"):
         load_model(tmp_path / "m.skecg")
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["model.json"] = change(json.dumps(json.loads(members["model.json"])))
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+
+
+@pytest.fixture(scope="module")
+def few():
+    return simulate_cohort(4, 20)
+
+
+def test_an_array_that_is_named_twice_is_refused(tmp_path, few):
+    save_model(path := tmp_path / "m.skecg", LearnedNoiseDetector(few.fs).fit(few.X, few.y))
+    rewritten(path, lambda text: text.replace('{"array": 1}', '{"array": 0}'))
+    with pytest.raises(ReadError, match="names the array 0 twice"):
+        load_model(path)
+
+
+def test_a_model_outlives_a_parameter_of_scikit_learn(tmp_path, few, monkeypatch):
+    classifier = make_pipeline(StandardScaler(), LogisticRegression(max_iter=500))
+    model = LearnedNoiseDetector(few.fs, classifier).fit(few.X, few.y)
+    save_model(path := tmp_path / "m.skecg", model)
+    rewritten(path, lambda text: text.replace('"max_iter": 500', '"max_iter": 500, "gone": "l1"'))
+    save_model(path, loaded := load_model(path))
+    assert hasattr(load_model(path).classifier[-1], "_skecg_retired")
+    expected = model.decision_function(few.X[:1])
+    with monkeypatch.context() as patch:
+        patch.delattr(StandardScaler, "transform")
+        patch.setattr(LogisticRegression, "decision_function", None)
+        assert_allclose(loaded.decision_function(few.X[:1]), expected)
+    with pytest.warns(UserWarning, match=r"no longer has \['gone'\]"):
+        loaded.fit(few.X, few.y)
+
+
+@pytest.mark.parametrize(
+    "last",
+    [LogisticRegression(), MLPClassifier(4, "tanh", tol=1), RandomForestClassifier(3, max_depth=3)],
+)
+def test_the_stored_numbers_give_what_scikit_learn_gives(tmp_path, few, last):
+    model = LearnedNoiseDetector(few.fs, make_pipeline(StandardScaler(), last)).fit(few.X, few.y)
+    table, fitted = NoiseFeatures(few.fs).transform(few.X[:1])[0], model.classifiers_[0]
+    assert_allclose(expit(log_odds(fitted, table)), fitted.predict_proba(table)[:, 1], atol=1e-5)
+    save_model(tmp_path / "m.skecg", model)
+    with config_context(transform_output="pandas"):
+        scores = load_model(tmp_path / "m.skecg").decision_function(few.X[:1])
+    assert_allclose(scores, model.decision_function(few.X[:1]), atol=1e-6)

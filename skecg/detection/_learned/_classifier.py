@@ -1,21 +1,17 @@
 """The classifiers of frames, and the folds on which they are fitted."""
 
-import warnings
-
 import numpy as np
-from scipy.special import logit
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skecg._contract.types import Classifier, Split
+from skecg._contract.notes import warn
+from skecg._contract.types import RETIRED, Classifier, Split
 from skecg._dsp.arrays import Array
 
 N_FOLDS = 3
-_LEAST_PROBABILITY = 1e-7  # Keeps the log odds finite.
 
 # The default network, chosen by trial.
 _HIDDEN_UNITS, _L2_PENALTY = 48, 0.3
@@ -42,20 +38,20 @@ def fit_classifier(
 ) -> Classifier:
     """A fitted copy of the `given` classifier, or else of the default network."""
     if given is not None:
+        for part in (given, *given.get_params().values()):
+            if retired := getattr(part, RETIRED, None):
+                warn(
+                    f"This scikit-learn's {type(part).__name__} no longer has {sorted(retired)}, so "
+                    "it is fitted without. Set the classifier anew to choose what replaces them."
+                )
         return clone(given).fit(table, is_noise)
     batch = min(_LARGEST_BATCH, max(1, len(table) // _FEWEST_BATCHES))
     epochs = int(np.clip(_STEPS * batch / len(table), _FEWEST_EPOCHS, _MOST_EPOCHS))
-    network = MLPClassifier(
-        (_HIDDEN_UNITS,), alpha=_L2_PENALTY, batch_size=batch, max_iter=epochs, random_state=seed
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return make_pipeline(StandardScaler(), network).fit(table, is_noise)
-
-
-def log_odds(classifier: Classifier, table: Array) -> Array:
-    """The log odds of noise for each row of features."""
-    if hasattr(classifier, "decision_function"):
-        return classifier.decision_function(table)
-    probability = classifier.predict_proba(table)[:, 1].astype(float)
-    return logit(probability.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY))
+    scaler = StandardScaler().fit(table)
+    network = MLPClassifier((_HIDDEN_UNITS,), alpha=_L2_PENALTY, batch_size=batch, max_iter=epochs)
+    # By the epoch, as `fit` would warn that it stopped early. One generator shuffles them all.
+    network.set_params(random_state=np.random.RandomState(seed))
+    scaled = np.asarray(scaler.transform(table))
+    for _ in range(epochs):
+        network.partial_fit(scaled, is_noise, classes=[False, True])
+    return make_pipeline(scaler, network.set_params(random_state=seed))

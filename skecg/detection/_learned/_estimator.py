@@ -39,7 +39,8 @@ from skecg.detection._learned._calibration import (
     fit_sigmoid,
     with_surroundings,
 )
-from skecg.detection._learned._classifier import N_FOLDS, fit_classifier, log_odds, split_frames
+from skecg.detection._learned._classifier import N_FOLDS, fit_classifier, split_frames
+from skecg.detection._learned._log_odds import log_odds
 from skecg.detection._learned._sampling import Frames, Labelled, draw_chances, subjects_of_leads
 from skecg.detection._learned._shipped import OWN_SCORE, grades_table, screening_table
 from skecg.detection._screening._input import STEP

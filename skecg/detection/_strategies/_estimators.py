@@ -1,12 +1,12 @@
 """Detection strategies: they turn samples above a threshold into regions of noise."""
 
 import math
-import warnings
 from functools import partial
 from typing import Self
 
 import numpy as np
 
+from skecg._contract.notes import warn
 from skecg._contract.origin import origin_of
 from skecg._contract.params import SECONDS, Constraint
 from skecg._contract.signals import check_mask, check_same_shape, check_signals
@@ -29,7 +29,7 @@ def _warn_if_not_ratios(signals: Signals) -> None:
         and min(map(np.min, stretches)) < 0
         and max(np.abs(x).max() for x in stretches) < 1
     ):
-        warnings.warn(
+        warn(
             "A strategy flags magnitudes of 1 or more, but its input is signed and smaller, so "
             "little or nothing is flagged. Put a thresholder with output='ratio' before it, or "
             "call fit(X, y).",
@@ -64,7 +64,7 @@ class MorphologicalStrategy(BaseDetector):
         if score.max() == GAP_SCORE:
             label, score = label[score < GAP_SCORE], score[score < GAP_SCORE]
         if label.all() or not label.any():
-            warnings.warn(
+            warn(
                 "y holds only one class outside gaps, so no operating point can be chosen and "
                 "the thresholder's own stays. Fit on data with both noise and clean samples.",
                 stacklevel=2,
