@@ -2,7 +2,10 @@
 
 import os
 import re
+import stat
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -17,6 +20,8 @@ RecordNames: TypeAlias = Sequence[str | int] | str | int
 _PHYSIONET = "https://physionet.org/files"
 _SUMS = "SHA256SUMS.txt"
 _UNFINISHED = "download-unfinished"
+_WAITS = (0.2, 1.0, 3.0, 8.0)  # Seconds before each further try.
+_BUSY = (408, 425, 429)  # HTTP statuses under 500 that ask for another try.
 
 
 class DatasetNotFoundError(FileNotFoundError):
@@ -49,13 +54,38 @@ def get_data_home(data_home: PathLike | None = None) -> Path:
     return Path(data_home or os.environ.get("SKECG_DATA") or pooch.os_cache("skecg")).expanduser()
 
 
+def _is_passing(error: Exception) -> bool:
+    """Whether another try may succeed: all but a refusal by the server, or a fault of our disk."""
+    status = getattr(getattr(error, "response", None), "status_code", None)
+    if status is not None:
+        return status >= 500 or status in _BUSY
+    return isinstance(error, ValueError) or hasattr(error, "response")
+
+
+def _retrieve(url: str, checksum: str | None, path: Path) -> None:
+    """Download one file, with a few tries, and with the permissions that new files have here."""
+    downloader = pooch.HTTPDownloader(timeout=30)
+    for wait in (*_WAITS, None):
+        try:
+            pooch.retrieve(url, checksum, path.name, path.parent, downloader=downloader)
+            break
+        except (OSError, ValueError) as error:
+            if wait is None or not _is_passing(error):
+                raise
+            time.sleep(wait)
+    # pooch's temporary file is its owner's alone. Reading the umask would change it for a moment.
+    probe = path.with_name(f".{path.name}.{os.getpid()}.mode")
+    probe.touch()
+    with suppress(PermissionError):
+        path.chmod(stat.S_IMODE(probe.stat().st_mode))
+    probe.unlink()
+
+
 def _download(source: Source, folder: Path, records: list[str] | None) -> None:
     base = f"{os.environ.get('SKECG_MIRROR', _PHYSIONET).rstrip('/')}/{source.remote}"
 
     def get(name: str, checksum: str | None) -> None:
-        path = folder / name
-        downloader = pooch.HTTPDownloader(timeout=30)
-        pooch.retrieve(f"{base}/{name}", checksum, path.name, path.parent, downloader=downloader)
+        _retrieve(f"{base}/{name}", checksum, folder / name)
 
     get(_SUMS, None)
     lines = map(str.split, (folder / _SUMS).read_text(errors="replace").splitlines())

@@ -30,6 +30,8 @@ def server(tmp_path, monkeypatch):
             httpd.requests.append(name)
             if fault == "404":
                 return self.send_error(404)
+            if fault == "503 twice" and httpd.requests.count(name) <= 2:
+                return self.send_error(503)
             self.send_response(200)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
@@ -85,3 +87,19 @@ def test_offline_says_which_files_go_where(tmp_path):
     assert str(tmp_path / "mitdb") in str(caught.value)
     with pytest.raises(DatasetNotFoundError, match="QTG0EP"):
         load_tele(data_home=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_busy_server_is_asked_again_but_a_missing_file_is_not(server, tmp_path):
+    server.faults |= {"100.dat": "503 twice", "101.dat": "404"}
+    with pytest.raises(DatasetNotFoundError, match="404"):
+        load_mitdb(data_home=tmp_path)
+    assert (server.requests.count("100.dat"), server.requests.count("101.dat")) == (3, 1)
+    assert (tmp_path / "mitdb" / "100.dat").exists()
+
+
+def test_downloads_get_the_usual_permissions(server, tmp_path):
+    (tmp_path / "plain").touch()
+    load_mitdb(records=[100], data_home=tmp_path)
+    modes = {path.stat().st_mode for path in (tmp_path / "mitdb").iterdir()}
+    assert modes == {(tmp_path / "plain").stat().st_mode}
