@@ -14,6 +14,7 @@ def no_downloads():
         closed.bind(("127.0.0.1", 0))
         patch.setenv("SKECG_MIRROR", f"http://127.0.0.1:{closed.getsockname()[1]}")
         patch.setenv("NO_PROXY", "127.0.0.1")
+        patch.setattr("skecg.datasets._fetch._WAITS", (0, 0))
         yield
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from skecg._contract.layout import Layout
 from skecg._contract.params import RATE, Flag, check_param
 from skecg._contract.species import Species
-from skecg._contract.types import SignalsLike
+from skecg._contract.types import ForeignRecording, SignalsLike
 from skecg._dsp.arrays import Array
 from skecg.analysis._stream import AnalysisStream, Part
 from skecg.base import LazySignals
@@ -67,7 +67,7 @@ class Analysis:
 
 
 def analyze(
-    x: SignalsLike | Recording,
+    x: SignalsLike | Recording | ForeignRecording,
     fs: float | None = None,
     *,
     leads: Sequence[str] | None = None,
@@ -83,7 +83,7 @@ def analyze(
 
     Parameters
     ----------
-    x : array-like of shape (n_times,) or (n_leads, n_times), or Recording
+    x : array-like of shape (n_times,) or (n_leads, n_times), Recording, mne.io.Raw or wfdb.Record
         In millivolts, with NaN in gaps. Leads may also be columns, as in a DataFrame. It is taken
         in pieces. For a recording that was read with `preload=False`, the results by sample are
         `LazySignals` in a scratch file, so memory does not grow with its length.
@@ -135,6 +135,10 @@ def analyze(
 def _unpack(
     x: Any, fs: float | None, leads: Sequence[str] | None
 ) -> tuple[Any, float, Sequence[str] | None]:
+    if not isinstance(x, pd.DataFrame) and (hasattr(x, "ch_names") or hasattr(x, "sig_name")):
+        from skecg.io import read
+
+        x = read(x)
     if not isinstance(x, pd.DataFrame) and hasattr(x, "signals") and hasattr(x, "fs"):
         if fs not in (None, x.fs):
             raise ValueError(f"The recording has {x.fs:g} Hz, but fs is {fs!r}. Leave fs out.")

@@ -1,17 +1,17 @@
 """Detecting and denoising on a whole `Recording`, in pieces, whatever rate a model was made for."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from skecg._contract.types import Detector, Estimator, Transformer
+from skecg._contract.notes import warn
+from skecg._contract.types import Detector, Estimator, ForeignRecording, Transformer
 from skecg._dsp.arrays import iter_pieces, to_samples
 from skecg._dsp.filters import rate_ratio
 from skecg.base import LazySignals, rate_of
 from skecg.denoising import ConvDenoiser
 from skecg.detection import Quality, assess_quality
-from skecg.io import Leads, Recording, resampled, spool
+from skecg.io import Leads, Recording, as_recording, resampled, spool
 
 
 def _for_model(recording: Recording, model: Estimator) -> tuple[Leads, float]:
@@ -20,15 +20,18 @@ def _for_model(recording: Recording, model: Estimator) -> tuple[Leads, float]:
     if fs == recording.fs:
         return recording.signals, fs
     note = f"Resampled from {recording.fs:g} Hz for the model, which was made for {fs:g} Hz."
-    warnings.warn(note, UserWarning, stacklevel=3)
+    warn(note, UserWarning, stacklevel=3)
     return resampled(recording.signals, recording.fs, fs), fs
 
 
-def assess_recording(recording: Recording, detector: Detector | None = None) -> Quality:
+def assess_recording(
+    recording: Recording | ForeignRecording, detector: Detector | None = None
+) -> Quality:
     """`skecg.detection.assess_quality` of a recording, with its lead names.
 
     A detector made for another rate gets a resampled copy; the regions keep the recording's times.
     """
+    recording = as_recording(recording)
     if detector is None:
         return assess_quality(recording.signals, recording.fs, leads=recording.leads)
     signals, fs = _for_model(recording, detector)
@@ -45,12 +48,13 @@ def assess_recording(recording: Recording, detector: Detector | None = None) -> 
 
 
 def denoise_recording(
-    recording: Recording, denoiser: Transformer | None = None
+    recording: Recording | ForeignRecording, denoiser: Transformer | None = None
 ) -> Recording[LazySignals]:
     """A recording denoised in cross-faded pieces; by default as `denoise(together=True)` does.
 
     Its signals are `LazySignals`, held in a scratch file if they are long; `np.asarray` loads them.
     """
+    recording = as_recording(recording)
     if denoiser is None:
         denoiser = ConvDenoiser.pretrained(recording.fs, combine_leads=True)
     signals, fs = _for_model(recording, denoiser)
@@ -61,4 +65,4 @@ def denoise_recording(
     if fs != recording.fs:
         back = resampled(clean, fs, fs / float(rate_ratio(recording.fs, fs)))
         clean = LazySignals(recording.signals.shape, lambda start, stop: back[:, start:stop])
-    return Recording(clean, recording.fs, recording.leads, recording.notes)
+    return Recording(clean, recording.fs, recording.leads, recording.notes, recording.calibrated)

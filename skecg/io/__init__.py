@@ -13,12 +13,12 @@ from skecg.io._write import write
 
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
-from skecg.io._atomic import staged, write_text
+from skecg.io._atomic import remove_drafts, staged, write_text
 from skecg.io._beats import beats_as_text
-from skecg.io._folders import files_behind
+from skecg.io._folders import files_behind, survey
 from skecg.io._formats import SUFFIXES
 from skecg.io._lazy import resampled, spool
-from skecg.io._read import ReadOptions, check_options
+from skecg.io._read import ANY_UNIT, ReadOptions, as_recording, check_options
 from skecg.io._recording import Leads
 from skecg.io._regions import Summary, as_records, regions_as_text, summarise
 

@@ -1,9 +1,24 @@
-"""Writing so that a reader never finds half a file."""
+"""Writing so that a reader never finds half a file, even after a power cut."""
 
+import hashlib
+import os
+import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+
+def _draft_prefix(path: Path) -> str:
+    return f".skecg-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}-"
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
@@ -13,13 +28,25 @@ def staged(path: Path) -> Iterator[Path]:
     `path` moves last, so that a WFDB header never describes an old or missing signal file.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".skecg-", dir=path.parent) as folder:
+    with tempfile.TemporaryDirectory(prefix=_draft_prefix(path), dir=path.parent) as folder:
         draft = Path(folder, path.name)
         yield draft
-        if others := [file for file in Path(folder).iterdir() if file != draft]:
+        others = [file for file in Path(folder).iterdir() if file != draft]
+        for file in [*others, draft]:
+            _sync(file, os.O_RDWR)
+        if others:
             path.unlink(missing_ok=True)
         for file in [*others, draft]:
             file.replace(path.parent / file.name)
+    # Windows, and some network file systems, cannot sync a folder.
+    with suppress(OSError):
+        _sync(path.parent, os.O_RDONLY)
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what `staged` left for `path` in a process that was killed."""
+    for folder in path.parent.glob(f"{_draft_prefix(path)}*"):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_text(path: Path, text: str) -> None:

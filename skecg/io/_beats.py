@@ -8,7 +8,7 @@ import pandas as pd
 from skecg._contract.params import RATE, check_param
 from skecg._contract.types import PathLike
 from skecg.io._atomic import staged, write_text
-from skecg.io._formats._wfdb import check_record_name, write_annotations
+from skecg.io._formats._wfdb._writer import check_record_name, write_annotations
 
 
 def beats_as_text(beats: pd.DataFrame) -> str:
@@ -27,7 +27,7 @@ def write_beats(path: PathLike, beats: pd.DataFrame, fs: float) -> None:
     check_param("fs", fs, RATE)
     if path.suffix.lower() == ".csv":
         return write_text(path, beats_as_text(beats))
-    if path.suffix != ".qrs":
+    if path.suffix.lower() != ".qrs":
         raise ValueError(f"Cannot write {path.name}: use the suffix .csv or .qrs.")
     check_record_name(path.stem)
     trusted = beats["rr"].notna().to_numpy(copy=True)

@@ -8,19 +8,27 @@ _MILLIVOLTS = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _OTHER_UNIT = re.compile(
     r"mmhg|cmh2o|k?pa|%|bpm|1/min|m?g|m/s.*|°.*|deg.*|k?ohms?|us|m?l(/.*)?|nu|hz|db|boolean"
 )
+_WORD_FOR_LEAD = r"(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)[ _-]*"
+_STANDARD = r"(?:ml|d)?i{1,3}|-?av[rlf]|v(?:[1-9]r?|[xyz])?|(?:mcl|mv)\d"
+_CERTAIN = re.compile(
+    rf"(?:{_WORD_FOR_LEAD})?(?:{_STANDARD})|{_WORD_FOR_LEAD}(?:\d{{1,2}}|[a-z]\d?)?|.*(?:e[ck]g|[ck]ardio).*"
+)
+# These are leads, but also the names of electrodes on the scalp, or of anything electrical.
 _LEAD = re.compile(
-    r"(?:(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)[ _-]*)?"
-    r"(?:(?:ml|d)?i{1,3}|-?av[rlf]|v(?:[1-9]r?|[xyz])?|(?:mcl|mv|cm|cc|cs|d)\d{1,2})"
-    r"|(?:lead|ableitung)[ _-]*\w{0,3}"
+    rf"(?:{_WORD_FOR_LEAD})?(?:{_STANDARD}|d[1-3]|(?:cm|cc|cs)\d)|{_WORD_FOR_LEAD}(?:\d{{1,2}}|[a-z]\d?)?"
 )
 _HEART = re.compile(r"e[ckx]g|electrocardio|elektrokardio")
+_ABOUT_THE_HEART = {"rate", "quality", "peaks", "phase", "status", "mask", "hr", "off", "leadoff"}
+# These name where or how something was measured, and it may be an ECG.
+_PLACE = re.compile(r"thor\w*|abd\w*|chest|analog|other")
 _NOT_ECG = re.compile(
-    r"ee+g|emg|eog|eda|gsr|resp\w*|\w*flow|thor\w*|abd\w*|chest|chin|leg|snore|[acinp]?bp|art|pap"
+    r"ee+g|emg|eog|eda|gsr|resp\w*|\w*flow|chin|leg|snore|[acinp]?bp|art|pap"
     r"|cvp|icp|press\w*|pleth\w*|ppg|s[ap]o2?|co2|temp\w*|acc\w*|gyr\w*|mag|position|mark\w*|events?"
-    r"|status|trig\w*|labels?|annot\w*|class|hr|heart ?rate|pulse|rr|bpm|quality|batt\w*|other"
-    r"|analog|digital|index|time\w*|date|mask|peaks?|rate|phase|[lr]oc|not used"
+    r"|status|trig\w*|labels?|annot\w*|class|hr|heart ?rate|pulse|rr|bpm|quality|batt\w*|(?:leads?|ld)[ _-]?off"
+    r"|digital|index|time\w*|date|mask|peaks?|rate|phase|[lr]oc|not used"
 )
-_SCALP = re.compile(r"(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:z|\d{1,2})(?:[-:]\w+)?")
+# C1 to C6 are chest electrodes too.
+_SCALP = re.compile(r"(?!c[1-6]$)(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:z|\d{1,2})(?:[-:]\w+)?")
 
 
 def millivolts_per(unit: str | None) -> float | None:
@@ -29,6 +37,7 @@ def millivolts_per(unit: str | None) -> float | None:
     # The micro sign, also as other code pages leave it.
     text = re.sub("^(?:[âî]?[μ¼æ]|mi[ck]ro|mc)", "u", text)
     text = text.replace("milli", "m").replace("nano", "n")
+    text = {"мкв": "uv", "мв": "mv", "微伏": "uv", "毫伏": "mv"}.get(text, text)
     return _MILLIVOLTS.get(re.sub("volts?$", "v", text))
 
 
@@ -45,16 +54,23 @@ def names_ecg(name: str) -> bool | None:
     words = [text, *re.findall(r"[a-z]+", text), *re.findall(r"[a-z]+2", text)]
     heart = bool(_HEART.search(text))
     # "ECG chest" is ECG, but "ECG_Quality" and "ECG_Rate" are not.
-    if heart and not {"rate", "quality", "peaks", "phase", "status", "mask", "hr"} & set(words):
+    if heart and not _ABOUT_THE_HEART & set(words):
         return True
     if _SCALP.fullmatch(text) or any(map(_NOT_ECG.fullmatch, words)):
         return False
     return None
 
 
+def is_certain(name: str) -> bool:
+    """Of a name that says ECG, whether nothing else is called so."""
+    return bool(_CERTAIN.fullmatch(name.strip().casefold()))
+
+
 def is_plain_name(name: str) -> bool:
     """Whether a name is no more than that of a known kind of channel."""
-    pattern = rf"{_LEAD.pattern}|(?:{_HEART.pattern}|{_NOT_ECG.pattern})[ _-]?\w?\d?"
+    pattern = (
+        rf"{_LEAD.pattern}|(?:{_HEART.pattern}|{_NOT_ECG.pattern}|{_PLACE.pattern})[ _-]?\w?\d?"
+    )
     return bool(re.fullmatch(pattern, name.casefold()))
 
 

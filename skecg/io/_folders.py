@@ -3,10 +3,20 @@
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from skecg._contract.types import PathLike
-from skecg.io._formats import SUFFIXES
-from skecg.io._formats._wfdb import files_of, header_of
+from skecg.io._formats import is_recording
+from skecg.io._formats._wfdb._header import files_of, header_of
+
+_ABOUT_THE_DATA = ("README", "LICENSE", "RECORDS.", "SHA256SUMS", "DICOMDIR")
+
+
+class Survey(NamedTuple):
+    """The `recordings` under a folder, and the `others`, which belong to none of them."""
+
+    recordings: list[Path]
+    others: list[Path]
 
 
 def files_behind(path: Path) -> list[Path]:
@@ -17,21 +27,26 @@ def files_behind(path: Path) -> list[Path]:
     return [path]
 
 
+def survey(folder: PathLike) -> Survey:
+    """All files under a folder but the hidden ones, sorted."""
+    files: set[Path] = set()
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        files.update(Path(parent, name) for name in names if not name.startswith("."))
+    headers = [path for path in files if path.suffix.lower() == ".hea"]
+    files -= {part for header in headers for part in files_behind(header)[1:] if part != header}
+    data = (path for path in files if not path.name.upper().startswith(_ABOUT_THE_DATA))
+    recordings = set(filter(is_recording, data))
+    # A record's annotations are named as its header is.
+    records = {header.with_suffix("") for header in headers}
+    others = (path for path in files - recordings if path.parent / path.stem not in records)
+    return Survey(sorted(recordings), sorted(others))
+
+
 def find_recordings(folder: PathLike) -> list[Path]:
-    """The files under a folder that `read` knows by their suffix, sorted.
+    """The files under a folder that `read` knows by their suffix or their content, sorted.
 
     A WFDB record is listed once, by its header. Hidden files and folders are passed over, and so
     are text files named like README, LICENSE, RECORDS or SHA256SUMS.
     """
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [
-            Path(parent, name)
-            for name in names
-            if name.lower().endswith(SUFFIXES)
-            and not name.upper().startswith((".", "README", "LICENSE", "RECORDS.", "SHA256SUMS"))
-        ]
-    headers = (path for path in found if path.suffix == ".hea")
-    parts = {part for header in headers for part in files_behind(header)[1:] if part != header}
-    return sorted(set(found) - parts)
+    return survey(folder).recordings

@@ -1,7 +1,6 @@
 """A user's own recordings with a table of labelled regions, as a data set."""
 
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple, Unpack
@@ -9,6 +8,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 from sklearn.utils import Bunch
 
+from skecg._contract.notes import warn
 from skecg._contract.signals import object_array
 from skecg._contract.types import PathLike
 from skecg._dsp.arrays import runs_to_mask
@@ -71,14 +71,14 @@ def read_labelled(
         raise ReadError(f"{labels.name}: {error}") from None
     if unlisted := [path.name for path in found if path not in listed]:
         note = f"Left out, as {labels.name} does not list them: {', '.join(unlisted[:10])}."
-        warnings.warn(note, ReadWarning, stacklevel=2)
+        warn(note, ReadWarning, stacklevel=2)
     recordings = {path: read(path, **options) for path in listed}
     fs = Counter(recording.fs for recording in recordings.values()).most_common(1)[0][0]
     rows = []
     for path, recording in recordings.items():
         signals = recording.signals.astype(np.float32)
         if recording.fs != fs:
-            warnings.warn(f"{path.name}: Resampled to {fs:g} Hz.", ReadWarning, stacklevel=2)
+            warn(f"{path.name}: Resampled to {fs:g} Hz.", ReadWarning, stacklevel=2)
             signals = resample(signals, recording.fs, fs)
         _check_fit(listed[path], recording, labels)
         for lead, x in zip(recording.leads, signals, strict=True):
@@ -126,7 +126,9 @@ def _read_table(path: Path) -> list[_Label]:
             times.append(_cells.to_numbers(texts(name), None) * titles[names.index(name)][1])
         except _cells.CellError as error:
             cell = texts(name)[error.row]
-            raise ReadError(f"In line {numbers[error.row]}, {cell!r} {error.problem}") from None
+            raise ReadError(
+                f"In line {numbers[error.row]}, {cell!r} {error.fault} Times are in seconds."
+            ) from None
     columns = zip(numbers, texts("file"), texts("subject"), texts("lead"), *times, strict=True)
     return [_Label(*values) for values in columns]
 

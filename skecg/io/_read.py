@@ -1,27 +1,26 @@
 """From any supported file to a `Recording`."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, TypedDict, overload
+from typing import Literal, TypedDict, cast, overload
 
 import numpy as np
 
+from skecg._contract.notes import warn
 from skecg._contract.params import POSITIVE, RATE, check_param
-from skecg._contract.types import PathLike
+from skecg._contract.types import ForeignRecording, PathLike
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.base import Flag, LazySignals, OneOf
-from skecg.io._channels import distinct_names, is_other_unit, millivolts_per, names_ecg
+from skecg.io._channels import distinct_names, millivolts_per
 from skecg.io._formats import open_source
-from skecg.io._heartbeats import judge_excerpts
+from skecg.io._formats._objects import is_foreign_recording, open_object
 from skecg.io._lazy import resampled
 from skecg.io._recording import (
     MAX_PRELOAD,
-    MAX_RATE,
-    MIN_RATE,
+    UNCALIBRATED,
     Hints,
     ReadError,
     ReadWarning,
@@ -29,7 +28,10 @@ from skecg.io._recording import (
     Source,
     check_extent,
 )
+from skecg.io._selection import excerpts, pick_ecg, pick_named, rate_of_channel
 
+ANY_UNIT = "any"
+_LARGEST = 1e30  # Of a value. Squares of larger ones overflow in the analysis.
 _GIVE_UNITS = "Pass units= (--units): mV, uV, V, or the millivolts that one step stands for."
 
 
@@ -44,7 +46,7 @@ class ReadOptions(TypedDict, total=False):
 
 @overload
 def read(
-    path: PathLike,
+    path: PathLike | ForeignRecording,
     fs: float | None = None,
     units: str | float | None = None,
     *,
@@ -54,7 +56,7 @@ def read(
 ) -> Recording[Array]: ...
 @overload
 def read(
-    path: PathLike,
+    path: PathLike | ForeignRecording,
     fs: float | None = None,
     units: str | float | None = None,
     *,
@@ -64,7 +66,7 @@ def read(
 ) -> Recording[LazySignals]: ...
 @overload
 def read(
-    path: PathLike,
+    path: PathLike | ForeignRecording,
     fs: float | None = None,
     units: str | float | None = None,
     *,
@@ -73,7 +75,7 @@ def read(
     preload: bool,
 ) -> Recording: ...
 def read(
-    path: PathLike,
+    path: PathLike | ForeignRecording,
     fs: float | None = None,
     units: str | float | None = None,
     *,
@@ -81,16 +83,20 @@ def read(
     decimal: str | None = None,
     preload: bool = True,
 ) -> Recording:
-    """Read the ECG of a WFDB record, or of an EDF, BDF, MAT, NPY or delimited text file.
+    """Read the ECG of a file, which is known by its content or else by its suffix.
+
+    The formats are WFDB, EDF, BDF, DICOM, HL7 aECG, GE MUSE, Philips Sierra, ISHNE, Kardia ATC,
+    BIOPAC, MAT, NPY and delimited text.
 
     Parameters
     ----------
-    path : path
+    path : path, mne.io.Raw or wfdb.Record
         The file. A WFDB record may be named by its header or without a suffix.
     fs : float, optional
         The sampling rate in Hz, for a file that does not give it.
-    units : {"mV", "uV", "V"} or float, optional
-        The unit, or the millivolts of one step, for a file that does not give it.
+    units : {"mV", "uV", "V", "any"} or float, optional
+        The unit, or the millivolts of one step, for a file that does not give it. "any" reads such
+        a file in its own unit, for work that does not depend on amplitude.
     leads : sequence of str, optional
         The channels to read, in this order. By default those that are ECG.
     decimal : {".", ","}, optional
@@ -124,32 +130,44 @@ def read(
     """
     scale = check_options(fs, units, decimal)
     check_param("preload", preload, Flag())
-    path = Path(path)
-    with _naming(path):
-        source = open_source(path, Hints(fs, decimal))
+    foreign = is_foreign_recording(path)
+    file = Path(type(path).__name__ if foreign else cast("PathLike", path))
+    with _naming(file):
+        source = open_object(path) if foreign else open_source(file, Hints(fs, decimal))
         recording = _assemble(source, fs, scale, [leads] if isinstance(leads, str) else leads)
         lazy = recording.signals
         if preload and np.prod(lazy.shape, dtype=float) > MAX_PRELOAD:
             raise ReadError(f"It has over {MAX_PRELOAD:,} samples. Read it with preload=False.")
 
     def load(start: int, stop: int) -> Array:
-        with _naming(path):
+        with _naming(file):
             return lazy[:, start:stop]
 
     signals = LazySignals(lazy.shape, load)
     recording = replace(recording, signals=np.asarray(signals) if preload else signals)
     for note in recording.notes:
-        warnings.warn(f"{path.name}: {note}", ReadWarning, stacklevel=2)
+        warn(f"{file.name}: {note}", ReadWarning, stacklevel=2)
     return recording
 
 
-def check_options(fs: float | None, units: str | float | None, decimal: str | None) -> float | None:
+def as_recording(recording: Recording | ForeignRecording) -> Recording:
+    """A `Recording` as it is, and what MNE or wfdb have read as one."""
+    return recording if isinstance(recording, Recording) else read(recording)
+
+
+def check_options(
+    fs: float | None, units: str | float | None, decimal: str | None
+) -> float | str | None:
     """Raise if an option of `read` is wrong; return the millivolts that `units` stands for."""
     check_param("fs", fs, (None, RATE))
     check_param("decimal", decimal, (None, OneOf((".", ","))))
+    if isinstance(units, str) and units == ANY_UNIT:
+        return ANY_UNIT
     scale = millivolts_per(units) if isinstance(units, str) else units
     if units is not None and scale is None:
-        raise ValueError(f"units must be 'mV', 'uV', 'V' or a number of millivolts; got {units!r}.")
+        raise ValueError(
+            f"units must be 'mV', 'uV', 'V', 'any' or a number of millivolts; got {units!r}."
+        )
     check_param("units", scale, (None, POSITIVE))
     return scale
 
@@ -157,17 +175,19 @@ def check_options(fs: float | None, units: str | float | None, decimal: str | No
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
     try:
-        yield
+        # A damaged scale overflows, which is then refused as an infinite sample.
+        with np.errstate(all="ignore"):
+            yield
     except ReadError as error:
-        raise ReadError(f"{path.name}: {error}") from None
+        raise type(error)(f"{path.name}: {error}") from None
 
 
 def _assemble(
-    source: Source, fs: float | None, scale: float | None, leads: Sequence[str] | None
+    source: Source, fs: float | None, scale: float | str | None, leads: Sequence[str] | None
 ) -> Recording:
     names = distinct_names([channel.name for channel in source.channels])
-    picked = _pick_ecg(source, names, fs) if leads is None else _pick_named(names, leads)
-    rates = {k: _rate(source, k, fs) for k in picked}
+    picked = pick_ecg(source, names, fs) if leads is None else pick_named(names, leads)
+    rates = {k: rate_of_channel(source, k, fs) for k in picked}
     for k in picked:
         check_extent(rates[k], source.channels[k].n_times)
     top = max(rates.values())
@@ -176,11 +196,11 @@ def _assemble(
         source.notes.append(f"The file's rate of {top:g} Hz is used, not the {fs:g} Hz given.")
     if slower := [names[k] for k in picked if rates[k] != top]:
         source.notes.append(f"Resampled to {top:g} Hz: {', '.join(slower)}.")
-    scales = _scales(source, picked, rates, scale)
+    scales, calibrated = _scales(source, picked, rates, scale)
 
     def at_top_rate(rate: float) -> tuple[list[int], LazySignals]:
         own = [k for k in picked if rates[k] == rate]
-        shape = (len(own), source.channels[own[0]].n_times)
+        shape = (len(own), max(source.channels[k].n_times for k in own))
         signals = LazySignals(shape, lambda start, stop: source.load(own, start, stop))
         rows = [picked.index(k) for k in own]
         return rows, signals if rate == top else resampled(signals, rate, top)
@@ -192,99 +212,50 @@ def _assemble(
         for rows, signals in groups:
             part = signals[:, start:stop]
             out[rows, : part.shape[1]] = part
-        if np.isinf(out).any():
-            at = start + np.isinf(out).any(axis=0).argmax()
-            raise ReadError(f"Sample {at} is infinite. Mark missing samples with NaN.")
         out *= scales[:, None]
+        if (beyond := np.abs(out) > _LARGEST).any():
+            at = start + beyond.any(axis=0).argmax()
+            raise ReadError(f"Sample {at} is infinite. Mark missing samples with NaN.")
         return out
 
     signals = LazySignals((len(picked), n_times), load)
-    return Recording(signals, float(top), [names[k] for k in picked], source.notes)
+    return Recording(signals, float(top), [names[k] for k in picked], source.notes, calibrated)
 
 
-def _rate(source: Source, k: int, fs: float | None) -> float:
-    rate = fs if source.channels[k].fs is None else source.channels[k].fs
-    if rate is None:
-        raise ReadError("It gives no sampling rate, in a header or as times. Pass fs= (--fs).")
-    return rate
-
-
-def _pick_named(names: list[str], leads: Sequence[str]) -> list[int]:
-    index = {name.casefold(): k for k, name in enumerate(names)} | dict(
-        zip(names, range(len(names)), strict=True)
-    )
-    picked = [index.get(lead, index.get(str(lead).casefold(), -1)) for lead in leads]
-    if not picked or -1 in picked or len(set(picked)) < len(picked):
-        raise ReadError(f"leads must name different channels out of {names}; got {list(leads)}.")
-    return picked
-
-
-def _pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
-    verdicts = [False if is_other_unit(c.unit) else names_ecg(c.name) for c in source.channels]
-    picked = [k for k, verdict in enumerate(verdicts) if verdict]
-    unknown = [
-        k
-        for k, channel in enumerate(source.channels)
-        if verdicts[k] is None and (channel.unit is None or millivolts_per(channel.unit))
-    ]
-    if not picked:
-        unknown = unknown or [k for k, verdict in enumerate(verdicts) if verdict is None]
-    judged = {k: _looks_like_ecg(source, k, _rate(source, k, fs)) for k in unknown}
-    if picked:
-        unknown = [k for k in unknown if judged[k]]
-    elif any(judged.values()):
-        unknown = [k for k in unknown if judged[k] is not False]
-    elif unknown:
-        source.notes.append(
-            "No channel is named as ECG or shows clear heartbeats. Check that this is an ECG."
-        )
-    picked = sorted(picked + unknown)
-    others = ", ".join(name for k, name in enumerate(names) if k not in picked)
-    if not picked:
-        raise ReadError(
-            f"None of its channels is an ECG: {others}. If one is, name it with leads= (--leads)."
-        )
-    if others:
-        source.notes.append(f"Left out as not ECG: {others}.")
-    return picked
-
-
-def _excerpts(source: Source, k: int, fs: float) -> list[Array]:
-    """The gap-free samples of up to five stretches of 10 s that are not flat."""
-    n = source.channels[k].n_times
-    size = min(n, round(10 * fs))
-    starts = np.linspace(0, n - size, min(5, -(-n // size))).astype(int)
-    parts = (source.load([k], int(start), int(start) + size)[0] for start in starts)
-    known = (part[np.isfinite(part)] for part in parts)
-    return [part for part in known if len(part) and np.ptp(part) > 0]
-
-
-def _looks_like_ecg(source: Source, k: int, fs: float) -> bool | None:
-    if not MIN_RATE <= fs <= MAX_RATE:
-        return None
-    check_extent(fs, source.channels[k].n_times)
-    return judge_excerpts(_excerpts(source, k, fs), fs)
+def _why_not_millivolts(source: Source, missing: list[int], rates: dict[int, float]) -> str | None:
+    """What speaks against taking channels without a voltage for millivolts."""
+    for k in missing:
+        if unit := source.channels[k].unit:
+            unnamed = unit.replace(".", "") == UNCALIBRATED.replace(".", "")
+            return (
+                "Its header names no unit." if unnamed else f"The unit {unit!r} is not a voltage."
+            )
+    parts = [(part, rates[k]) for k in missing for part in excerpts(source, k, rates[k])]
+    spans = [np.ptp(bandpass(part, rate, 1.0, None)) for part, rate in parts]
+    whole = parts and all((part == np.rint(part)).all() for part, _ in parts)
+    if whole or (spans and not 0.08 <= np.median(spans) <= 15):
+        what = "are whole numbers" if whole else f"span about {np.median(spans):.3g}"
+        return f"It gives no unit, and its values {what}, unlike millivolts."
+    return None
 
 
 def _scales(
-    source: Source, picked: list[int], rates: dict[int, float], given: float | None
-) -> Array:
-    """The millivolts of one unit in each channel."""
+    source: Source, picked: list[int], rates: dict[int, float], given: float | str | None
+) -> tuple[Array, bool]:
+    """The millivolts of one unit in each channel, and whether those are known."""
     stated = {k: millivolts_per(source.channels[k].unit) for k in picked}
-    missing = [k for k in picked if stated[k] is None]
-    if given is not None and not missing and set(stated.values()) != {given}:
+    missing, calibrated = [k for k in picked if stated[k] is None], True
+    scale = None if isinstance(given, str) else given
+    if scale is not None and not missing and set(stated.values()) != {scale}:
         source.notes.append("The file's units are used, not those given.")
-    if missing and given is None:
-        for k in missing:
-            if unit := source.channels[k].unit:
-                raise ReadError(f"The unit {unit!r} is not a voltage. {_GIVE_UNITS}")
-        parts = [(part, rates[k]) for k in missing for part in _excerpts(source, k, rates[k])]
-        spans = [np.ptp(bandpass(part, rate, 1.0, None)) for part, rate in parts]
-        whole = parts and all((part == np.rint(part)).all() for part, _ in parts)
-        if whole or (spans and not 0.08 <= np.median(spans) <= 15):
-            what = "are whole numbers" if whole else f"span about {np.median(spans):.3g}"
-            raise ReadError(
-                f"It gives no unit, and its values {what}, unlike millivolts. {_GIVE_UNITS}"
-            )
-        source.notes.append("No unit is given. The values fit millivolts, and are taken as such.")
-    return np.array([stated[k] or given or 1.0 for k in picked])
+    if missing and scale is None:
+        reason = _why_not_millivolts(source, missing, rates)
+        if reason and given != ANY_UNIT:
+            raise ReadError(f"{reason} {_GIVE_UNITS}")
+        calibrated = reason is None
+        source.notes.append(
+            f"{reason} Amplitudes are in its own unit, not in millivolts. {_GIVE_UNITS}"
+            if reason
+            else "No unit is given. The values fit millivolts, and are taken as such."
+        )
+    return np.array([stated[k] or scale or 1.0 for k in picked]), calibrated

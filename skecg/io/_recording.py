@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeAlias
 
 from skecg._contract.params import RATE
@@ -12,6 +13,10 @@ MAX_CHANNELS = 512
 MAX_DAYS = 45
 MIN_RATE, MAX_RATE = RATE.low, RATE.high
 MAX_PRELOAD = 10**9
+MAX_WHOLE = 1 << 28
+"""The most bytes of a file in a format that can only be read whole."""
+UNCALIBRATED = "a.u."
+"""The unit of a channel whose file says that it does not know it."""
 
 Leads: TypeAlias = Array | LazySignals
 """`(n_leads, n_times)`, in memory or read on demand."""
@@ -50,12 +55,15 @@ class Recording(Generic[_Leads]):
         The name of each lead.
     notes : list of str
         What the reader left out or assumed.
+    calibrated : bool
+        False if it was read with `units="any"`, and `signals` are in some other unit than mV.
     """
 
     signals: _Leads = field(repr=False)
     fs: float
     leads: list[str]
     notes: list[str] = field(default_factory=list)
+    calibrated: bool = True
 
     @property
     def duration(self) -> float:
@@ -72,12 +80,16 @@ class Hints(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel as its file describes it; `unit` and `fs` are None where it does not."""
+    """One channel as its file describes it; `unit` and `fs` are None where it does not.
+
+    `is_ecg` is for formats that know it other than by the name.
+    """
 
     name: str
     unit: str | None
     fs: float | None
     n_times: int
+    is_ecg: bool | None = None
 
 
 @dataclass
@@ -110,3 +122,16 @@ def check_extent(fs: float, n_times: float) -> None:
             f"It claims {n_times / fs / 86_400:.0f} days; the limit is {MAX_DAYS}. Check its "
             "length and times, or split it."
         )
+
+
+def check_size(path: Path) -> None:
+    if path.stat().st_size > MAX_WHOLE:
+        raise ReadError(
+            f"It has over {MAX_WHOLE >> 20} MB, the limit for a format that is read whole. Split "
+            "it, or save it as EDF or WFDB."
+        )
+
+
+def read_whole(path: Path) -> bytes:
+    check_size(path)
+    return path.read_bytes()

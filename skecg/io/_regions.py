@@ -12,7 +12,7 @@ import pandas as pd
 from skecg._contract.types import PathLike
 from skecg.io._atomic import staged, write_text
 from skecg.io._formats._text._writer import as_spreadsheet_text
-from skecg.io._formats._wfdb import check_record_name, write_annotations
+from skecg.io._formats._wfdb._writer import check_record_name, write_annotations
 
 if TYPE_CHECKING:
     import mne
@@ -74,7 +74,7 @@ def write_regions(path: PathLike, quality: Quality) -> None:
     path = Path(path)
     if path.suffix.lower() in (".csv", ".json"):
         return write_text(path, regions_as_text(quality, path.suffix.lower()))
-    if path.suffix != ".qual":
+    if path.suffix.lower() != ".qual":
         raise ValueError(f"Cannot write {path.name}: use the suffix .csv, .json or .qual.")
     check_record_name(path.stem)
     changes: dict[int, dict[int, str]] = {0: {}}

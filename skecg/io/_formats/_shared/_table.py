@@ -55,7 +55,13 @@ def _steps(table: LazySignals, k: int) -> Array:
         values, known = block[k], np.isfinite(block[k])
         rows = np.arange(start, start + len(values))
         if known.any() and not known.all():
+            # Rounded as the other times are, or a single one would hide how coarse those are.
+            tick, origin = (
+                _timing.tick_of(np.diff(values)[known[1:] & known[:-1]]),
+                values[known][0],
+            )
             values = np.interp(rows, rows[known], values[known], np.nan, np.nan)
+            values = origin + np.rint((values - origin) / tick) * tick if tick else values
         parts.append(np.diff(np.r_[last, values]).astype(np.float32))
         last = values[-1:]
     return np.concatenate(parts)

@@ -94,13 +94,19 @@ def find_timing(
     return Timing(rate, rows + 1, np.clip(missing, 1, 1e15).astype(int))
 
 
+def tick_of(steps: Array) -> float:
+    """The power of ten to which times with these steps are rounded, or 0."""
+    for tick in (10.0**-k for k in range(7)):
+        ticks = steps / tick
+        if (np.abs(ticks - np.rint(ticks)) < 0.02).all() and (np.abs(ticks) > 0.5).any():
+            return tick
+    return 0.0
+
+
 def _usual_step(steps: Array) -> tuple[float, float, float]:
     """The mean step, the largest that is no jump, and the tick to which times are rounded."""
     top = float(np.quantile(steps, 0.5, method="lower"))
-    ticks = (10.0**-k for k in range(7))
-    small = steps[np.abs(steps) <= max(10 * top, 1.0)]
-    tick = next((t for t in ticks if (np.abs(small / t - np.rint(small / t)) < 0.02).all()
-                 and (np.abs(small) > t / 2).any()), 0.0)  # fmt: skip
+    tick = tick_of(steps[np.abs(steps) <= max(10 * top, 1.0)])
     # Rounded times step by two neighbouring amounts. Lost samples look the same only at 1 tick.
     if top < tick / 2 or (tick and np.mean(np.abs(steps - top - tick) < tick / 4) > 0.02):
         top += tick

@@ -11,6 +11,7 @@ from typing import IO
 import numpy as np
 
 from skecg._dsp.arrays import Array
+from skecg.io._formats._shared._timing import seconds_per
 from skecg.io._recording import ReadError
 
 WHITESPACE = " "
@@ -19,10 +20,11 @@ _NUMBER = re.compile(
     r"[-+\u2212]?(?=[.,]?\d)\d*(?:[.,'\u2019 \xa0\u202f]\d{3})*(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
 )
 _CLOCK = re.compile(
-    r"\[?(?:(?P<date>\d+[-./]\d+[-./]\d+)[T ,]+)?(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d+(?:[.,]\d+)?)"
+    r"\[?(?:\d+ days? )?(?:(?P<date>\d+[-./]\d+[-./]\d+)[T ,]+)?(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d+(?:[.,]\d+)?)"
     r" ?(?P<half>[AP]M)?(?:Z| ?UTC| ?(?P<zone>[-+]\d\d):?(?P<part>\d\d)?)?(?: (?P<day>[\d/]+))?\]?",
     re.IGNORECASE,
 )
+_DURATION = re.compile(r"([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d{1,2})?)\s?([^\W\d]{1,13})")
 _GROUPED = {
     mark: re.compile(rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{mark}]\d*)?")
     for mark, group in (".,", ",.")
@@ -32,35 +34,44 @@ _SPELLING = str.maketrans({"\u2212": "-"} | dict.fromkeys("'\u2019 \xa0\u202f"))
 
 
 class CellError(ValueError):
-    """The cell at `row` of a column has a fault, which `problem` words."""
+    """The cell at `row` of a column has a fault, which `problem` words with its remedy.
 
-    def __init__(self, row: int, problem: str):
-        self.row, self.problem = row, problem
+    Where an empty cell could stand in its place, `problem` says that it marks a gap, and
+    `fault` is the wording for other tables.
+    """
+
+    def __init__(self, row: int, fault: str, may_be_gap: bool = False):
+        self.row, self.fault = row, fault
+        self.problem = (
+            f"{fault[:-1]}, or leave the cell empty to mark a gap." if may_be_gap else fault
+        )
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that the first bytes of a text show."""
+    nulls = head[:400:2].count(0), head[1:400:2].count(0)
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if max(nulls) > 0.4 * len(head[:400]) and not min(nulls):
+        return "utf-16-be" if nulls[0] else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8-sig")().decode(head)
+    except UnicodeDecodeError:
+        # The code page matters only to names: digits are the same in all, and µ in most.
+        return "cp1252"
+    return "utf-8-sig"
 
 
 def open_decoded(path: Path) -> IO[str]:
-    """Open text in the encoding that its first bytes show, with any line ends."""
+    """Open text in its encoding, with any line ends."""
     with path.open("rb") as file:
-        head = file.read(1 << 20)
-    nulls = head[:400:2].count(0), head[1:400:2].count(0)
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif max(nulls) > 0.4 * len(head[:400]) and not min(nulls):
-        encoding = "utf-16-be" if nulls[0] else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-        try:
-            codecs.getincrementaldecoder(encoding)().decode(head)
-        except UnicodeDecodeError:
-            # The code page matters only to names: digits are the same in all, and µ in most.
-            encoding = "cp1252"
+        encoding = encoding_of(head := file.read(1 << 20))
     text = head.decode(encoding, "replace")
     if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]):
         raise ReadError(
-            "It is not text, nor a format that skecg reads: WFDB, EDF, BDF, MAT or NPY. Unpack "
-            "it, or save it as CSV."
+            "It is not text, nor a format that skecg reads. Export it as EDF, WFDB or CSV."
         )
     if len(head) == 1 << 20 and not re.search(r"[\r\n]", text):
         raise ReadError("Line 1 is over a megabyte long. Save it with one line a sample.")
@@ -102,7 +113,15 @@ def kind_of(cell: str) -> str:
     text = bare(cell)
     if text.lower() in _MISSING:
         return "missing"
-    return "number" if _NUMBER.fullmatch(text) else "clock" if _CLOCK.fullmatch(text) else "text"
+    if _NUMBER.fullmatch(text):
+        return "number"
+    return "clock" if _CLOCK.fullmatch(text) or _duration(text) is not None else "text"
+
+
+def _duration(text: str) -> float | None:
+    """The seconds of a time with its unit, such as "4 ms"."""
+    unit = seconds_per(match[2]) if (match := _DURATION.fullmatch(text)) else None
+    return unit * float(match[1].replace(",", ".")) if match and unit else None
 
 
 def to_numbers(cells: Sequence[str], decimal: str | None) -> Array:
@@ -137,7 +156,7 @@ def _to_number(row: int, text: str, mark: str, told: bool, column: list[str]) ->
     if text.lower() in _MISSING:
         return np.nan
     if not _NUMBER.fullmatch(text):
-        raise CellError(row, "is not a number. Correct it, or leave the cell empty to mark a gap.")
+        raise CellError(row, "is not a number. Correct it.", may_be_gap=True)
     text, group = text.translate(_SPELLING), "," if mark == "." else "."
     if group in text and not (_GROUPED[mark].fullmatch(text) and (told or mark in text)):
         raise CellError(row, f"does not fit the decimal mark {mark!r}. Use one mark throughout.")
@@ -146,7 +165,7 @@ def _to_number(row: int, text: str, mark: str, told: bool, column: list[str]) ->
             return value
     except ValueError:
         pass
-    raise CellError(row, "is not a finite number. Correct it, or leave the cell empty.")
+    raise CellError(row, "is not a finite number. Correct it.", may_be_gap=True)
 
 
 def _refuse_if_thousands(cells: Sequence[str], mark: str) -> None:
@@ -174,7 +193,10 @@ class Clock:
         for row, cell in enumerate(cells):
             if (text := bare(cell)).lower() in _MISSING:
                 continue
-            if not (match := _CLOCK.fullmatch(text)):
+            if (duration := _duration(text)) is not None:
+                out[row] = duration
+                continue
+            if len(text) > 60 or not (match := _CLOCK.fullmatch(text)):
                 raise CellError(row, "is not a time like those above it. Correct it.")
             hours = int(match["h"] or 0)
             if match["half"]:

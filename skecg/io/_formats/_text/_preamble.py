@@ -1,10 +1,10 @@
-"""What the lines above a table say about it. Only the rate, the unit and the lead are taken."""
+"""What the lines above a table say about it. Only the rate, the scale and the lead are taken."""
 
 import json
 import re
 from dataclasses import dataclass, field
 
-from skecg.io._channels import names_ecg
+from skecg.io._channels import millivolts_per, names_ecg
 from skecg.io._formats._shared._table import Column
 from skecg.io._recording import ReadError
 
@@ -23,6 +23,17 @@ _UNIT = re.compile(
 _LEAD = re.compile(
     rf"{_START}(?:lead|ableitung|d[ée]rivation|derivaci[oó]n){_JOIN}([^\"',;|\t\n]+)", re.I
 )
+_STEP = r"(?:(?:adc[ _]?)?(?:counts?|units?)|ad[uc]s?|lsbs?|bits?|steps?|digits?)"
+_VOLTS = r"(?:[mnuµμ]|milli|micro|nano)?v(?:olts?)?"
+_PER = r"\s*(?:/|per)\s*"
+_GAIN = re.compile(rf"(?<![a-z])(?:{_STEP}{_PER}({_VOLTS})|({_VOLTS}){_PER}{_STEP})(?![a-z])", re.I)
+_STEP_SIZE = re.compile(
+    rf"{_START}(?:lsb|(?:amplitude )?resolution)\b.*?(?<![a-z])({_VOLTS})(?![a-z])", re.I
+)
+_ZERO = re.compile(
+    rf"{_START}(?:adc[ _]?zero|baseline)(?: ?\({_STEP}\))?{_JOIN}(-?\d{{1,9}})[\s\"',;]*$", re.I
+)
+_VALUE = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,2})?")
 PERSONAL = re.compile(
     r"\b(?:(?:first|last|sur|vor|nach)?name|nom|nombre|patient\w*|dob)\b|birth|geburt|naissance",
     re.I,
@@ -32,13 +43,33 @@ _BITALINO_RANGE = 3.3 / 1.1
 
 @dataclass
 class Preamble:
-    """`counts` holds, by column, the gain and the offset that turn ADC counts into millivolts."""
+    """`counts` holds, by column, the gain and the offset that turn ADC counts into millivolts.
+
+    `steps` are the millivolts of a count, for all leads or for each, and `zero` the count of 0 mV.
+    """
 
     fs: float | None = None
     unit: str | None = None
     lead: str | None = None
     columns: list[Column] | None = None
     counts: dict[int, tuple[float, float]] = field(default_factory=dict)
+    steps: list[float] = field(default_factory=list)
+    zero: float = 0.0
+
+
+def _steps(line: str, number: int) -> list[float]:
+    """The millivolts of a count in a line such as "Gain (counts/mV): 200" or "LSB: 2.44 uV"."""
+    ratio, size = _GAIN.search(line), _STEP_SIZE.search(line)
+    if not (match := ratio or size) or re.search(
+        r"\d\W*(?:mm|bits?\b)", line[: match.start()] + line[match.end() :]
+    ):
+        return []
+    cells = _VALUE.findall(_RATE.sub(" ", line))
+    if any(re.fullmatch(r"[1-9]\d*,\d{3}", cell) for cell in cells):
+        raise ReadError(f"In line {number}, the gain's comma is ambiguous. Write it with a point.")
+    values = [value for cell in cells if (value := float(cell.replace(",", ".")))]
+    unit = millivolts_per(match[match.lastindex or 1]) or 1.0
+    return [unit / value if ratio and ratio[1] else unit * value for value in values]
 
 
 def is_setting(line: str) -> bool:
@@ -48,6 +79,8 @@ def is_setting(line: str) -> bool:
     personal = PERSONAL.search(cells[0]) if cells else None
     return bool(
         _RATE.search(line)
+        or ((_GAIN.search(line) or _STEP_SIZE.search(line)) and _VALUE.search(line))
+        or _ZERO.search(line)
         or (unit and len(cells) <= 2)
         or (personal and not any(names_ecg(Column.parse(cell.strip()).name) for cell in cells[1:]))
         or (len(cells) == 2 and re.fullmatch(r"(?i)\W*(lead|ableitung)\W*", cells[0]))
@@ -63,6 +96,9 @@ def read_preamble(lines: list[str]) -> Preamble:
             return _open_signals(line, number)
         if "openbci" in line.lower():
             found.unit = "uV"
+        found.steps += _steps(line, number)
+        if match := _ZERO.search(line):
+            found.zero = float(match[1])
         if match := _RATE.search(line):
             digits, kilo = match[2], bool(match[1] or match[3])
             # "1,000 Hz" is a thousand, as no ECG is sampled once a second.

@@ -2,17 +2,20 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._channels import names_ecg
+from skecg.io._channels import is_other_unit, names_ecg
 from skecg.io._formats._shared._table import find_timekeepers, open_table
 from skecg.io._formats._text import _cells
+from skecg.io._formats._text._apple import apple_layout
 from skecg.io._formats._text._cells import CellError, bare, is_blank
+from skecg.io._formats._text._labchart import is_labchart, open_labchart
 from skecg.io._formats._text._layout import Layout, find_layout, is_comment
 from skecg.io._formats._text._preamble import PERSONAL, Preamble, read_preamble, with_settings
 from skecg.io._lazy import spool
@@ -21,13 +24,29 @@ from skecg.io._recording import Hints, ReadError, Source
 _HEAD_LINES, _BLOCK_LINES = 600, 20_000
 
 
+def _layout_and_settings(head: list[str], hints: Hints) -> tuple[Layout, Preamble]:
+    def by_words() -> tuple[Layout, Preamble]:
+        layout = find_layout(head, hints.decimal)
+        preamble = read_preamble(head[: layout.first])
+        layout.columns = with_settings(layout.columns, preamble, layout.first + 1)
+        return layout, preamble
+
+    if not (apple := apple_layout(head)):
+        return by_words()
+    # Where its words are known, the lead keeps the name that the file gives it.
+    with suppress(ReadError):
+        if len(columns := by_words()[0].columns) == 1 and columns[0].name:
+            apple[0].columns = [apple[0].columns[0]._replace(name=columns[0].name)]
+    return apple
+
+
 def open_text(path: Path, hints: Hints) -> Source:
     """Parse a whole file, so that any fault in it is found now."""
     with _cells.open_decoded(path) as file:
         head = list(islice(file, _HEAD_LINES))
-    layout = find_layout(head, hints.decimal)
-    preamble = read_preamble(head[: layout.first])
-    layout.columns = with_settings(layout.columns, preamble, layout.first + 1)
+    if is_labchart(head):
+        return open_labchart(path, hints)
+    layout, preamble = _layout_and_settings(head, hints)
     parser = _Parser(path, layout, preamble, hints.decimal, head)
     table = spool(parser.blocks())
     source = open_table(table, parser.columns, preamble.fs, hints.fs, parser.where)
@@ -65,7 +84,29 @@ class _Parser:
         self.columns = [layout.columns[k] for k in self.measured]
         # Where a column keeps time, an empty line is only spacing. The first rows tell.
         self.timed = True
-        self.timed = any(find_timekeepers(next(self.blocks(2000)), self.columns))
+        first_rows = next(self.blocks(2000), np.empty((len(self.measured), 0)))
+        if not first_rows.size:
+            raise ReadError("It holds no samples. Export it again.")
+        times, counters = find_timekeepers(first_rows, self.columns)
+        self.timed = bool(times or counters)
+        if preamble.steps:
+            self._apply_gains(
+                [k for k in range(len(first_rows)) if k not in times + counters], first_rows
+            )
+
+    def _apply_gains(self, channels: list[int], first_rows: Array) -> None:
+        """A stated gain is for counts. Values with decimals were converted by it already."""
+        steps = self.preamble.steps
+        if len(set(steps)) > 1 and len(steps) != len(channels):
+            raise ReadError(
+                f"Its header gives {len(steps)} gains for {len(channels)} channel(s). Give one "
+                "for all, or one for each."
+            )
+        for k, step in zip(channels, cycle(steps)):
+            values, column = np.nan_to_num(first_rows[k]), self.columns[k]
+            if not is_other_unit(column.unit) and (values == np.rint(values)).all():
+                self.preamble.counts[self.measured[k]] = (step, -step * self.preamble.zero)
+                self.columns[k] = column._replace(unit="mV")
 
     def _lines(self, size: int = _BLOCK_LINES) -> Iterator[tuple[list[int], list[str]]]:
         """Blocks of the lines that stand for samples, with their numbers from 1."""
@@ -133,7 +174,8 @@ class _Parser:
 
     def _check_widths(self, rows: list[list[str]], numbers: list[int]) -> None:
         for row, number in zip(rows, numbers, strict=True):
-            if len(row) < self.width or any(map(bare, row[self.width :])):
+            rest = "".join(map(bare, row[self.width :]))
+            if len(row) < self.width or (rest and not rest.startswith("#")):
                 fault = "is cut short" if len(row) < self.width else "is too long"
                 raise ReadError(
                     f"Line {number} {fault}: it has {len(row)} cell(s), where {self.width} are "

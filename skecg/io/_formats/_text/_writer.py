@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skecg.io._formats._shared._writing import largest_magnitudes
+from skecg.io._formats._shared._writing import largest_magnitudes, unit_of
 from skecg.io._lazy import iter_blocks
 from skecg.io._recording import Recording
 
@@ -18,9 +18,9 @@ def as_spreadsheet_text(text: str) -> str:
 def write_csv(path: Path, recording: Recording) -> None:
     largest_magnitudes(recording.signals)  # Refuses infinity.
     with path.open("w", encoding="utf-8", newline="") as file:
-        titles = [as_spreadsheet_text(f"{lead} [mV]") for lead in recording.leads]
+        titles = [as_spreadsheet_text(f"{lead} [{unit_of(recording)}]") for lead in recording.leads]
         csv.writer(file, lineterminator="\n").writerow(["time [s]", *titles])
-        line = "%.6f" + ",%.5f" * len(titles) + "\n"
+        line = "%.6f" + (",%.5f" if recording.calibrated else ",%.8g") * len(titles) + "\n"
         for start, block in iter_blocks(recording.signals, 1 << 17):
             times = np.arange(start, start + block.shape[1]) / recording.fs
             values = np.vstack([times, block]).T.ravel().tolist()

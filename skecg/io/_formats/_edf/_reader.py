@@ -1,30 +1,29 @@
-"""EDF, EDF+ and BDF. edfio decodes a few data records at a time, so memory stays small."""
+"""Reading EDF. edfio decodes a few data records at a time, so memory stays small."""
 
 import re
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import edfio
 import numpy as np
 
-from skecg._dsp.arrays import Array, find_runs
-from skecg.io._formats._shared._writing import INT16_MAX, ascii_name, largest_magnitudes
-from skecg.io._lazy import gather, iter_blocks
+from skecg._dsp.arrays import Array
+from skecg.io._formats._edf._writer import GAP, PADDING
+from skecg.io._formats._shared._libraries import damaged_unless_read
+from skecg.io._lazy import gather
 from skecg.io._recording import (
     Channel,
     Hints,
     ReadError,
-    Recording,
     Source,
     check_channel_count,
     check_extent,
 )
 
-# EDF has no missing value and holds whole data records, so `write_edf` marks both by annotations.
-GAP, PADDING = "BAD_gap in signal ", "BAD_padding"
 _MARK = re.compile(
-    rb"\+([\d.]+)\x15([\d.]+)\x14(?:%b(\d+)|%b)\x14" % (GAP.encode(), PADDING.encode())
+    rb"\+(\d{1,9}(?:\.\d*)?)\x15(\d{1,9}(?:\.\d*)?)\x14(?:%b(\d{1,3})|%b)\x14"
+    % (GAP.encode(), PADDING.encode())
 )
 _BLOCK = 1 << 23
 
@@ -54,7 +53,7 @@ class _File:
         at = 256 + 216 * count
         counts = [_number(header[at + 8 * k :][:8], "samples a record") for k in range(count)]
         self.duration = _number(head[244:252], "the duration of a record")
-        if min(counts) < 1 or self.duration <= 0:
+        if min(counts) < 1 or self.duration <= 0 or any(count % 1 for count in counts):
             raise ReadError(
                 "Its data records are empty. Check that it holds more than annotations."
             )
@@ -82,7 +81,8 @@ class _File:
     def signals(self, first: int, last: int) -> Sequence[edfio.EdfSignal | edfio.BdfSignal]:
         header = self.header[:236] + b"%-8d" % (last - first) + self.header[244:]
         parse = edfio.read_bdf if self.bdf else edfio.read_edf
-        return parse(header + self.raw(first, last), header_encoding="latin-1").signals
+        with damaged_unless_read("an EDF or BDF file"):
+            return parse(header + self.raw(first, last), header_encoding="latin-1").signals
 
     def blocks(self, first: int, last: int) -> list[tuple[int, int]]:
         step = max(1, _BLOCK // self.record_size)
@@ -113,14 +113,11 @@ def _stretches(file: _File, annotations: list[bytes]) -> tuple[Array, Array]:
 
 
 def _calibrated(signal: edfio.EdfSignal | edfio.BdfSignal) -> Array:
-    try:
-        with warnings.catch_warnings():
-            # Where the ranges are unusable, edfio warns and returns counts.
-            warnings.simplefilter("error")
-            if signal.digital_min < signal.digital_max and np.isfinite(signal.physical_range).all():
-                return signal.data
-    except (UserWarning, ValueError):
-        pass
+    # Where the ranges are unusable, edfio would warn and return counts.
+    with suppress(ValueError):
+        low, high = signal.physical_range
+        if signal.digital_min < signal.digital_max and 0 < abs(high - low) < np.inf:
+            return signal.data
     raise ReadError(
         f"The signal {signal.label!r} has no valid physical and digital range, so its millivolts "
         "are unknown. Repair the header, or choose other signals with leads= (--leads)."
@@ -141,6 +138,7 @@ def open_edf(path: Path, hints: Hints) -> Source:
         raise ReadError("It holds annotations only. Pass the file with the signals.")
     annotations = file.annotations() if file.notes else []
     firsts, times = _stretches(file, annotations)
+    check_extent(250, 250 * times[-1] + 1)
     sizes = np.diff(firsts, append=file.n_records)
     marks = [(float(a), float(b), k) for a, b, k in _MARK.findall(b"".join(annotations))]
     end = times[-1] + sizes[-1] * file.duration
@@ -170,42 +168,3 @@ def open_edf(path: Path, hints: Hints) -> Source:
     ]
     pauses = [f"{len(firsts) - 1} pause(s) between data records became gaps."]
     return Source(channels, load, pauses if len(firsts) > 1 else [])
-
-
-def _data_record(fs: float, n_times: int) -> tuple[int, float]:
-    """Samples and seconds of an EDF data record. The seconds must fit 8 characters."""
-
-    def merit(count: int) -> tuple[float, bool, float]:
-        error = abs(round(count / fs, 6) * fs / count - 1)
-        return -max(error, 1e-12), n_times % count == 0, -abs(np.log(count / fs))
-
-    count = max(range(max(1, round(fs / 10)), int(9 * fs)), key=merit)
-    return count, round(count / fs, 6)
-
-
-def write_edf(path: Path, recording: Recording) -> None:
-    n = recording.signals.shape[1]
-    count, seconds = _data_record(recording.fs, n)
-    fs, tops = count / seconds, np.maximum(np.ceil(largest_magnitudes(recording.signals)), 1)
-    digital = np.zeros((len(tops), n + -n % count), dtype=np.int16)
-    marks = [edfio.EdfAnnotation(n / fs, -n % count / fs, PADDING)] if n % count else []
-    for start, block in iter_blocks(recording.signals):
-        counts = np.nan_to_num(np.rint(block * (INT16_MAX / tops[:, None])))
-        digital[:, start : start + block.shape[1]] = counts
-        marks += [
-            edfio.EdfAnnotation((start + low) / fs, (high - low) / fs, f"{GAP}{k + 1}")
-            for k, gaps in enumerate(np.isnan(block))
-            for low, high in zip(*(edges.tolist() for edges in find_runs(gaps)), strict=True)
-        ]
-    signals = [
-        edfio.EdfSignal.from_digital(
-            row,
-            fs,
-            label=ascii_name(lead, 16),
-            physical_dimension="mV",
-            physical_range=(-top, top),
-            digital_range=(-INT16_MAX, INT16_MAX),
-        )
-        for row, lead, top in zip(digital, recording.leads, tops.tolist(), strict=True)
-    ]
-    edfio.Edf(signals, data_record_duration=seconds, annotations=marks or None).write(path)

@@ -1,0 +1,55 @@
+"""BIOPAC's AcqKnowledge files, through bioread."""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.io._formats._shared._libraries import damaged_unless_read, import_library
+from skecg.io._recording import MAX_PRELOAD, Channel, Hints, ReadError, Source, check_channel_count
+
+_NAME = "a BIOPAC file"
+_REVISIONS, _HEADER_SIZES = range(30, 200), range(1000, 100_000)
+
+
+def is_biopac(head: bytes) -> bool:
+    """It has no signature, but begins with a known revision and the size of its header."""
+    return any(
+        int.from_bytes(head[2:6], order) in _REVISIONS
+        and int.from_bytes(head[6:10], order) in _HEADER_SIZES
+        for order in ("little", "big")
+    )
+
+
+def open_biopac(path: Path, hints: Hints) -> Source:
+    """Open a recording. A channel is loaded, whole, when it is first asked for."""
+    reader = import_library("bioread.reader", _NAME).Reader
+    with damaged_unless_read(_NAME):
+        described = reader.read_headers(str(path)).datafile
+        check_channel_count(len(described.channels))
+        channels = [
+            Channel(own.name, own.units or None, float(own.samples_per_second), own.point_count)
+            for own in described.channels
+        ]
+        if sum(channel.n_times for channel in channels) > MAX_PRELOAD:
+            raise ReadError(f"It claims over {MAX_PRELOAD:,} values. Save it as EDF.")
+        needed = sum(own.data_length for own in described.channels)
+        if not described.is_compressed and needed > path.stat().st_size:
+            raise ReadError("It is cut short: its header claims more than it holds. Copy it again.")
+
+    @cache
+    def whole(index: int) -> Array:
+        with damaged_unless_read(_NAME):
+            values = reader.read(str(path), [index]).datafile.channels[index].data
+            return np.reshape(values, channels[index].n_times)
+
+    def load(indices: Sequence[int], start: int, stop: int) -> Array:
+        out = np.full((len(indices), stop - start), np.nan)
+        for row, index in zip(out, indices, strict=True):
+            part = whole(index)[start:stop]
+            row[: len(part)] = part
+        return out
+
+    return Source(channels, load)

@@ -1,0 +1,68 @@
+"""What MNE and wfdb have read, as a source. Neither is imported here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.io._formats._shared._pieces import Piece, open_pieces
+from skecg.io._recording import Channel, ReadError, Source, check_channel_count
+
+_FIFF_VOLTS = 107
+# MNE types a channel as EEG unless it is told otherwise, so that type says nothing.
+_OPEN_TYPES = ("eeg", "misc", "bio")
+
+
+def _open_raw(raw: Any) -> Source:
+    check_channel_count(len(raw.ch_names))
+    fs, n_times, channels = float(raw.info["sfreq"]), int(raw.n_times), []
+    for own, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
+        unit = "V" if own["unit"] == _FIFF_VOLTS else None
+        is_ecg = None if kind in _OPEN_TYPES else kind == "ecg"
+        channels.append(Channel(own["ch_name"], unit, fs, n_times, is_ecg))
+    marks = raw.annotations
+    skipped = marks.description == "BAD_ACQ_SKIP"
+    starts = np.rint((marks.onset[skipped] - raw.first_time) * fs).astype(int)
+    gaps = list(
+        zip(starts, starts + np.rint(marks.duration[skipped] * fs).astype(int), strict=True)
+    )
+
+    def load(indices: Sequence[int], start: int, stop: int) -> Array:
+        values = np.array(raw.get_data(list(indices), start, stop), dtype=float)
+        for low, high in gaps:
+            values[:, max(low - start, 0) : max(high - start, 0)] = np.nan
+        return values
+
+    return Source(channels, load)
+
+
+def _open_record(record: Any) -> Source:
+    if hasattr(record, "segments"):
+        record = record.multi_to_single(physical=True)
+    expanded = record.e_p_signal is not None or record.e_d_signal is not None
+    if expanded:
+        signals = record.e_p_signal or record.dac(expanded=True)
+    elif record.p_signal is not None or record.d_signal is not None:
+        signals = (record.dac() if record.p_signal is None else record.p_signal).T
+    else:
+        raise ReadError("It is a header without samples. Read it with wfdb.rdrecord.")
+    blank = [None] * len(signals)
+    counts = record.samps_per_frame if expanded else blank
+    described = zip(record.sig_name or blank, record.units or blank, counts, signals, strict=True)
+    return open_pieces(
+        [
+            Piece(name or "", unit, record.fs * (k or 1), x, is_ecg=None)
+            for name, unit, k, x in described
+        ]
+    )
+
+
+def is_foreign_recording(value: object) -> bool:
+    """Whether it is an MNE `Raw`, or a wfdb `Record` or `MultiRecord`."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
+    return not kinds.isdisjoint({("mne", "BaseRaw"), ("wfdb", "BaseRecord")})
+
+
+def open_object(value: Any) -> Source:
+    return _open_raw(value) if hasattr(value, "ch_names") else _open_record(value)

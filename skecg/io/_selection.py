@@ -1,0 +1,131 @@
+"""Which channels of a file are its ECG: by their names where those are certain, else by the signal."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.io._channels import is_certain, is_other_unit, millivolts_per, names_ecg
+from skecg.io._recording import MAX_RATE, MIN_RATE, UNCALIBRATED, ReadError, Source, check_extent
+
+_EXCERPT, _N_EXCERPTS = 10, 5  # Seconds, and how many of them are judged.
+_ENOUGH_SAMPLES, _FEWEST_LEVELS, _STEADY_SHARE = 100, 4, 0.9
+_ECG, _DOUBTFUL, _OTHER, _MARKS, _STILL = range(5)  # What a channel's signal shows.
+_FAMILY = 3  # The channels from which they are an array or a montage, and vouch for each other.
+
+
+def rate_of_channel(source: Source, k: int, fs: float | None) -> float:
+    rate = fs if source.channels[k].fs is None else source.channels[k].fs
+    if rate is None:
+        raise ReadError("It gives no sampling rate, in a header or as times. Pass fs= (--fs).")
+    return rate
+
+
+def excerpts(source: Source, k: int, fs: float) -> list[Array]:
+    """The gap-free samples of a few stretches of a channel that are not flat."""
+    n = source.channels[k].n_times
+    size = min(n, round(_EXCERPT * fs))
+    starts = np.linspace(0, n - size, min(_N_EXCERPTS, -(-n // size))).astype(int)
+    parts = (source.load([k], int(start), int(start) + size)[0] for start in starts)
+    known = (part[np.abs(part) < 1e30] for part in parts)
+    return [part for part in known if len(part) and part.min() < part.max()]
+
+
+def pick_named(names: list[str], leads: Sequence[str]) -> list[int]:
+    index = {name.casefold(): k for k, name in enumerate(names)}
+    index |= {name: k for k, name in enumerate(names)}
+    picked = [index.get(lead, index.get(str(lead).casefold(), -1)) for lead in leads]
+    if not picked or -1 in picked or len(set(picked)) < len(picked):
+        raise ReadError(f"leads must name different channels out of {names}; got {list(leads)}.")
+    return picked
+
+
+def _are_marks_or_ramps(x: Array) -> bool:
+    """Whether it has a few levels only, as marks do, or one steady slope, as a counter does."""
+    if len(x) < _ENOUGH_SAMPLES:
+        return False
+    slopes = np.abs(np.diff(x))
+    usual = np.median(slopes)
+    steady = usual > 0 and np.mean(np.abs(slopes - usual) <= 0.25 * usual) > _STEADY_SHARE
+    return bool(steady or len(np.unique(x)) < _FEWEST_LEVELS)
+
+
+def _what_it_shows(source: Source, k: int, fs: float) -> int:
+    # Here, so that a file whose channels are named needs no model.
+    from skecg.detection import looks_like_ecg
+
+    check_extent(fs, source.channels[k].n_times)
+    if not (parts := excerpts(source, k, fs)):
+        return _STILL
+    if _are_marks_or_ramps(np.concatenate(parts)):
+        return _MARKS
+    verdicts: set[bool | None] = set()
+    for part in parts:
+        verdicts.add(looks_like_ecg(part, fs))
+        if True in verdicts:
+            return _ECG
+    return _OTHER if verdicts == {False} else _DOUBTFUL
+
+
+def _by_family(shown: dict[int, int], names: list[str]) -> dict[int, int]:
+    """Channels whose names differ only in a number are mostly alike, as EEG's or an array's are."""
+    families: dict[str, list[int]] = defaultdict(list)
+    for k in shown:
+        families[re.sub(r"\d+", "", names[k])].append(k)
+    settled = dict(shown)
+    for members in families.values():
+        seen = [shown[k] for k in members]
+        if seen.count(_ECG) >= max(_FAMILY, 2 * seen.count(_OTHER)):
+            # A lead that fell off is still a lead, and the analysis will say what it holds.
+            settled |= {k: _ECG for k in members if shown[k] in (_OTHER, _DOUBTFUL)}
+        elif _ECG not in seen and 2 * seen.count(_OTHER) >= len(seen):
+            settled |= dict.fromkeys(members, _OTHER)
+        if _MARKS in seen and len(seen) > 1:
+            settled |= {k: _MARKS for k in members if shown[k] == _STILL}
+    return settled
+
+
+def pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
+    """The channels to read. Whatever is left out, or kept in doubt, gets a note."""
+    certain, likely, open_, odd_unit = [], set(), [], []
+    for k, own in enumerate(source.channels):
+        verdict = names_ecg(own.name) if own.is_ecg is None else own.is_ecg
+        if verdict is False or is_other_unit(own.unit):
+            continue
+        if verdict and (own.is_ecg or is_certain(own.name)):
+            certain.append(k)
+        elif verdict or own.unit in (None, UNCALIBRATED) or millivolts_per(own.unit):
+            open_.append(k)
+            likely |= {k} if verdict else set()
+        else:
+            odd_unit.append(k)
+    open_ = open_ if certain or open_ else odd_unit
+    rates = {k: rate_of_channel(source, k, fs) for k in open_}
+    judged = [k for k in open_ if MIN_RATE <= rates[k] <= MAX_RATE]
+    if open_ and not (certain or judged):
+        check_extent(rates[open_[0]], 1)
+    shown = _by_family({k: _what_it_shows(source, k, rates[k]) for k in judged}, names)
+
+    plain = [k for k in shown if shown[k] == _ECG]
+    unsure = [k for k in shown if shown[k] in (_DOUBTFUL, _STILL) and (k in likely or not certain)]
+    if (
+        not (certain or plain or unsure)
+        and sum(bool(source.channels[k].name) for k in shown) < _FAMILY
+    ):
+        # A model's word alone does not refuse a file: it may be an ECG whose lead fell off.
+        unsure = [k for k in shown if shown[k] == _OTHER]
+    if unsure and not (certain or plain or any(shown[k] != _OTHER for k in likely & {*unsure})):
+        source.notes.append(
+            "No channel is named as ECG or shows clear heartbeats. Check that this is an ECG."
+        )
+    picked = sorted(certain + plain + unsure)
+    others = ", ".join(name for k, name in enumerate(names) if k not in picked)
+    if not picked:
+        raise ReadError(
+            f"None of its channels is an ECG: {others}. If one is, name it with leads= (--leads)."
+        )
+    if others:
+        source.notes.append(f"Left out as not ECG: {others}.")
+    return picked
