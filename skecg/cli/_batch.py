@@ -4,12 +4,11 @@ import hashlib
 import json
 import re
 import sys
-import warnings
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypedDict
@@ -18,7 +17,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from skecg import __version__, io
-from skecg.io import SUFFIXES, ReadOptions, files_behind, write_text
+from skecg._contract.notes import gathering
+from skecg.io import SUFFIXES, ReadOptions, files_behind, remove_drafts, survey, write_text
 from skecg.networks import newest_versions
 
 
@@ -46,11 +46,15 @@ class Result(TypedDict, total=False):
 
 Job = Callable[[io.Recording, Path, Path | None], Result]
 _RECEIPTS = ".skecg"
+_MOST_LISTED = 20
 
 
 @dataclass(frozen=True)
 class Task:
-    """One recording. `label` names it to the user; `out` is None for standard output."""
+    """One recording. `label` names it to the user; `out` is None for standard output.
+
+    Workers get it `absolute`, as their folder need not be ours.
+    """
 
     path: Path
     label: str
@@ -61,7 +65,11 @@ class Task:
     def outputs(self) -> list[Path]:
         if self.out is None:
             return []
-        return [self.out, self.out.with_suffix(".dat")][: 1 + (self.out.suffix == ".hea")]
+        return [self.out, self.out.with_suffix(".dat")][: 1 + (self.out.suffix.lower() == ".hea")]
+
+    def absolute(self) -> "Task":
+        out, receipt = (path and path.absolute() for path in (self.out, self.receipt))
+        return Task(self.path.absolute(), self.label, out, receipt)
 
 
 def reading_options(args: Namespace) -> ReadOptions:
@@ -84,26 +92,43 @@ def _is_our_output(path: Path) -> bool:
     return (path.parent / _RECEIPTS / f"{path.name}.json").exists()
 
 
-def find_inputs(paths: list[str]) -> dict[Path, Path]:
-    """Each recording, with its path from the folder that was named."""
+def find_inputs(paths: list[str]) -> tuple[dict[Path, Path], list[str]]:
+    """Each recording, with its path from the folder that was named; and the files passed over."""
     found: dict[Path, tuple[Path, Path]] = {}
+    passed_over: list[str] = []
     for given in map(Path, paths):
         if given.is_dir():
-            every = io.find_recordings(given)
+            every, others = survey(given)
             inside = [path for path in every if not _is_our_output(path)]
             # A folder of outputs is a fair input, as when denoised signals are checked.
             if (given / _RECEIPTS).exists() and not inside:
                 inside = every
             top = Path(given.resolve().name if len(paths) > 1 else "")
             pairs = [(path, top / path.relative_to(given)) for path in inside]
+            strange = (path for path in others if not _is_our_output(path))
+            passed_over += [(top / path.relative_to(given)).as_posix() for path in strange]
         else:
             path = files_behind(given)[0]
             pairs = [(path, Path(path.name))]
         for path, relative in pairs:
             found.setdefault(path.resolve(), (path, relative))
     if not found:
-        raise ValueError(f"No recording in {', '.join(paths)}; skecg reads {' '.join(SUFFIXES)}.")
-    return dict(found.values())
+        known = f"skecg reads {' '.join(SUFFIXES)}."
+        raise ValueError(
+            f"No recording in {', '.join(paths)}; {known} {list_others(passed_over)}".strip()
+        )
+    return dict(found.values()), passed_over
+
+
+def list_others(names: list[str]) -> str:
+    """A sentence on the files that were passed over, if there are any."""
+    more = f", and {len(names) - _MOST_LISTED} more (--json lists all)" * (
+        len(names) > _MOST_LISTED
+    )
+    listed = ", ".join(names[:_MOST_LISTED])
+    return f"Passed over {len(names)} file(s) in no format that is read: {listed}{more}." * bool(
+        names
+    )
 
 
 def plan(inputs: dict[Path, Path], folder: Path, ending: str) -> list[Task]:
@@ -164,14 +189,12 @@ def _failure(task: Task, error: str) -> Result:
 def _run_one(task: Task, job: Job, options: ReadOptions, settings: str) -> tuple[Task, Result]:
     try:
         before = _signature(files_behind(task.path))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            warnings.simplefilter("ignore", io.ReadWarning)
+        with gathering() as caught:
             recording = io.read(task.path, **options, preload=False)
             if task.receipt and task.out:
                 claim(task.out)
             result = _names(task) | {"status": "done"} | job(recording, task.path, task.out)
-        raised = (str(w.message) for w in caught if issubclass(w.category, UserWarning))
+        raised = (message for message, category in caught if category is not io.ReadWarning)
         result["notes"] = list(dict.fromkeys([*recording.notes, *raised]))
         if task.receipt:
             state = [settings, before, _signature(task.outputs)]
@@ -183,19 +206,30 @@ def _run_one(task: Task, job: Job, options: ReadOptions, settings: str) -> tuple
     return task, result
 
 
+def _as_seen_from_here(task: Task, result: Result) -> Result:
+    if result["status"] == "failed":
+        return result
+    if task.out and not task.out.exists():
+        return _failure(
+            task, f"Its worker wrote {task.out} on a disk of its own. Use a shared one."
+        )
+    return result | _names(task)
+
+
 def _run_all(
     tasks: list[Task], jobs: int, job: Job, options: ReadOptions, settings: str
-) -> Iterator[tuple[Task, Result]]:
+) -> Generator[tuple[Task, Result], None, None]:
     """Results as they come. A file that kills its worker is found by running suspects alone."""
     left, suspects = dict.fromkeys(tasks), 0
     while left:
         batch = list(left)[: 1 if suspects else None]
+        sent = {task.absolute(): task for task in batch}
         try:
             parallel = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-            calls = (delayed(_run_one)(task, job, options, settings) for task in batch)
-            for task, result in parallel(calls):
-                del left[task]
-                yield task, result
+            calls = (delayed(_run_one)(own, job, options, settings) for own in sent)
+            for own, result in parallel(calls):
+                del left[task := sent[own]]
+                yield task, _as_seen_from_here(task, result)
             suspects = max(0, suspects - 1)
         except BrokenExecutor:
             if suspects:
@@ -210,6 +244,8 @@ def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) 
     inputs = [file for task in tasks for file in files_behind(task.path)]
     refuse_to_overwrite([*more_outputs, *(f for t in tasks for f in t.outputs)], inputs + model)
     options = reading_options(args)
+    if args.units is None and not args.model and args.purpose != "waves":
+        options["units"] = io.ANY_UNIT  # Nothing that is asked for depends on amplitude.
     digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in model]
     models = [
         newest_versions(),
@@ -226,7 +262,14 @@ def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) 
     pace = 0.2 if sys.stderr.isatty() else 30.0
     with tqdm(total=len(tasks), initial=len(results), unit="file", mininterval=pace,
               disable=len(tasks) == 1) as bar:  # fmt: skip
-        for task, result in _run_all(todo, args.jobs, job, options, settings):
-            results[task] = result
-            bar.update()
+        try:
+            with closing(_run_all(todo, args.jobs, job, options, settings)) as finishing:
+                for task, result in finishing:
+                    results[task] = result
+                    bar.update()
+        finally:
+            # Workers that were killed could not tidy up.
+            for task in todo:
+                if task.out and results.get(task, {}).get("status") != "done":
+                    remove_drafts(task.out)
     return [results[task] for task in tasks]

@@ -35,7 +35,7 @@ def _suffix(ending: str) -> str:
 
 
 def _tasks(args: Namespace) -> list[Task]:
-    inputs, endings = _batch.find_inputs(args.paths), _ENDINGS[args.command]
+    (inputs, args.passed_over), endings = _batch.find_inputs(args.paths), _ENDINGS[args.command]
     ending = endings[args.format or next(iter(endings))]
     single = len(args.paths) == 1 and not Path(args.paths[0]).is_dir()
     (path, relative), *_ = inputs.items()
@@ -228,9 +228,11 @@ def _finish(args: Namespace, results: list[Result], stream: TextIO) -> int:
             print(_printable(f"{result['file']}:{usable}{target}"), file=stream)
     for result in failed:
         print(_printable(f"skecg: error: {result['file']}: {result['error']}"), file=sys.stderr)
+    if args.passed_over:
+        print(_printable(f"skecg: note: {_batch.list_others(args.passed_over)}"), file=sys.stderr)
     counts = {s: sum(r["status"] == s for r in results) for s in ("done", "resumed", "failed")}
     if args.json:
-        print(json.dumps(counts | {"files": results}))
+        print(json.dumps(counts | {"files": results, "passed_over": args.passed_over}))
     elif len(results) > 1 or counts["resumed"]:
         print("{done} done, {resumed} kept from an earlier run, {failed} failed".format(**counts))
     return 0 if not failed else 2 if len(failed) == len(results) else 1

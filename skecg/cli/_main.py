@@ -1,7 +1,9 @@
 """Argument parsing. Nothing heavy is imported until a command runs."""
 
 import argparse
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -151,13 +153,35 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
+class _Terminated(BaseException):
+    """Raised by SIGTERM, so that drafts are removed as after Ctrl-C."""
+
+
+@contextmanager
+def _as_a_program() -> Iterator[None]:
+    """Plain warnings, and a tidy end on SIGTERM. Both are the whole process's, so not a thread's."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _plain_warning
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 for success, 1 if some files failed, 2 if nothing could be done."""
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), _cluster(args.scheduler):
+        with _as_a_program(), _cluster(args.scheduler):
             args.jobs = -1 if args.scheduler else args.jobs
-            warnings.showwarning = _plain_warning
             return getattr(import_module(f"skecg.cli.{args.module}"), args.command)(args)
     except (ImportError, OSError, ValueError) as error:
         print(f"skecg: error: {error}", file=sys.stderr)
@@ -165,3 +189,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("skecg: interrupted", file=sys.stderr)
         return 130
+    except _Terminated:
+        print("skecg: terminated", file=sys.stderr)
+        return 128 + signal.SIGTERM

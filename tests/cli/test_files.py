@@ -1,6 +1,11 @@
 import io as text_io
 import json
 import os
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+import joblib
 from argparse import Namespace
 
 import numpy as np
@@ -156,3 +161,67 @@ def test_faulty_labels_name_the_line(folder, line, message):
     (folder / "labels.csv").write_text(f"file,subject,start,end,lead\na.csv,P0,,,\n{line}\n")
     with pytest.raises(io.ReadError, match=f"labels.csv: (In l|L)ine 3.*{message}"):
         io.read_labelled(folder, folder / "labels.csv")
+
+
+def test_files_that_are_passed_over_are_counted_and_listed(folder, capsys):
+    (folder / "b.atr").write_bytes(bytes(2))
+    (folder / "scan.pdf").write_bytes(b"%PDF-1.7")
+    (folder / "sub" / "events.xml").write_text("<events><a/></events>")
+    assert main(["detect", "in", "-o", "out", "--json"]) == 0
+    printed = capsys.readouterr()
+    assert json.loads(printed.out)["passed_over"] == ["scan.pdf", "sub/events.xml"]
+    assert "Passed over 2 file(s)" in printed.err
+
+
+def test_commands_that_need_no_unit_run_without_one(folder, capsys, cohort):
+    np.save("counts.npy", np.rint(200 * cohort.X[0]))
+    for command in ("detect", "beats", "denoise"):
+        code, result = run(capsys, command, "counts.npy", "--fs", "250")
+        assert code == 0
+        assert "not in millivolts" in result["files"][0]["notes"][0]
+    with pytest.raises(io.ReadError, match="names no unit"):
+        io.read("skecg-out/counts_denoised.hea")
+    assert main(["detect", "counts.npy", "--fs", "250", "--purpose", "waves"]) == 2
+    assert "--units" in capsys.readouterr().err
+
+
+def test_threads_keep_their_notes_and_leave_the_warning_filters_alone(folder, capsys, cohort):
+    for k in range(6):
+        io.write(folder / f"flat{k}.edf", io.Recording(np.zeros((1, 2500)), 250, ["II"]))
+    io.write(folder / "uv.edf", io.Recording(1000 * cohort.X[:1], 250, ["II"]))
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(io.read, list(folder.glob("*.edf")) * 10))
+    with joblib.parallel_config("threading"):
+        files = run(capsys, "detect", "in", "--purpose", "waves", "--jobs", "4")[1]["files"]
+    assert warnings.filters == before
+    assert [file["file"] for file in files if file["notes"]] == ["uv.edf"]
+
+
+def test_sigterm_leaves_no_draft(folder):
+    script = """
+import os, signal, sys
+from skecg.cli import main
+from skecg.io import _formats
+
+def write(path, recording):
+    path.write_text("half")
+    os.kill(os.getpid(), signal.SIGTERM)
+
+_formats.FORMATS[".csv"] = _formats.FORMATS[".csv"]._replace(write=write)
+sys.exit(main(["denoise", "in/a.edf", "-o", "out/a.csv"]))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 143
+    assert list((folder.parent / "out").iterdir()) == []
+
+
+def test_outputs_are_on_disk_before_they_get_their_names(tmp_path, monkeypatch):
+    synced, sync = [], os.fsync
+
+    def spy(descriptor):
+        synced.append((os.fstat(descriptor).st_ino, (tmp_path / "a.hea").exists()))
+        sync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", spy)
+    io.write(tmp_path / "a.hea", io.Recording(np.zeros((1, 9)), 250, ["II"]))
+    assert {(path.stat().st_ino, False) for path in tmp_path.iterdir()} <= set(synced)

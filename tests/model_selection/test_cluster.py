@@ -127,3 +127,15 @@ def test_processes_share_a_study_and_it_resumes_when_they_are_killed(tmp_path):
     assert all(resumed.study_.trials[k].params == params for k, params in done.items())
     assert len({repr(params) for params in resumed.cv_results_["params"]}) == len(done) + 2
     assert np.isfinite(resumed.best_score_)
+
+
+def test_relative_paths_mean_the_folder_of_the_command(client, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)  # The workers stay where they started.
+    for name, gain in (("a", 1), ("b", 1000)):
+        io.write(f"in/{name}.edf", io.Recording(gain * DATA.X[:1], DATA.fs, ["II"]))
+    words = ["detect", "in", "-o", "out", "--purpose", "waves", "--json"]
+    assert main([*words, "--scheduler", client.scheduler.address]) == 0
+    files = json.loads(capsys.readouterr().out)["files"]
+    assert [file["output"] for file in files] == ["out/a_regions.csv", "out/b_regions.csv"]
+    assert (tmp_path / "out" / "b_regions.csv").exists()
+    assert [len(file["notes"]) for file in files] == [0, 1]
