@@ -39,6 +39,7 @@ navigation = {
         "Guide": [
             "docs/analysis",
             "docs/files",
+            "docs/formats",
             "docs/data",
             "docs/detection",
             "docs/snr",
