@@ -24,8 +24,8 @@ _PLACE = re.compile(r"thor\w*|abd\w*|chest|analog|other")
 _NOT_ECG = re.compile(
     r"ee+g|emg|eog|eda|gsr|resp\w*|\w*flow|chin|leg|snore|[acinp]?bp|art|pap"
     r"|cvp|icp|press\w*|pleth\w*|ppg|s[ap]o2?|co2|temp\w*|acc\w*|gyr\w*|mag|position|mark\w*|events?"
-    r"|status|trig\w*|labels?|annot\w*|class|hr|heart ?rate|pulse|rr|bpm|quality|batt\w*|(?:leads?|ld)[ _-]?off"
-    r"|digital|index|time\w*|date|mask|peaks?|rate|phase|[lr]oc|not used"
+    r"|status|trig\w*|labels?|annot\w*|class|hr|heart ?rate|pulse|rr|bpm|quality|batt\w*"
+    r"|(?:leads?|ld)[ _-]?off|digital|index|time\w*|date|mask|peaks?|rate|phase|[lr]oc|not used"
 )
 # C1 to C6 are chest electrodes too.
 _SCALP = re.compile(r"(?!c[1-6]$)(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:z|\d{1,2})(?:[-:]\w+)?")

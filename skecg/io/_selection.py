@@ -1,4 +1,4 @@
-"""Which channels of a file are its ECG: by their names where those are certain, else by the signal."""
+"""Which channels of a file are its ECG: by name where that is certain, else by the signal."""
 
 import re
 from collections import defaultdict

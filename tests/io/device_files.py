@@ -40,7 +40,8 @@ def _hl7_series(code, x, fs, head):
     leads = "".join(
         f'<component><sequence><code code="MDC_ECG_LEAD_{name}"/><value>'
         '<origin value="0.1" unit="mV"/><scale value="1" unit="uV"/>'
-        f"<digits>{' '.join(map(str, counts(own, 1) - 100))}</digits></value></sequence></component>"
+        f"<digits>{' '.join(map(str, counts(own, 1) - 100))}</digits>"
+        "</value></sequence></component>"
         for name, own in zip(("II", "AVF"), x, strict=True)
     )
     return (
@@ -85,7 +86,8 @@ def sierra(x, fs):
     data = base64.b64encode(counts(x, 1).tobytes()).decode()
     return (
         f'<restingecgdata xmlns="urn:example"><patient><lastname>{PATIENT}</lastname></patient>'
-        f'<parsedwaveforms dataencoding="Base64" numberofleads="2" leadlabels="I II" resolution="1" '
+        f'<parsedwaveforms dataencoding="Base64" numberofleads="2" leadlabels="I II" '
+        'resolution="1" '
         f'durationperchannel="{1000 * x.shape[1] // fs}" samplespersecond="{fs}">{data}'
         "</parsedwaveforms></restingecgdata>"
     ).encode("utf-16")

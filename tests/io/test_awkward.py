@@ -183,7 +183,7 @@ def test_the_signal_decides_where_a_name_does_not(tmp_path):
     assert write_columns(path, [ecg[0], pulse_wave(rng, 2500, 250), marks], names) == ["Chest"]
     # A dead or loose lead among the others of an array is still a lead.
     assert len(write_columns(path, [*ecg, 0 * saw, rng.normal(size=2500)])) == 6
-    for alone, names in (([saw], None), ([marks], None), (eeg, scalp)):
+    for alone, names in (([saw], ["x"]), ([marks], None), (eeg, scalp)):
         with pytest.raises(io.ReadError, match="None of its channels is an ECG"):
             write_columns(path, alone, names)
     np.save(tmp_path / "a.npy", pulse_wave(rng, 2500, 250))

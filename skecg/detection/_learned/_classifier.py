@@ -1,7 +1,9 @@
 """The classifiers of frames, and the folds on which they are fitted."""
 
+from typing import cast
+
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
@@ -38,11 +40,11 @@ def fit_classifier(
 ) -> Classifier:
     """A fitted copy of the `given` classifier, or else of the default network."""
     if given is not None:
-        for part in (given, *given.get_params().values()):
+        for part in (given, *cast(BaseEstimator, given).get_params().values()):
             if retired := getattr(part, RETIRED, None):
                 warn(
-                    f"This scikit-learn's {type(part).__name__} no longer has {sorted(retired)}, so "
-                    "it is fitted without. Set the classifier anew to choose what replaces them."
+                    f"This scikit-learn's {type(part).__name__} no longer has {sorted(retired)}, "
+                    "so it is fitted without. Set the classifier anew to choose what replaces them."
                 )
         return clone(given).fit(table, is_noise)
     batch = min(_LARGEST_BATCH, max(1, len(table) // _FEWEST_BATCHES))

@@ -44,7 +44,9 @@ def _marks(recording: Recording, count: int, seconds: Decimal) -> list[bytes]:
     ]
     runs += [(n, -n % count, PADDING)] * (n % count > 0)
     return [
-        f"+{_time(at * seconds / count)}\x15{_time(size * seconds / count)}\x14{text}\x14\0".encode()
+        (
+            f"+{_time(at * seconds / count)}\x15{_time(size * seconds / count)}\x14{text}\x14\0"
+        ).encode()
         for at, size, text in sorted(runs)
     ]
 
@@ -79,7 +81,7 @@ def write_edf(path: Path, recording: Recording) -> None:
     tops, n_records = np.maximum(np.ceil(largest_magnitudes(recording.signals)), 1), -(-n // count)
     if tops.max() > _WIDEST_RANGE:
         raise ValueError(f"The signals reach {tops.max():g}, too large for EDF. Convert them.")
-    # An annotation may lie in any data record, so they are dealt out evenly, which takes least room.
+    # An annotation may lie in any data record, and dealing them out evenly takes least room.
     marks = _marks(recording, count, seconds)
     each = -(-len(marks) // n_records)
     stamp = len(f"+{n_records * seconds:.7f}\x14\x14\0")

@@ -116,7 +116,8 @@ def open_mat(path: Path, hints: Hints) -> Source:
     parts = [_leads_first(long[key]) for key in chosen]
     if len(parts) > 1 and {part.shape for part in parts} != {(1, parts[0].shape[1])}:
         raise ReadError(
-            f"It is unclear which array is the ECG; the candidates are {chosen[:20]}. Save it as 'ecg'."
+            f"It is unclear which array is the ECG; the candidates are {chosen[:20]}. Save it "
+            "as 'ecg'."
         )
     count, n = sum(map(len, parts)), parts[0].shape[1]
     check_channel_count(count)

@@ -23,7 +23,7 @@ class Numbers(NamedTuple):
 
 
 class Variables:
-    """`numbers` and `texts` by name, with fields as "structure.field"; and the names of `objects`."""
+    """`numbers` and `texts` by name, with fields as "structure.field"; `objects` are names."""
 
     def __init__(self) -> None:
         self.numbers: dict[str, Numbers] = {}

@@ -24,7 +24,7 @@ class Piece(NamedTuple):
 
 
 def open_pieces(pieces: Sequence[Piece], notes: Sequence[str] = ()) -> Source:
-    """Pieces of one name, unit and rate that follow each other are one channel, with NaN between."""
+    """Pieces of one name, unit and rate that follow each other are a channel, NaN between."""
     if not pieces:
         raise ReadError("It holds no waveform of the rhythm. Export it again, with the waveforms.")
     if not all(0 < piece.fs < math.inf and math.isfinite(piece.start) for piece in pieces):

@@ -78,6 +78,8 @@ def find_timekeepers(head: Array, columns: list[Column]) -> tuple[list[int], lis
         counts = len(steps) > 0 and np.mean(steps == 1) > 0.8
         # No signal keeps rising, so a column that does is time, though it is not called so.
         climbs = rising > 0.4 and np.mean(steps >= 0) > 0.99 and (k == 0 or len(steps) > 200)
+        # But one that keeps starting over is a ramp.
+        climbs = climbs and np.sum(steps < -0.5 * np.ptp(np.cumsum(steps))) < 2
         if named:
             times[k] = (round(rising, 1), bool(_timing.seconds_per(column.unit)), not column.clock)
         elif counts and (unclaimed or column.name == "i"):

@@ -83,8 +83,8 @@ class _Header:
                 f"The block at line {self.line} has other channels or another rate than the first. "
                 "Export the blocks one by one."
             )
-        pairs = ([millivolts_per(unit) or 1.0 for unit in own.units] for own in (self, first))
-        return np.divide(*pairs)[:, None]
+        ours, theirs = ([millivolts_per(u) or 1.0 for u in own.units] for own in (self, first))
+        return np.divide(ours, theirs)[:, None]
 
 
 def _values(
@@ -117,7 +117,7 @@ def _values(
 
 @dataclass
 class _Joiner:
-    """Puts blocks on one time axis, counted in samples, so that the pauses between them are gaps."""
+    """Puts blocks on one time axis, counted in samples, so that the pauses between are gaps."""
 
     decimal: str | None
     headers: list[_Header] = field(default_factory=list)
@@ -126,7 +126,7 @@ class _Joiner:
     shortened: int = 0
 
     def _start(self, clock: float, interval: float) -> float:
-        """The sample at which a block begins, given the time of its first on the recorder's clock."""
+        """The sample at which a block begins, given that time on the recorder's clock."""
         start = float(np.rint((clock - self.clock_at_zero) / interval))
         if self.end and not self.end <= start <= self.end + _LONGEST_PAUSE / interval:
             start, self.shortened = self.end + round(_STAND_IN_PAUSE / interval), self.shortened + 1

@@ -1,4 +1,4 @@
-"""HL7's annotated ECG: series hold sets of sequences, of which one keeps time and the rest are leads."""
+"""HL7's annotated ECG: series hold sets of sequences, one for time and the rest for leads."""
 
 import re
 from collections.abc import Iterator
