@@ -17,7 +17,7 @@ import skecg
 from skecg._contract.signals import object_array
 from skecg.base import GAP_SCORE, BaseDenoiser, BaseDetector, SignalEstimator, UnitsWarning
 from skecg.datasets import simulate_cohort
-from skecg.detection import NoiseFeatures
+from skecg.detection import NoiseFeatures, ScreeningFeatures
 from skecg.model_selection._space import Space
 
 FS = 250
@@ -71,7 +71,7 @@ def run(estimator, X):
 
 def n_outputs(estimator, n_times):
     """A feature transformer gives frames, all others samples."""
-    frames = isinstance(estimator, NoiseFeatures)
+    frames = isinstance(estimator, NoiseFeatures | ScreeningFeatures)
     return pytest.approx(n_times / estimator.fs / estimator.step, abs=1.1) if frames else n_times
 
 
@@ -193,8 +193,11 @@ def test_gaps(cls):
         assert (result[~gaps] < GAP_SCORE).all()
         assert np.isfinite(result).all()
         assert estimator.predict(X)[gaps].all()
-    elif isinstance(estimator, NoiseFeatures):
-        assert_array_equal(np.flatnonzero(np.isnan(result[0]).any(axis=-1)), range(50, 65))
+    elif isinstance(estimator, NoiseFeatures | ScreeningFeatures):
+        within = np.arange(
+            np.ceil(4 / estimator.step - 1e-9), np.floor(5.2 / estimator.step + 1e-9)
+        )
+        assert_array_equal(np.flatnonzero(np.isnan(result[0]).any(axis=-1)), within)
         assert np.isnan(result[1]).all()
     elif per_sample(estimator):
         assert_array_equal(~np.isfinite(result), gaps)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -204,23 +204,57 @@ def check_target(y: Target | None, name: str = "y", *, as_float: bool = True) ->
     return check_signals(y, name, as_float=as_float)
 
 
+def _flags(array: Array, name: str, allowed: str, known: Array | bool = True) -> Array:
+    mask = array if array.dtype == bool else array == 1
+    if mask is not array and (wrong := ~mask & (array != 0) & known).any():
+        raise ValueError(
+            f"{name} must hold only {allowed}, but it holds {array[wrong][0]}. Merge noise classes "
+            f"first, as in {name} > 0."
+        )
+    return mask
+
+
 def check_mask(y: Target | None, name: str = "y") -> Signals:
-    """Check per-sample labels, 1 for noise and 0 for clean, and make them boolean."""
-    labels = check_target(y, name, as_float=False)
-    masks = []
-    for array in labels.arrays:
-        mask = array if array.dtype == bool else array == 1
-        if mask is not array and np.count_nonzero(mask) != np.count_nonzero(array):
-            raise ValueError(
-                f"{name} must hold only 0 (clean) and 1 (noise), but it holds "
-                f"{array[~mask & (array != 0)][0]}. Merge noise classes first, as in {name} > 0."
-            )
-        masks.append(mask)
-    return Signals(masks, labels.ragged)
+    """Check a mask, 1 for noise and 0 for clean at every sample, and make it boolean."""
+    given = check_target(y, name, as_float=False)
+    return Signals([_flags(a, name, "0 (clean) and 1 (noise)") for a in given.arrays], given.ragged)
+
+
+class TooFewLabelsError(ValueError):
+    """The labels lack noise, or clean signal, so nothing can be learned from them."""
+
+
+class Labels(NamedTuple):
+    """Boolean masks: the samples labelled `noise`, and those that are `known`, unless all are."""
+
+    noise: Signals
+    known: Signals | None
+
+    def known_part(self, flat: Array) -> Array:
+        """Of a value for each sample, in the order of `Signals.flat`, those that are labelled."""
+        return flat if self.known is None else flat[self.known.flat()]
+
+    def known_leads(self) -> list[Array]:
+        if self.known is None:
+            return [np.broadcast_to(True, lead.shape) for lead in self.noise.leads]
+        return self.known.leads
+
+
+def check_labels(y: Target | None, name: str = "y") -> Labels:
+    """Check per-sample labels: 1 for noise, 0 for clean, and NaN where there is none."""
+    given, allowed = (
+        check_target(y, name, as_float=False),
+        "0 (clean), 1 (noise) and NaN (no label)",
+    )
+    if not any(array.dtype.kind == "f" and np.isnan(array).any() for array in given.arrays):
+        return Labels(Signals([_flags(a, name, allowed) for a in given.arrays], given.ragged), None)
+    known = [~np.isnan(array) for array in given.arrays]
+    noise = [_flags(a, name, allowed, own) for a, own in zip(given.arrays, known, strict=True)]
+    return Labels(Signals(noise, given.ragged), Signals(known, given.ragged))
 
 
 def is_mask(y: Target | None) -> bool:
-    """Whether a target is rows of nothing but 0 and 1."""
+    """Whether a target is rows of nothing but 0 and 1, and NaN where they are not labelled."""
     if y is None:
         return False
     try:
@@ -230,7 +264,9 @@ def is_mask(y: Target | None) -> bool:
 
     def binary(row: Array) -> bool:
         numeric = row.dtype.kind in "biuf" and row.ndim > 0 and row.size > 0
-        return numeric and (row.dtype == bool or bool(((row == 0) | (row == 1)).all()))
+        return numeric and (
+            row.dtype == bool or bool(((row == 0) | (row == 1) | np.isnan(row)).all())
+        )
 
     return bool(rows) and all(map(binary, rows))
 
@@ -241,7 +277,9 @@ def refuse_mask(y: Target | None, role: str) -> None:
     if wanted is None or y is None or not is_mask(y):
         return
     # Floats that are all zero are a fair target: no heart, or 0 dB throughout.
-    if any(row.dtype.kind != "f" or row.any() for row in check_signals(y, as_float=False).arrays):
+    if any(
+        row.dtype.kind != "f" or (row == 1).any() for row in check_signals(y, as_float=False).arrays
+    ):
         raise ValueError(
             f"y must be {wanted}, but it looks like a mask of 0 and 1. A noise mask is the target "
             f"of a detector; to score this {role} by one, put it before a detector in a Pipeline."

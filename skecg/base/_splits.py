@@ -9,7 +9,13 @@ from sklearn.utils import check_random_state
 
 from skecg._contract.notes import warn
 from skecg._contract.params import SEED, Flag, Number, check_param
-from skecg._contract.signals import check_mask, check_signals, is_mask, object_array, without_pandas
+from skecg._contract.signals import (
+    check_labels,
+    check_signals,
+    is_mask,
+    object_array,
+    without_pandas,
+)
 from skecg._contract.types import (
     CrossValidation,
     Groups,
@@ -75,7 +81,10 @@ class BalancedGroupKFold(BaseCrossValidator):
                 "Folds that are balanced for noise need groups, and a noise mask as y. For other "
                 "targets use GroupKFold."
             )
-        masks = check_mask(y).rows
+        labels = check_labels(y)
+        masks = labels.noise.rows
+        known = masks if labels.known is None else labels.known.rows
+        sizes = [row.size if labels.known is None else int(row.sum()) for row in known]
         _check_lengths(X, y=masks, groups=groups)
         names, subject = np.unique(np.asarray(groups), return_inverse=True)
         if len(names) < self.n_splits:
@@ -83,7 +92,7 @@ class BalancedGroupKFold(BaseCrossValidator):
                 f"{self.n_splits} folds need as many subjects; got {len(names)}. Use fewer folds."
             )
         noise = np.bincount(subject, [np.count_nonzero(mask) for mask in masks])
-        clean = np.bincount(subject, [mask.size for mask in masks]) - noise
+        clean = np.bincount(subject, sizes) - noise
         fold = self._deal(noise / max(noise.sum(), 1), clean / max(clean.sum(), 1))[subject]
         for k in range(self.n_splits):
             yield np.flatnonzero(fold != k), np.flatnonzero(fold == k)

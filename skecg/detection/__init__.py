@@ -21,6 +21,7 @@ from skecg.detection._rules._estimators import (
     RailDetector,
     SpikeDetector,
 )
+from skecg.detection._screening._features import ScreeningFeatures
 from skecg.detection._screening._findings import FINDINGS
 from skecg.detection._strategies._estimators import RegionStrategy, SatijaStrategy
 from skecg.detection._thresholds import FixedThreshold, UniversalThreshold
@@ -52,6 +53,7 @@ __all__ = [
     "RailDetector",
     "RegionStrategy",
     "SatijaStrategy",
+    "ScreeningFeatures",
     "SpikeDetector",
     "UniversalThreshold",
     "WaveletBaseSignal",

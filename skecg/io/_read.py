@@ -116,7 +116,7 @@ def read(
 
     Notes
     -----
-    docs/files.md describes the formats and the limits.
+    docs/formats.md describes the formats and the limits.
 
     Examples
     --------

@@ -7,7 +7,14 @@ from sklearn.exceptions import UndefinedMetricWarning
 
 from skecg._contract.layout import as_rows
 from skecg._contract.notes import warn
-from skecg._contract.signals import Signals, check_mask, check_same_shape, check_signals
+from skecg._contract.signals import (
+    Labels,
+    Signals,
+    check_labels,
+    check_mask,
+    check_same_shape,
+    check_signals,
+)
 from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array
 
@@ -33,22 +40,28 @@ def pooled_weights(sample_weight: SampleWeight | None, like: Signals) -> Array |
 def pooled_scores(
     y: Target, score: SignalsLike, sample_weight: SampleWeight | None
 ) -> tuple[Array, Array, Array | None]:
-    """Flat boolean labels, finite scores and weights."""
-    labels, scores = check_mask(as_rows(y)), check_signals(as_rows(score), "score")
-    check_same_shape(labels, scores, ("y", "score"))
-    flat = scores.flat()
+    """Flat boolean labels, finite scores and weights, of the samples that are labelled."""
+    labels, scores = check_labels(as_rows(y)), check_signals(as_rows(score), "score")
+    check_same_shape(labels.noise, scores, ("y", "score"))
+    flat = labels.known_part(scores.flat())
     if not np.isfinite(flat).all():
         raise ValueError(
             "score holds NaN or infinity. Pass a detector's decision_function, which gives gaps "
             "a finite score."
         )
-    return labels.flat(), flat, pooled_weights(sample_weight, labels)
+    return labels.known_part(labels.noise.flat()), flat, known_weights(sample_weight, labels)
 
 
-def paired_masks(y: Target, y_pred: Target) -> tuple[Signals, Signals]:
-    """True and predicted masks of the same shape."""
-    true, predicted = check_mask(as_rows(y)), check_mask(as_rows(y_pred), "y_pred")
-    check_same_shape(true, predicted, ("y", "y_pred"))
+def known_weights(sample_weight: SampleWeight | None, labels: Labels) -> Array | None:
+    """`pooled_weights` of the samples that are labelled."""
+    weights = pooled_weights(sample_weight, labels.noise)
+    return None if weights is None else labels.known_part(weights)
+
+
+def paired_masks(y: Target, y_pred: Target) -> tuple[Labels, Signals]:
+    """Labels and a predicted mask of the same shape."""
+    true, predicted = check_labels(as_rows(y)), check_mask(as_rows(y_pred), "y_pred")
+    check_same_shape(true.noise, predicted, ("y", "y_pred"))
     return true, predicted
 
 

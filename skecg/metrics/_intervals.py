@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 
 from skecg._contract.notes import muted
 from skecg._contract.params import COUNT, Number, check_param
-from skecg._contract.signals import check_mask, check_signals, object_array
+from skecg._contract.signals import check_labels, check_signals, object_array
 from skecg._contract.types import Groups, Seed, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.metrics._ranking import _scores
@@ -35,7 +35,10 @@ def _reweighted(
 ) -> Callable[[Array], float]:
     """A ranking metric as a function of how often each subject is drawn, sorting only once."""
     parts = []
-    for mask, row in zip(check_mask(y).rows, check_signals(score).rows, strict=True):
+    labels = check_labels(y)
+    for k, (mask, row) in enumerate(zip(labels.noise.rows, check_signals(score).rows, strict=True)):
+        if labels.known is not None:
+            mask, row = mask[labels.known.rows[k]], row[labels.known.rows[k]]
         mask, row = mask.ravel(), row.ravel()
         parts.append(compress_runs(mask, row) or (mask, row, np.ones(len(row))))
     owner = np.repeat(subject, [len(part[0]) for part in parts])

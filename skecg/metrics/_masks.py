@@ -1,7 +1,7 @@
 """Scores of a predicted mask, by sample and by region.
 
 Each takes the true and the predicted mask in any form of the data contract, or 1-D, and gives NaN
-with a warning where it is undefined.
+with a warning where it is undefined. Samples whose label is NaN do not count, and cut a region.
 """
 
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from skecg._contract.params import Number, check_param
 from skecg._contract.types import SampleWeight, Target
 from skecg._dsp.arrays import Array, find_runs
-from skecg.metrics._inputs import paired_masks, pooled_weights, ratio
+from skecg.metrics._inputs import known_weights, paired_masks, ratio
 
 
 def _confusion(y: Target, y_pred: Target, sample_weight: SampleWeight | None) -> Array:
     true, predicted = paired_masks(y, y_pred)
-    cell = 2 * true.flat().view(np.uint8) + predicted.flat().view(np.uint8)
-    return np.bincount(cell, pooled_weights(sample_weight, true), minlength=4)
+    cell = 2 * true.noise.flat().view(np.uint8) + predicted.flat().view(np.uint8)
+    return np.bincount(true.known_part(cell), known_weights(sample_weight, true), minlength=4)
 
 
 def sample_sensitivity_score(
@@ -55,7 +55,10 @@ def _covered_regions(y: Target, y_pred: Target, min_overlap: float) -> tuple[Arr
     check_param("min_overlap", min_overlap, Number(0, 1))
     true, predicted = paired_masks(y, y_pred)
     counts = np.zeros((2, 2))
-    for pair in zip(true.leads, predicted.leads, strict=True):
+    for noise, flags, known in zip(
+        true.noise.leads, predicted.leads, true.known_leads(), strict=True
+    ):
+        pair = noise, flags & known
         for count, (mask, other) in zip(counts, (pair, pair[::-1]), strict=True):
             starts, stops = find_runs(mask)
             before = np.r_[0, np.cumsum(other)]

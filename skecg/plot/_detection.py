@@ -68,7 +68,10 @@ class RegionDisplay(Display):
         trace(axes[0], self.x, self.fs, "ECG (mV)")
         self.regions_ = shade(axes[0], self.mask, self.fs, "Flagged", FLAGGED)
         if self.y is not None:
-            shade(axes[0], np.ravel(self.y), self.fs, "True noise", TRUTH, height=0.04)
+            labels = np.ravel(self.y).astype(float)
+            shade(axes[0], labels > 0, self.fs, "True noise", TRUTH, height=0.04)
+            if np.isnan(labels).any():
+                shade(axes[0], np.isnan(labels), self.fs, "Not labelled", "0.8", height=0.04)
         legend_above(axes[0])
         return self._finish(axes)
 

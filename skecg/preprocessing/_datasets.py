@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skecg._contract.signals import object_array
+from skecg._contract.signals import is_mask, object_array
 from skecg._contract.types import Target
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import rate_ratio
@@ -85,7 +85,7 @@ def resample_dataset(data: Mapping[str, Any], target_fs: float) -> Bunch:
 
 
 def _resample_row(row: Array, fs: float, target_fs: float) -> Array:
-    if row.dtype.kind in "biuf" and np.isin(row, (0, 1)).all():
+    if is_mask(row[None]):
         return resample_mask(row[None], fs, target_fs)[0].astype(row.dtype)
     if row.dtype.kind == "f":
         return resample(row[None], fs, target_fs)[0]

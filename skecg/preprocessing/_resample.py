@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skecg._contract.params import RATE, check_param
-from skecg._contract.signals import check_mask, has_gaps, object_array
+from skecg._contract.signals import check_labels, has_gaps, object_array
 from skecg._contract.types import SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import rate_ratio, resample_by
@@ -66,7 +66,7 @@ def resample_mask(mask: SignalsLike, fs: float, target_fs: float) -> Array:
     Parameters
     ----------
     mask : array-like
-        Of 0 and 1, in any form of the data contract.
+        Of 0 and 1, in any form of the data contract. With NaN for no label, the result is float32.
     fs, target_fs : float
         As in `resample`.
 
@@ -77,8 +77,13 @@ def resample_mask(mask: SignalsLike, fs: float, target_fs: float) -> Array:
     """
     check_param("fs", fs, RATE)
     check_param("target_fs", target_fs, RATE)
-    flags, ratio = check_mask(mask, "mask"), rate_ratio(fs, target_fs)
-    return flags.wrap([np.apply_along_axis(_move_mask, -1, a, ratio) for a in flags.arrays])
+    (noise, known), ratio = check_labels(mask, "mask"), rate_ratio(fs, target_fs)
+    moved = [np.apply_along_axis(_move_mask, -1, array, ratio) for array in noise.arrays]
+    if known is not None:
+        labelled = (own[..., nearest_samples(own.shape[-1], ratio)] for own in known.arrays)
+        pairs = zip(moved, labelled, strict=True)
+        moved = [np.where(flags | own, flags, np.float32("nan")) for flags, own in pairs]
+    return noise.wrap(moved)
 
 
 def move_marks(marks: Target, ratio: float, lengths: Sequence[int] | None = None) -> Array:

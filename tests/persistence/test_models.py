@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 from sklearn import config_context
-from sklearn.neural_network import MLPClassifier
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 

@@ -12,7 +12,7 @@ from skecg.base import SignalEstimator
 from skecg.detection._features._context import SPANS, add_context
 from skecg.detection._features._frames import STEP, frame_shares
 from skecg.detection._features._signs import SIGNS, Signs, find_signs
-from skecg.networks import ShippedWeights, Weights, get_weights
+from skecg.networks import ShippedWeights, get_weights
 
 FEATURE_NAMES = tuple(f"{sign}:{span}" for span in SPANS for sign in SIGNS)
 
@@ -22,18 +22,39 @@ def beat_weights() -> ShippedWeights:
     return get_weights("r_peaks", 1)
 
 
-def signs_of(x: Array, fs: float, weights: Weights | None = None) -> Signs:
+def signs_of(x: Array, fs: float) -> Signs:
     """The signs of noise in a gap-free signal, with the beats' size in the signal's own unit."""
     x = np.subtract(x, x[0], dtype=float)
     unit = float(max(x.max(), -x.min())) or 1.0
     x /= unit
     candidates = qrs.find_candidates(x, fs)
-    logit = qrs.judge(candidates, weights or beat_weights().arrays)
+    logit = qrs.judge(candidates, beat_weights().arrays)
     values, size = find_signs(x, fs, candidates, logit)
     return Signs(values, size * unit)
 
 
-class NoiseFeatures(TransformerMixin, SignalEstimator):
+class FrameFeatures(TransformerMixin, SignalEstimator):
+    """Turns each signal into a table with a row for each frame. Implement `transform_signal`."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
+    def transform(self, X: SignalsLike) -> Array:
+        """The form of `X` with `(n_frames, n_features)` float32 for its time axis; NaN in gaps."""
+        signals = self._check(X)
+        tables = iter(self._threads(self.transform_signal, signals.leads))
+        stacks = [np.stack([next(tables) for _ in block]) for block in signals.blocks]
+        pairs = zip(signals.arrays, stacks, strict=True)
+        return signals.wrap([s.reshape(*array.shape[:-1], *s.shape[1:]) for array, s in pairs])
+
+    def transform_signal(self, x: Array) -> Array:
+        """The features of one signal, which may hold NaN."""
+        raise NotImplementedError
+
+
+class NoiseFeatures(FrameFeatures):
     """128 features for every 80 ms of a lead, none depending on rate, gain, offset or polarity.
 
     Sixteen signs of noise are each taken over eight spans from 80 ms to 30 s. The signs are the
@@ -69,23 +90,9 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
         self.fs = fs
         self.n_jobs = n_jobs
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float32"]
-        return tags
-
-    def transform(self, X: SignalsLike) -> Array:
-        """The form of `X` with `(n_frames, 128)` float32 for its time axis; NaN within gaps."""
-        signals = self._check(X)
-        tables = iter(self._threads(self.transform_signal, signals.leads))
-        stacks = [np.stack([next(tables) for _ in block]) for block in signals.blocks]
-        pairs = zip(signals.arrays, stacks, strict=True)
-        return signals.wrap([s.reshape(*array.shape[:-1], *s.shape[1:]) for array, s in pairs])
-
     def transform_signal(self, x: Array) -> Array:
-        """The features of one signal, which may hold NaN."""
         gaps = has_gaps(x)
-        signs = signs_of(bridge_gaps(x) if gaps else x, self.fs, self._weights()).values
+        signs = signs_of(bridge_gaps(x) if gaps else x, self.fs).values
         if not gaps:
             return add_context(signs, np.ones(len(signs), dtype=bool))
         missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
@@ -95,6 +102,3 @@ class NoiseFeatures(TransformerMixin, SignalEstimator):
 
     def _own_weights(self) -> list[ShippedWeights]:
         return [beat_weights()]
-
-    def _weights(self) -> Weights:
-        return beat_weights().arrays

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, SECONDS
-from skecg._contract.signals import Signals, check_mask, check_same_shape
+from skecg._contract.signals import Signals, TooFewLabelsError, check_labels, check_same_shape
 from skecg._contract.species import Species
 from skecg._contract.types import (
     Classifier,
@@ -230,7 +230,7 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         return float(logit(RISKS[str(self.purpose)] if by_grade else self.threshold))
 
     def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
-        """Learn from the noise mask `y`.
+        """Learn from the noise mask `y`, in which NaN marks what is not labelled.
 
         `groups`, the subject of each row, keeps the calibration honest; without it, neighbouring
         rows are taken to belong together. A pretrained model given no `y` stays as it is.
@@ -238,10 +238,16 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         signals = self._check(X)
         if y is None and self.from_pretrained:
             return self
-        labels = check_mask(y)
-        check_same_shape(signals, labels, ("X", "y"))
+        labels = check_labels(y)
+        check_same_shape(signals, labels.noise, ("X", "y"))
         subjects = subjects_of_leads(signals, groups)
-        data = Labelled(signals.leads, labels.leads, subjects, draw_seed(self.random_state))
+        data = Labelled(
+            signals.leads,
+            labels.noise.leads,
+            labels.known_leads(),
+            subjects,
+            draw_seed(self.random_state),
+        )
         if self.from_pretrained:
             scored = self._draw_frames(data, dict.fromkeys(subjects, self._frame_scores))
         else:
@@ -330,7 +336,7 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         each of `_bridgings`.
         """
         step = self._step
-        chances = draw_chances(data.masks, step * self._paced_fs, self.max_frames)
+        chances = draw_chances(data, step * self._paced_fs, self.max_frames)
         size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
 
         def of_lead(k: int) -> list[Frames]:
@@ -338,6 +344,8 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
             rng = np.random.RandomState([data.seed, k])
             parts = []
             for read, keep, _ in split_pieces(len(lead), size, margin):
+                if not (known := data.known[k][read])[keep].any():
+                    continue
                 table = self._table(lead[read])
                 is_noise = frame_shares(mask[read], len(table), step, self._paced_fs) >= 0.5
                 chance = chances[is_noise.astype(int)]
@@ -345,6 +353,7 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
                 drawn = rng.rand(len(table)) < chance
                 drawn &= (centres >= keep.start) & (centres < keep.stop)
                 drawn &= ~np.isnan(table).any(axis=1)
+                drawn &= frame_shares(known, len(table), step, self._paced_fs) == 1
                 if scorers is not None:
                     table = self._scores_by_bridging(table, step, scorers[subject])
                 subjects = np.full(drawn.sum(), subject)
@@ -352,13 +361,13 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
             return parts
 
         parts = [part for lead in self._threads(of_lead, range(len(data.leads))) for part in lead]
-        frames = Frames(*map(np.concatenate, zip(*parts, strict=True)))
-        if min(frames.is_noise.sum(), (~frames.is_noise).sum()) < 2 * N_FOLDS:
-            raise ValueError(
+        counts = [sum(np.sum(part.is_noise == kind) for part in parts) for kind in (False, True)]
+        if min(counts) < 2 * N_FOLDS:
+            raise TooFewLabelsError(
                 "y must mark at least half a second of noise and half a second of clean signal "
                 "outside gaps. Fit on more data, or use LearnedNoiseDetector.pretrained(fs)."
             )
-        return frames
+        return Frames(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _scores_by_bridging(self, table: Array, step: float, scorer: _FrameScorer) -> Array:
         scores = self._smooth_scores(table, step, scorer)

@@ -12,10 +12,11 @@ _STAND_IN_SUBJECTS = 12  # Without groups, the rows are cut into at most this ma
 
 
 class Labelled(NamedTuple):
-    """Single leads with the noise mask and the subject of each, and the seed of their draw."""
+    """Single leads with their noise, their labelled samples and their subjects; and a seed."""
 
     leads: list[Array]
     masks: list[Array]
+    known: list[Array]
     subjects: Array
     seed: int
 
@@ -44,12 +45,13 @@ def subjects_of_leads(signals: Signals, groups: Groups | None) -> Array:
     return np.repeat(of_row, [len(np.atleast_2d(row)) for row in signals.rows])
 
 
-def draw_chances(masks: list[Array], frame_samples: float, max_frames: int) -> Array:
+def draw_chances(data: Labelled, frame_samples: float, max_frames: int) -> Array:
     """The chance that a clean frame is drawn, and that a noisy one is.
 
     Each class may fill half of `max_frames`, and also what the other leaves free.
     """
-    samples = np.array([sum(np.count_nonzero(mask == k) for mask in masks) for k in (0, 1)])
+    noise, known = (sum(map(np.count_nonzero, masks)) for masks in (data.masks, data.known))
+    samples = np.array([known - noise, noise])
     frames = np.maximum(samples / frame_samples, 1)
     of_other_class = frames[::-1]
     allowed = np.maximum(max_frames - of_other_class, max_frames / 2)

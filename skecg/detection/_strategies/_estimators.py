@@ -9,7 +9,7 @@ import numpy as np
 from skecg._contract.notes import warn
 from skecg._contract.origin import origin_of
 from skecg._contract.params import SECONDS, Constraint
-from skecg._contract.signals import check_mask, check_same_shape, check_signals
+from skecg._contract.signals import check_labels, check_same_shape, check_signals
 from skecg._contract.types import SearchSpace, SignalsLike, Target
 from skecg._contract.warnings import sample_stretches
 from skecg._dsp.arrays import Array, to_samples
@@ -57,11 +57,13 @@ class MorphologicalStrategy(BaseDetector):
         self.threshold_ = 1.0
         if y is None:
             return self
-        labels = check_mask(y)
-        check_same_shape(signals, labels, ("X", "y"))
+        labels = check_labels(y)
+        check_same_shape(signals, labels.noise, ("X", "y"))
         # A gap is flagged at any threshold, so it has no say in the choice.
-        label, score = labels.flat(), check_signals(magnitudes).flat()
-        if score.max() == GAP_SCORE:
+        label, score = (
+            labels.known_part(own.flat()) for own in (labels.noise, check_signals(magnitudes))
+        )
+        if score.max(initial=0) == GAP_SCORE:
             label, score = label[score < GAP_SCORE], score[score < GAP_SCORE]
         if label.all() or not label.any():
             warn(

@@ -45,7 +45,7 @@ def sample_roc_auc_score(
     Parameters
     ----------
     y : array-like
-        1 for noise and 0 for clean, in any form of the data contract, or 1-D.
+        1 for noise, 0 for clean and NaN for no label, in any form of the data contract, or 1-D.
     score : array-like
         The shape of `y`; higher is noisier.
     sample_weight : array-like, optional
