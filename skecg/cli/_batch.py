@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
@@ -41,10 +41,12 @@ class Result(TypedDict, total=False):
     n_beats: int
     trusted: float  # The share of the intervals.
     beats: list[dict[str, str | float | None]]
+    candidates: Any  # What `skecg label` chooses from.
     text: str  # The table, on their way to standard output.
 
 
 Job = Callable[[io.Recording, Path, Path | None], Result]
+"""From a recording, its path from the folder that was named, and its output."""
 _RECEIPTS = ".skecg"
 _MOST_LISTED = 20
 
@@ -193,7 +195,7 @@ def _run_one(task: Task, job: Job, options: ReadOptions, settings: str) -> tuple
             recording = io.read(task.path, **options, preload=False)
             if task.receipt and task.out:
                 claim(task.out)
-            result = _names(task) | {"status": "done"} | job(recording, task.path, task.out)
+            result = _names(task) | {"status": "done"} | job(recording, Path(task.label), task.out)
         raised = (message for message, category in caught if category is not io.ReadWarning)
         result["notes"] = list(dict.fromkeys([*recording.notes, *raised]))
         if task.receipt:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
+import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skecg import io
@@ -91,12 +92,15 @@ class _Models(NamedTuple):
     purpose: Purpose
     species: Species
     together: bool
+    threads: int | None
 
     @classmethod
     def of(cls, args: Namespace) -> "_Models":
-        return cls(
-            _load_model(args), args.threshold, args.purpose, args.species, not args.separately
-        )
+        # With one recording there is no other use for a second core.
+        alone = len(args.paths) == 1 and not Path(args.paths[0]).is_dir() and not args.scheduler
+        threads, args.jobs = (args.jobs, 1) if alone else (None, args.jobs)
+        options = args.threshold, args.purpose, args.species, not args.separately, threads
+        return cls(_load_model(args), *options)
 
     def assess(self, recording: io.Recording) -> Quality:
         if self.saved is not None:
@@ -118,6 +122,11 @@ def _summary(quality: Quality) -> Result:
     return {**summarise(quality), "advice": advise(quality.findings)}
 
 
+def _findings(regions: pd.DataFrame) -> Result:
+    found = regions[regions["cause"].isin(FINDINGS)]
+    return {"findings": as_records(found), "advice": advise(found)}
+
+
 def _detect(
     models: _Models, suffix: str, recording: io.Recording, _: Path, out: Path | None
 ) -> Result:
@@ -130,7 +139,11 @@ def _detect(
 
 def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) -> Result:
     stream = AnalysisStream(
-        recording.signals, recording.fs, recording.leads, species=models.species
+        recording.signals,
+        recording.fs,
+        recording.leads,
+        species=models.species,
+        n_jobs=models.threads,
     )
     deque(stream, maxlen=0)
     table, regions = stream.beats(), stream.regions()
@@ -139,9 +152,8 @@ def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) 
         "duration": recording.duration,
         "n_beats": len(table),
         "trusted": round(float(table["rr"].notna().sum() / max(len(table) - 1, 1)), 6),
-        "findings": as_records(regions[regions["cause"].isin(FINDINGS)]),
-        "advice": advise(regions),
     }
+    result |= _findings(regions)
     if out is None:
         return result | {"text": beats_as_text(table), "beats": as_records(table)}
     io.write_beats(out, table, recording.fs)
@@ -155,12 +167,20 @@ def _denoise(models: _Models, recording: io.Recording, _: Path, out: Path | None
 
 
 def _report(models: _Models, recording: io.Recording, path: Path, out: Path | None) -> Result:
-    from skecg.report import write_report
+    from skecg.report import graded_shares, report_content, report_page
 
     assert out, "Only tables go to standard output."
-    quality = models.assess(recording)
-    write_report(out, recording, title=path.name, quality=quality, species=models.species)
-    return _summary(quality)
+    quality, own_regions = (
+        models.assess(recording),
+        (models.saved, models.threshold) != (None, None),
+    )
+    content = report_content(recording, quality, path.as_posix(), models.species, models.threads)
+    io.write_text(out, report_page(path.name, recording, quality, content, own_regions))
+    result = _summary(quality) | _findings(content.regions)
+    for name, lead in zip(recording.leads, result["leads"], strict=True):
+        shares = graded_shares(content.regions, name, recording.duration)
+        lead["beats"], lead["waves"] = (round(share, 6) for share in shares)
+    return result
 
 
 def detect(args: Namespace) -> int:
@@ -212,24 +232,30 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else "?" for c in text)
 
 
+def report_troubles(args: Namespace, results: list[Result]) -> None:
+    """Print the notes, the findings, the errors and the files that were passed over."""
+    lines = [f"{r['file']}: note: {note}" for r in results for note in r.get("notes", [])]
+    lines += [f"{r['file']}: {advice}" for r in results for advice in r.get("advice", [])]
+    lines += [f"skecg: error: {r['file']}: {r['error']}" for r in results if "error" in r]
+    lines += [f"skecg: note: {_batch.list_others(args.passed_over)}"] * bool(args.passed_over)
+    for line in lines:
+        print(_printable(line), file=sys.stderr)
+
+
+def _outcome(result: Result) -> str:
+    shares = [f"{lead['lead']} {lead['usable']:.0%}" for lead in result.get("leads", [])]
+    found = f" usable {', '.join(shares)}" if shares else ""
+    if "n_beats" in result:
+        found = f" {result['n_beats']} beats, {result['trusted']:.0%} of intervals trusted"
+    return f"{result['file']}:{found}" + (f" -> {result['output']}" if result["output"] else "")
+
+
 def _finish(args: Namespace, results: list[Result], stream: TextIO) -> int:
     failed = [result for result in results if result["status"] == "failed"]
     for result in results:
-        for note in result.get("notes", []):
-            print(_printable(f"{result['file']}: note: {note}"), file=sys.stderr)
-        for advice in result.get("advice", []):
-            print(_printable(f"{result['file']}: {advice}"), file=sys.stderr)
         if result["status"] != "failed" and not args.json:
-            shares = [f"{lead['lead']} {lead['usable']:.0%}" for lead in result.get("leads", [])]
-            usable = f" usable {', '.join(shares)}" if shares else ""
-            if "n_beats" in result:
-                usable = f" {result['n_beats']} beats, {result['trusted']:.0%} of intervals trusted"
-            target = f" -> {result['output']}" if result["output"] else ""
-            print(_printable(f"{result['file']}:{usable}{target}"), file=stream)
-    for result in failed:
-        print(_printable(f"skecg: error: {result['file']}: {result['error']}"), file=sys.stderr)
-    if args.passed_over:
-        print(_printable(f"skecg: note: {_batch.list_others(args.passed_over)}"), file=sys.stderr)
+            print(_printable(_outcome(result)), file=stream)
+    report_troubles(args, results)
     counts = {s: sum(r["status"] == s for r in results) for s in ("done", "resumed", "failed")}
     if args.json:
         print(json.dumps(counts | {"files": results, "passed_over": args.passed_over}))

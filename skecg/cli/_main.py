@@ -13,6 +13,8 @@ from typing import TypeAlias
 from skecg import __version__
 
 _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+# Options that only some of the commands on files have.
+_UNSET = dict.fromkeys(["format", "model", "threshold", "purpose"]) | {"separately": False}
 
 
 def _command(commands: _Commands, name: str, module: str, summary: str) -> argparse.ArgumentParser:
@@ -53,7 +55,7 @@ def _file_command(
     parser.add_argument(
         "-o", "--out", help="a folder (default: skecg-out), or a file for one recording"
     )
-    parser.set_defaults(format=None, model=None, threshold=None, purpose=None, separately=False)
+    parser.set_defaults(**_UNSET)
     if formats:
         parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
     parser.add_argument(
@@ -77,7 +79,13 @@ def _add_detector_options(parser: argparse.ArgumentParser) -> None:
 def _add_study_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", help="mitdb, tele, simulated, or a folder together with --labels")
     parser.add_argument(
-        "--labels", metavar="CSV", help="noisy regions: file, subject, start, end and maybe lead"
+        "--labels",
+        action="append",
+        metavar="CSV",
+        help="a table from the report page, or of file, subject, start and end; may be repeated",
+    )
+    parser.add_argument(
+        "--purpose", choices=("beats", "waves"), help="for beats, regions of grade 1 are no noise"
     )
     parser.add_argument("--data-home", metavar="DIR", help="holds the data sets (or SKECG_DATA)")
     parser.add_argument("--folds", type=int, help="folds by subject (default: 5, or all subjects)")
@@ -111,6 +119,14 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_detector_options(_file_command(commands, "report", "write a page to look at", ()))
 
+    label = _command(commands, "label", "_labelling", "write a page of stretches to label")
+    label.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    label.add_argument("--minutes", type=float, default=10.0, help="(default: %(default)g)")
+    label.add_argument("-o", "--out", help="a folder (default: skecg-out), or an .html file")
+    label.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
+    label.set_defaults(**_UNSET, species=None, force=True)
+    _add_reading_options(label)
+
     demo = _command(commands, "demo", "_studies", "compare and tune detectors on simulated ECG")
     demo.add_argument("--out", default="skecg-demo.png", help="the figure (default: %(default)s)")
 
@@ -126,8 +142,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     tune = _command(commands, "tune", "_studies", "tune a detector by subject")
     _add_study_options(tune)
-    tune.add_argument("--base", default="bior1.5", help="as in compare (default: %(default)s)")
-    tune.add_argument("-o", "--out", metavar="FILE", help="save the tuned detector")
+    tune.add_argument(
+        "--base", help="as in compare (default: bior1.5; with --labels, the best of four detectors)"
+    )
+    tune.add_argument(
+        "-o", "--out", metavar="FILE", help="save the detector (the best of four: in skecg-out)"
+    )
     tune.add_argument("--trials", type=int, default=50, help="(default: %(default)s)")
     tune.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
     tune.add_argument("--storage", metavar="FILE", help="keep and resume: study.db, or a URL")
@@ -159,7 +179,7 @@ class _Terminated(BaseException):
 
 @contextmanager
 def _as_a_program() -> Iterator[None]:
-    """Plain warnings, and a tidy end on SIGTERM. Both are the whole process's, so not a thread's."""
+    """Plain warnings, and a tidy end on SIGTERM. Both concern the process, so not a thread."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

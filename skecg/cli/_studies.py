@@ -13,14 +13,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skecg import datasets, io, model_selection
+from skecg._contract.types import Purpose
 from skecg.base import SeenSubjectsWarning, check_signals
 from skecg.cli._batch import reading_options, refuse_to_overwrite
+from skecg.cli._labelling import DEFAULT_MODEL, choose
 from skecg.detection import LearnedNoiseDetector, make_noise_detector
 from skecg.io import files_behind
 from skecg.model_selection import OptunaSearch
 
 _COMPARE_CACHE_MB = 150  # One fold's base signal, which both of its thresholds then use.
 _TUNE_CACHE_MB = 1000
+_CONTEXT = 15.0  # Seconds around a reviewed stretch: about what the shipped network can see.
 
 
 def _load(args: Namespace) -> Bunch:
@@ -29,7 +32,8 @@ def _load(args: Namespace) -> Bunch:
         "tele": datasets.load_tele,
     }
     if args.labels:
-        data = io.read_labelled(args.data, args.labels, window=args.window, **reading_options(args))
+        options = {"window": args.window, "purpose": args.purpose, "context": _CONTEXT}
+        data = io.read_labelled(args.data, args.labels, **options, **reading_options(args))
     elif args.data == "simulated":
         data = datasets.simulate_cohort()
     elif args.data in loaders:
@@ -40,18 +44,20 @@ def _load(args: Namespace) -> Bunch:
             "its table of noisy regions with --labels."
         )
     if len(set(data.groups)) < 2:
-        raise ValueError("Folds by subject need at least two subjects. Label more recordings.")
+        raise ValueError(
+            "There are too few labels to tell: folds by subject need at least two subjects. Label "
+            "more recordings."
+        )
     args.folds = args.folds or min(5, len(set(data.groups)))
     # Single precision is finer than any recorder, and halves every copy that a fold makes.
     signals = check_signals(data.X)
     X = signals.wrap([array.astype(np.float32, copy=False) for array in signals.arrays])
-    return Bunch(X=X, y=data.y, groups=data.groups, fs=data.fs)
+    return Bunch(X=X, y=data.y, groups=data.groups, fs=data.fs, kept_apart=data.get("kept_apart"))
 
 
-def _detectors(base: str, fs: float) -> dict[str, BaseEstimator]:
+def _detectors(base: str, fs: float, purpose: Purpose) -> dict[str, BaseEstimator]:
     if base in ("learned", "pretrained"):
-        learned = base == "learned"
-        return {base: LearnedNoiseDetector(fs) if learned else LearnedNoiseDetector.pretrained(fs)}
+        return {base: LearnedNoiseDetector(fs, from_pretrained=base != "learned", purpose=purpose)}
     return {f"{base}, {t}": make_noise_detector(fs, base, t) for t in ("fixed", "universal")}
 
 
@@ -82,7 +88,9 @@ def _seen_note(name: str, count: int) -> str:
 def compare(args: Namespace) -> int:
     """Cross-validate each base signal with both thresholds."""
     data = _load(args)
-    models = {k: v for base in args.bases for k, v in _detectors(base, data.fs).items()}
+    models = {
+        k: v for base in args.bases for k, v in _detectors(base, data.fs, args.purpose).items()
+    }
     warnings.simplefilter("ignore", SeenSubjectsWarning)  # The table says it.
     table = model_selection.compare(
         models,
@@ -99,14 +107,17 @@ def compare(args: Namespace) -> int:
 
 
 def tune(args: Namespace) -> int:
-    """Search the default space of one detector."""
-    data = _load(args)
+    """Search the default space of one detector; or, on a user's labels, choose among four."""
+    data, chooses = _load(args), args.labels and args.base is None
+    args.out = args.out or (str(DEFAULT_MODEL) if chooses else None)
     if args.out:
         own = io.find_recordings(args.data) if args.labels else []
-        inputs = [Path(args.labels or "."), *(f for path in own for f in files_behind(path))]
+        inputs = [*map(Path, args.labels or ()), *(f for path in own for f in files_behind(path))]
         refuse_to_overwrite([Path(args.out)], inputs)
+    if chooses:
+        return choose(args, data)
     warnings.simplefilter("ignore", SeenSubjectsWarning)  # The result says it.
-    detector = next(iter(_detectors(args.base, data.fs).values()))
+    detector = next(iter(_detectors(args.base or "bior1.5", data.fs, args.purpose).values()))
     seen = len(set().union(*model_selection.seen_subjects(detector, data.groups).values()))
     search = OptunaSearch(
         detector,

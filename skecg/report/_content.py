@@ -1,99 +1,196 @@
-"""What a page shows of a recording, in amounts that do not grow with its length."""
+"""What a page holds of a recording: all of it up to about an hour, and else excerpts."""
 
 import base64
-from typing import NamedTuple, TypedDict
+import hashlib
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skecg._contract.species import Species
 from skecg._dsp.arrays import Array, to_samples
-from skecg.analysis import AnalysisStream
+from skecg.analysis import AnalysisStream, Part, analyze
 from skecg.detection import Quality
 from skecg.io import Recording
 
-N_BINS = 1200
-_WHOLE_UP_TO, _N_EXCERPTS, _EXCERPT_SECONDS = 400_000, 24, 20.0
-
-
-class Packed(TypedDict):
-    """One lead: `data` times `step` is millivolts about its median."""
-
-    step: float
-    data: str
-
-
-class Excerpt(TypedDict):
-    """From `start` to `end` seconds of every lead."""
-
-    start: float
-    end: float
-    before: list[Packed]
-    after: list[Packed]
+Json = dict[str, Any]
+_N_BINS = 1200
+_WHOLE_SECONDS, _WHOLE_SAMPLES = 4500, 30_000_000
+_EXCERPT, _MOST_EXCERPTS, _EXCERPT_SAMPLES = 30.0, 60, 2_000_000
+_BLOCK = 60.0  # Seconds that the page unpacks at a time.
+_FINEST_STEP, _LARGEST_COUNT, _GAP = 0.002, 16_000, -32_768  # Millivolts, and counts.
+_STD_RATE, _STD_STEPS = 60.0, 16  # Hz, and steps for each doubling.
+_SHOWN_AROUND, _ANALYSED_AROUND = 3.0, 20.0  # Seconds on each side of a stretch to label.
 
 
 class Content(NamedTuple):
-    """`snr` is `(n_leads, n_bins)`, the mean in dB over equal parts. The tables are `analyze`'s."""
+    """`data` is what the page's script gets; the rest is for its text."""
 
+    data: Json
     snr: Array
-    excerpts: list[Excerpt]
-    beats: pd.DataFrame
     regions: pd.DataFrame
 
 
+def _deflated(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 4)).decode()
+
+
+def _pack(x: Array, finest: float) -> Json:
+    """16-bit counts about the median, as steps from each to the next, low bytes first."""
+    known = x[~np.isnan(x)]
+    middle = float(np.median(known)) if len(known) else 0.0
+    step = max(float(np.abs(known - middle).max(initial=0)) / _LARGEST_COUNT, finest) or 1.0
+    counts = np.nan_to_num(np.rint((x - middle) / step), nan=_GAP).astype(np.int16)
+    steps = np.diff(counts, prepend=np.int16(0)).astype("<i2")
+    return {
+        "step": step,
+        "zero": middle,
+        "data": _deflated(steps.view(np.uint8).reshape(-1, 2).T.tobytes()),
+    }
+
+
+def _blocks(
+    recording: Recording, first: int, raw: Array, clean: Array, std: Array
+) -> Iterator[Json]:
+    """The leads from the sample `first` on. Of the error, each stride's largest is kept."""
+    size, stride = to_samples(_BLOCK, recording.fs), to_samples(1 / _STD_RATE, recording.fs)
+    for start in range(0, raw.shape[1], size):
+        leads = []
+        for x, denoised, error in zip(
+            *(a[:, start : start + size] for a in (raw, clean, std)), strict=True
+        ):
+            packed = _pack(x, _FINEST_STEP * recording.calibrated)
+            largest = np.maximum.reduceat(np.nan_to_num(error), np.arange(0, len(x), stride))
+            levels = np.rint(_STD_STEPS * np.log2(1 + largest / packed["step"])).clip(0, 255)
+            band = _deflated(levels.astype(np.uint8).tobytes())
+            leads.append({"raw": packed, "clean": _pack(denoised, packed["step"]), "std": band})
+        yield {"first": first + start, "size": len(x), "stride": stride, "leads": leads}
+
+
 def _excerpt_spans(recording: Recording, quality: Quality) -> list[tuple[int, int]]:
-    """All of a short recording; of a long one, where its worst regions begin, and a spread."""
+    """All of a recording, or where its findings and longest regions begin, and a spread."""
     n_leads, n = recording.signals.shape
-    size = to_samples(_EXCERPT_SECONDS, recording.fs)
-    count = int(np.clip(_WHOLE_UP_TO // (n_leads * size), 6, _N_EXCERPTS))
-    if n <= max(_WHOLE_UP_TO // n_leads, count * size):
+    size = to_samples(_EXCERPT, recording.fs)
+    count = int(np.clip(_EXCERPT_SAMPLES // (n_leads * size), 6, _MOST_EXCERPTS))
+    whole = recording.duration <= _WHOLE_SECONDS and n_leads * n <= _WHOLE_SAMPLES
+    if whole or n <= count * size:
         return [(0, n)]
     tables = (quality.findings, quality.regions.query("cause != 'gap'"))
     worst = np.concatenate([table.nlargest(count, "duration")["start"] for table in tables])
     starts: list[int] = []
-    for start in [
-        *(worst[: count * 2 // 3] * recording.fs - size / 4),
+    for wanted in [
+        *(worst[: count * 2 // 3] * recording.fs - size / 6),
         *np.linspace(0, n - size, count // 3),
     ]:
-        start = int(np.clip(start, 0, n - size))
+        start = int(np.clip(wanted, 0, n - size))
         if all(abs(start - other) >= size for other in starts):
             starts.append(start)
     return [(start, start + size) for start in sorted(starts)]
 
 
-def _pack(x: Array) -> Packed:
-    """16-bit counts in base64, with -32768 for a gap."""
-    known = x[~np.isnan(x)]
-    middle = float(np.median(known)) if len(known) else 0.0
-    step = float(np.abs(known - middle).max(initial=0)) / 32_767 or 1.0
-    counts = np.nan_to_num(np.rint((x - middle) / step), nan=-32_768).astype("<i2")
-    return {"step": step, "data": base64.b64encode(counts.tobytes()).decode()}
+def _kept(part: Part, spans: Sequence[tuple[int, int]]) -> Iterator[tuple[int, Array, Array]]:
+    """Of a part, what lies in the spans: its first sample, the clean signal and its error."""
+    for start, stop in spans:
+        if (low := max(start, part.place.start)) < (high := min(stop, part.place.stop)):
+            own = slice(low - part.place.start, high - part.place.start)
+            yield low, part.clean[:, own], part.std[:, own]
 
 
-def gather_content(recording: Recording, quality: Quality, species: Species) -> Content:
-    """Analyse a recording, and keep what its page shows."""
-    signals, fs = recording.signals, recording.fs
-    stream = AnalysisStream(signals, fs, recording.leads, species=species)
-    (n_leads, n), spans = signals.shape, _excerpt_spans(recording, quality)
-    count, cleaned = min(N_BINS, n), [np.empty((n_leads, stop - start)) for start, stop in spans]
+def _listed(values: Array, digits: int) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.round(digits).tolist()]
+
+
+def _described(
+    recording: Recording,
+    file: str,
+    spans: Sequence[tuple[int, int]],
+    blocks: list[Json],
+    beats: pd.DataFrame,
+    regions: pd.DataFrame,
+) -> Json:
+    index, fs = {lead: k for k, lead in enumerate(recording.leads)}, recording.fs
+    edges = np.searchsorted(np.ravel(spans), beats["sample"], "right")
+    shown, head = beats[edges % 2 == 1], np.asarray(recording.signals[:, :2000], np.float32)
+    return {
+        "file": file,
+        # Work is stored under this, so it outlasts a new report, but not another recording.
+        "id": hashlib.sha256(
+            repr((file, recording.signals.shape)).encode("utf-8", "replace") + head.tobytes()
+        ).hexdigest()[:20],
+        "fs": fs,
+        "duration": recording.duration,
+        "leads": recording.leads,
+        "calibrated": recording.calibrated,
+        "spans": [[start / fs, stop / fs] for start, stop in spans],
+        "blocks": blocks,
+        "beats": _listed(shown["time"].to_numpy(), 3),
+        "rr": _listed(shown["rr"].to_numpy(), 3),
+        "regions": [
+            [index[lead], round(start, 3), round(end, 3), grade, cause]
+            for lead, start, end, grade, cause in regions.itertuples(index=False)
+        ],
+    }
+
+
+def report_content(
+    recording: Recording, quality: Quality, file: str, species: Species, n_jobs: int | None
+) -> Content:
+    """Analyse a recording, and keep what its report shows."""
+    signals, spans = recording.signals, _excerpt_spans(recording, quality)
+    stream = AnalysisStream(signals, recording.fs, recording.leads, species=species, n_jobs=n_jobs)
+    n_leads, n = signals.shape
+    blocks: list[Json] = []
+    count = min(_N_BINS, n)
     sums, sizes = np.zeros((2, n_leads, count))
     for part in stream:
-        first, last = part.place.start, part.place.stop
-        bins = np.arange(first, last) * count // n
+        bins = np.arange(part.place.start, part.place.stop) * count // n
         for k, snr in enumerate(part.snr):
             sums[k] += np.bincount(bins, np.nan_to_num(snr), count)
             sizes[k] += np.bincount(bins, ~np.isnan(snr), count)
-        for (start, stop), clean in zip(spans, cleaned, strict=True):
-            if (low := max(start, first)) < (high := min(stop, last)):
-                clean[:, low - start : high - start] = part.clean[:, low - first : high - first]
-    excerpts: list[Excerpt] = [
-        {
-            "start": start / fs,
-            "end": stop / fs,
-            "before": list(map(_pack, signals[:, start:stop])),
-            "after": list(map(_pack, clean)),
-        }
-        for (start, stop), clean in zip(spans, cleaned, strict=True)
-    ]
+        for first, clean, std in _kept(part, spans):
+            blocks += _blocks(
+                recording, first, signals[:, first : first + clean.shape[1]], clean, std
+            )
+    beats, regions = stream.beats(), stream.regions()
     snr = np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
-    return Content(snr, excerpts, stream.beats(), stream.regions())
+    trusted = beats.dropna()
+    rate = 60 / trusted["rr"].groupby(trusted["sample"] * count // n).mean()
+    data = _described(recording, file, spans, blocks, beats, regions)
+    data["snr"] = [_listed(row, 1) for row in snr]
+    data["rate"] = [
+        [round((k + 0.5) / count * recording.duration, 2), round(value)]
+        for k, value in rate.items()
+    ]
+    return Content(data, snr, regions)
+
+
+def stretches_content(recording: Recording, file: str, stretches: Array, species: Species) -> Json:
+    """Analyse only around some `stretches`, which are rows of a start and an end in seconds."""
+    fs, n = recording.fs, recording.signals.shape[1]
+    spans: list[tuple[int, int]] = []
+    for start, end in sorted(stretches.tolist()):
+        low, high = (
+            max(round((start - _SHOWN_AROUND) * fs), 0),
+            min(round((end + _SHOWN_AROUND) * fs), n),
+        )
+        spans.append((spans.pop()[0] if spans and low <= spans[-1][1] else low, high))
+    blocks: list[Json] = []
+    beats, regions = [], []
+    for low, high in spans:
+        first = max(low - round(_ANALYSED_AROUND * fs), 0)
+        x = recording.signals[:, first : high + round(_ANALYSED_AROUND * fs)]
+        result, own = (
+            analyze(x, fs, leads=recording.leads, species=species),
+            slice(low - first, high - first),
+        )
+        blocks += _blocks(recording, low, x[:, own], result.clean[:, own], result.std[:, own])
+        found = result.beats.assign(
+            sample=result.beats["sample"] + first, time=result.beats["time"] + first / fs
+        )
+        beats.append(found[found["sample"].between(low, high - 1)])
+        graded = result.regions.copy()
+        graded[["start", "end"]] = (graded[["start", "end"]] + first / fs).clip(low / fs, high / fs)
+        regions.append(graded[graded["end"] > graded["start"]])
+    return _described(recording, file, spans, blocks, pd.concat(beats), pd.concat(regions))

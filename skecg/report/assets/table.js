@@ -1,0 +1,120 @@
+// The table of labels that `skecg tune --labels` reads, to and from the work.
+const COLUMNS = ["file", "subject", "start", "end", "lead", "mark", "grade"];
+const MARKS = ["region", "reviewed", "kept apart"];
+const OTHER_TITLES = { record: "file", recording: "file", path: "file", stop: "end", channel: "lead" };
+const SECONDS_PER = { s: 1, sec: 1, seconds: 1, ms: 0.001, min: 60 };
+
+function linesOf(own, k) {
+  const { file, leads } = data.recordings[k], given = new Set(proposed[k]), { subject } = own;
+  const counts = (r) => !given.has(r) || own.reviewed.some((span) => overlaps(span, r.start, r.end));
+  return [
+    ...own.reviewed.map(({ start, end, apart }) =>
+      ({ file, subject, start, end, mark: apart ? "kept apart" : "reviewed" })),
+    ...own.regions.filter(counts).map(({ lead, start, end, grade }) =>
+      ({ file, subject, start, end, lead: leads[lead], mark: "region", grade })),
+  ];
+}
+
+const allLines = () => [...work.recordings.flatMap(linesOf), ...work.others];
+
+function tableText() {
+  // A spreadsheet would run a name that begins like a formula.
+  const cell = (value = "") => typeof value === "number" ? rounded(value)
+    : value.replace(/^(?=\s*[=+\-@])/, "'").replace(/^.*[",;\t|\n].*$/s, (s) => `"${s.replaceAll('"', '""')}"`);
+  const lines = allLines().map((line) => COLUMNS.map((name) => cell(line[name])));
+  return [COLUMNS, ...lines].map((cells) => `${cells.join(",")}\n`).join("");
+}
+
+function decode(bytes) {
+  const marked = { 255: "utf-16le", 254: "utf-16be" }[bytes[0]];
+  try {
+    return new TextDecoder(marked ?? "utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    return new TextDecoder("windows-1252").decode(bytes);
+  }
+}
+
+function cellsOf(line, separator) {
+  const pattern = new RegExp(` *(?:"((?:[^"]|"")*)" *|([^${separator}]*))[${separator}]`, "gy");
+  return [...`${line}${separator}`.matchAll(pattern)]
+    .map(([, quoted, plain]) => (quoted?.replaceAll('""', '"') ?? plain).trim().replace(/^'/, ""));
+}
+
+// The lines of a table, with times in seconds; or an error that names the line.
+function parseTable(bytes) {
+  const texts = decode(bytes).split(/\r\n?|\n/);
+  for (const [first, text] of texts.entries()) {
+    const separator = [..."\t;|,"].reduce((a, b) => text.split(b).length > text.split(a).length ? b : a);
+    const titles = cellsOf(text.toLowerCase(), separator).map((title) => {
+      const [, name, unit] = title.match(/^(start|end|stop)[ _]*[[(]?(\w*)[\])]?$/) ?? [0, title, ""];
+      return { name: OTHER_TITLES[name] ?? name, scale: SECONDS_PER[unit || "s"] };
+    });
+    if (!COLUMNS.slice(0, 4).every((name) => titles.some((title) => title.name === name))) continue;
+    return texts.flatMap((line, k) => k <= first || !line.replace(/[\s,;|"\x1a]/g, "") ? []
+      : [parseLine(cellsOf(line, separator), titles, k + 1)]);
+  }
+  throw new Error("No line has the titles file, subject, start and end. Add them.");
+}
+
+function parseLine(cells, titles, number) {
+  const line = { number };
+  titles.forEach(({ name, scale }, k) => {
+    const isTime = name === "start" || name === "end";
+    if (cells[k]) line[name] = isTime ? Number(cells[k].replace(",", ".")) * scale : cells[k];
+  });
+  line.mark = line.mark?.toLowerCase();
+  const timed = "start" in line || "end" in line;
+  if (cells.slice(titles.length).some(Boolean) || !line.file || (timed && !(0 <= line.start && line.start < line.end))) {
+    throw new Error(`Line ${number} needs a file, and a start from 0 with a later end. Correct it.`);
+  }
+  return line;
+}
+
+// A table without marks labels its recordings throughout.
+function withMarks(lines) {
+  if (lines.some(({ mark }) => MARKS.includes(mark))) {
+    const odd = lines.find(({ mark, grade = "" }) => !MARKS.includes(mark) || !/^[012]?$/.test(grade));
+    if (odd) throw new Error(`Line ${odd.number} has an unknown mark or grade. Correct it.`);
+    return lines;
+  }
+  const files = new Map(lines.map(({ file, subject }) => [file, { file, subject, mark: "reviewed" }]));
+  const regions = lines.filter((line) => "start" in line);
+  return [...files.values(), ...regions.map((line) => ({ ...line, mark: "region", grade: "0" }))];
+}
+
+function recordingNamed(name) {
+  const plain = (path) => path.replaceAll("\\", "/").toLowerCase();
+  const forms = (path) => [path, path.split("/").at(-1)].flatMap((p) => [p, p.replace(/\.[^./]*$/, "")]);
+  const exact = data.recordings.findIndex(({ file }) => file === name);
+  const fitting = data.recordings.flatMap(({ file }, k) => forms(plain(file)).includes(plain(name)) ? [k] : []);
+  return exact >= 0 ? exact : fitting.length === 1 ? fitting[0] : -1;
+}
+
+function withLine(own, { leads, duration }, line) {
+  const start = line.start ?? 0, end = Math.min(line.end ?? duration, duration);
+  const named = leads.flatMap((name, k) => !line.lead || name.toLowerCase() === line.lead.toLowerCase() ? [k] : []);
+  if (!named.length || start >= end) {
+    throw new Error(`Line ${line.number} names a lead or a time that the recording lacks. Correct it.`);
+  }
+  own = { ...own, subject: line.subject ?? own.subject };
+  if (line.mark !== "region") {
+    if (line.lead && leads.length > 1) throw new Error(`Line ${line.number} reviews one lead only, which this page cannot show.`);
+    return withReviewed({ ...own, regions: cutOut(own.regions, start, end) }, start, end, line.mark === "kept apart");
+  }
+  const grade = Number(line.grade ?? 0);
+  return grade === 2 || !("start" in line) ? own
+    : named.reduce((next, lead) => withRegion(next, { lead, start, end, grade }), own);
+}
+
+// The work with a table's lines in it. Where the table says nothing, the work stays.
+function workWith(bytes) {
+  const lines = withMarks(parseTable(bytes)), recordings = [...work.recordings], others = [];
+  const isRegion = (line) => Number(line.mark === "region");
+  for (const line of lines.toSorted((a, b) => isRegion(a) - isRegion(b))) {
+    const k = recordingNamed(line.file);
+    if (k < 0) others.push(line);
+    else recordings[k] = withLine(recordings[k], data.recordings[k], line);
+  }
+  const files = new Set(others.map(({ file }) => file));
+  return { recordings, others: [...work.others.filter(({ file }) => !files.has(file)), ...others] };
+}

@@ -1,0 +1,205 @@
+"""From a drag in a real browser to a saved model."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skecg import io
+from skecg.cli import main
+from skecg.datasets import simulate_ecg, simulate_noise
+from skecg.detection import mask_to_regions
+from skecg.metrics import sample_f1_score
+
+FS = 250
+
+
+@pytest.fixture
+def report(tmp_path):
+    x = simulate_ecg(40, FS, n_leads=2, random_state=1).signals
+    io.write(tmp_path / "in" / "=a, b.edf", io.Recording(x, FS, ["I", "II"]))
+    assert main(["report", str(tmp_path / "in"), "-o", str(tmp_path / "out")]) == 0
+    return tmp_path / "out" / "=a, b_report.html"
+
+
+def drag(page, lead, start, end):
+    box = page.locator("#paper").bounding_box()
+    left, right, y = page.evaluate(
+        "([lead, a, b]) => [xOf(a), xOf(b), RULER + (lead + 0.5) * rowHeight()]", [lead, start, end]
+    )
+    page.mouse.move(box["x"] + left, box["y"] + y)
+    page.mouse.down()
+    page.mouse.move(box["x"] + right, box["y"] + y, steps=3)
+    page.mouse.up()
+
+
+def regions(page):
+    own = page.evaluate("ownWork().regions")
+    return [(r["lead"], round(r["start"], 1), round(r["end"], 1), r["grade"]) for r in own]
+
+
+def press(page, keys):
+    for key in keys.split():
+        name, _, times = key.partition("*")
+        for _ in range(int(times or 1)):
+            page.keyboard.press(name)
+
+
+def saved(page, path):
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(path)
+    return path
+
+
+def loaded(page, path):
+    page.set_input_files("#file", path)
+    page.wait_for_selector(f"#status:has-text('{path.name}')")
+
+
+def test_the_mouse_adds_moves_grades_deletes_and_undoes(report, open_page):
+    page = open_page(report)
+    assert regions(page) == []
+    drag(page, 1, 4, 2)
+    drag(page, 1, 4, 5.5)
+    assert regions(page) == [(1, 2, 5.5, 0)]
+    page.click("#grade-1")
+    page.check("#all-leads")
+    drag(page, 0, 7, 8)
+    assert regions(page) == [(1, 2, 5.5, 1), (0, 7, 8, 1), (1, 7, 8, 1)]
+    page.click("#delete")
+    assert regions(page) == [(1, 2, 5.5, 1)]
+    page.click("#undo"), page.click("#undo"), page.click("#undo")
+    assert regions(page) == [(1, 2, 5.5, 0)]
+    page.click("#redo")
+    page.reload()
+    assert regions(page) == [(1, 2, 5.5, 1)]
+
+
+def test_the_keys_do_the_same(report, open_page, tmp_path):
+    page = open_page(report)
+    press(page, "ArrowDown ArrowRight*5 Space ArrowRight*10 Space")
+    assert regions(page) == [(1, 1, 3, 0)]
+    press(page, "1 ArrowRight*2 Shift+ArrowRight*5 e ArrowLeft*10 s")
+    assert regions(page) == [(1, 1.5, 3.5, 1)]
+    press(page, "Escape p Delete")
+    assert regions(page) == [(1, 1.5, 3.5, 1)]
+    press(page, "n Delete")
+    assert regions(page) == []
+    press(page, "u r")
+    with page.expect_download() as download:
+        press(page, "Control+s")
+    assert pd.read_csv(download.value.path())["mark"].tolist() == ["reviewed", "region"]
+
+
+def test_only_what_was_reviewed_is_labelled_and_a_table_loads_again(report, open_page, tmp_path):
+    page = open_page(report)
+    drag(page, 0, 2, 4)
+    page.click("#grade-1")
+    drag(page, 1, 5, 6)
+    page.click("#grade-0")
+    page.click("#reviewed")
+    end = page.evaluate("viewLength()")
+    page.click("#later")
+    drag(page, 0, 15, 16)
+    page.fill("#subject", "P 01"), page.keyboard.press("Enter")
+    table = saved(page, tmp_path / "labels.csv")
+    assert "1 of your regions lie in no reviewed stretch" in page.inner_text("#status")
+
+    data = io.read_labelled(tmp_path / "in", table)
+    y = np.stack(data.y)
+    assert data.groups.tolist() == ["P 01"] * 2
+    assert_allclose(np.sum(~np.isnan(y), axis=1) / FS, end, atol=0.01)
+    assert_allclose(mask_to_regions(y == 1, FS)[["start", "end"]], [[2, 4], [5, 6]], atol=0.03)
+    for_beats = np.stack(io.read_labelled(tmp_path / "in", table, purpose="beats").y)
+    assert np.nansum(for_beats, axis=1).astype(bool).tolist() == [False, True]
+
+    fresh = open_page(report)
+    loaded(fresh, table)
+    assert regions(fresh) == regions(page)
+    assert saved(fresh, tmp_path / "again.csv").read_text() == table.read_text()
+
+
+def test_a_plain_table_loads_and_lines_of_other_recordings_are_kept(report, open_page, tmp_path):
+    io.write(tmp_path / "in" / "c.edf", io.Recording(np.zeros((1, 2500)), FS, ["II"]))
+    lines = [
+        "My labels",
+        "File;Subject;Start (ms);End (ms);Lead",
+        "=a, b;P1;1500,0;3000;ii",
+        "c;P2;;;",
+    ]
+    (plain := tmp_path / "plain.csv").write_text("\r\n".join(lines), "utf-16")
+    page = open_page(report)
+    loaded(page, plain)
+    assert regions(page) == [(1, 1.5, 3, 0)]
+    before, after = (
+        io.read_labelled(tmp_path / "in", own) for own in (plain, saved(page, tmp_path / "b.csv"))
+    )
+    assert all(map(np.array_equal, before.y, after.y))
+    plain.write_text("file,subject,start,end\nc,P2,5,soon\n")
+    page.set_input_files("#file", plain)
+    page.wait_for_selector("#status.bad:has-text('Line 2')")
+    assert regions(page) == [(1, 1.5, 3, 0)]
+
+
+def test_a_phone_pans_until_it_is_told_to_mark(report, open_page):
+    page = open_page(report, width=390, has_touch=True, is_mobile=True)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    page.locator("#paper").scroll_into_view_if_needed()
+    screen = page.context.new_cdp_session(page)
+
+    def swipe(left, right):
+        y = page.locator("#paper").bounding_box()["y"] + 100
+        for kind, x in (
+            ("touchStart", left),
+            ("touchMove", (left + right) / 2),
+            ("touchMove", right),
+        ):
+            screen.send(
+                "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]}
+            )
+        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+    swipe(300, 110)
+    page.wait_for_function("() => view.start > 1.9")
+    assert regions(page) == []
+    page.check("#marking")
+    swipe(110, 300)
+    page.wait_for_function("() => ownWork().regions.length === 1")
+
+
+def faint_hum(seed):
+    """A device whose user minds a hum that the shipped detector lets pass."""
+    rng = np.random.RandomState(seed)
+    x, y = simulate_ecg(30, FS, random_state=seed).signals, np.zeros((1, 30 * FS), dtype=bool)
+    for start in (rng.randint(2, 5), rng.randint(12, 15), rng.randint(22, 25)):
+        y[0, start * FS : (start + 4) * FS] = True
+    return x + 0.04 * y * simulate_noise("mains", 30 * FS, FS, random_state=seed), y
+
+
+def test_the_whole_loop(tmp_path, open_page, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed in range(6):
+        io.write(f"in/{seed % 2}/{seed}.edf", io.Recording(faint_hum(seed)[0], FS, ["II"]))
+    assert main(["label", "in", "--minutes", "2", "--json"]) == 0
+    stretches = pd.DataFrame(json.loads(capsys.readouterr().out)["stretches"])
+    assert (len(stretches), stretches["kept_apart"].sum()) == (12, 4)
+
+    page = open_page(tmp_path / "skecg-out" / "label.html")
+    for file, start, end, _ in stretches.itertuples(index=False):
+        noise = mask_to_regions(faint_hum(int(file[2]))[1], FS)
+        for low, high in noise.loc[noise["start"].between(start, end), ["start", "end"]].to_numpy():
+            drag(page, 0, low, high)
+        press(page, "r")
+    assert page.inner_text("#status") == "Reviewed: 2:00 in all."
+    saved(page, tmp_path / "labels.csv")
+
+    assert main(["tune", "in", "--labels", "labels.csv", "--trials", "2", "--json"]) == 0
+    outcome = json.loads(capsys.readouterr().out)
+    assert list(outcome["models"]) == ["shipped", "recalibrated", "refitted", "tuned paper's"]
+    assert outcome["conclusive"]
+    assert outcome["models"][outcome["best"]]["f1_kept_apart"] > 0.85
+    x, y = faint_hum(99)
+    assert sample_f1_score(y, io.load_model(outcome["output"]).predict(x)) > 0.85

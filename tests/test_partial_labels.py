@@ -1,0 +1,193 @@
+"""What is not labelled is never taken for clean, nor for noise."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+
+from skecg import io, metrics
+from skecg.cli import main
+from skecg.datasets import simulate_cohort
+from skecg.detection import CombinedDetector, LearnedNoiseDetector, make_noise_detector
+from skecg.model_selection import (
+    BalancedGroupKFold,
+    OptunaSearch,
+    choose_detector,
+    choose_stretches,
+    compare,
+    find_candidates,
+)
+from skecg.preprocessing import AtRate, resample_dataset, split_dataset
+
+DATA = simulate_cohort(6, 20, 250, kinds=("muscle",))
+KNOWN = np.broadcast_to(np.arange(5000) % 1000 < 600, DATA.y.shape)
+PARTIAL = np.where(KNOWN, DATA.y, np.nan)
+SCORE = np.random.RandomState(0).normal(size=DATA.y.shape) + DATA.y
+
+
+@pytest.mark.parametrize(
+    "name", [n for n in metrics.__all__ if n.startswith("sample_") and n.endswith("_score")]
+)
+def test_a_metric_sees_only_what_is_labelled(name):
+    metric, weights = getattr(metrics, name), np.random.RandomState(1).rand(*SCORE.shape)
+    given = SCORE if "auc" in name or "average" in name else SCORE > 0.5
+    for weight in (None, weights):
+        expected = metric(
+            DATA.y[KNOWN], given[KNOWN], sample_weight=None if weight is None else weight[KNOWN]
+        )
+        assert metric(PARTIAL, given, sample_weight=weight) == pytest.approx(expected)
+    cut = (own[:, KNOWN[0]] for own in (DATA.y, given))
+    options = {"groups": DATA.groups, "n_resamples": 20}
+    assert_allclose(
+        metrics.bootstrap_interval(metric, PARTIAL, given, **options),
+        metrics.bootstrap_interval(metric, *cut, **options),
+    )
+
+
+def test_curves_and_events_do_too():
+    assert metrics.operating_point(PARTIAL, SCORE) == metrics.operating_point(
+        DATA.y[KNOWN], SCORE[KNOWN]
+    )
+    y = [0, 1, 1, 0, np.nan, np.nan, np.nan, 0, 1]
+    flags = [0, 1, 0, 0, 0, 1, 0, 0, 0]
+    assert (metrics.event_precision_score(y, flags), metrics.event_sensitivity_score(y, flags)) == (
+        1,
+        0.5,
+    )
+    with pytest.warns(UserWarning, match="undefined"):
+        assert np.isnan(metrics.sample_roc_auc_score([np.nan] * 3, [1, 2, 3]))
+    with pytest.raises(ValueError, match="NaN"):
+        metrics.sample_f1_score([0, -1, 1], [0, 1, 1])
+
+
+@pytest.mark.parametrize(
+    "detector",
+    [
+        make_noise_detector(250),
+        LearnedNoiseDetector(250),
+        LearnedNoiseDetector.pretrained(250),
+        CombinedDetector(250, [("paper", make_noise_detector(250))]),
+        AtRate(make_noise_detector(360), 250),
+    ],
+    ids=lambda detector: type(detector).__name__,
+)
+def test_unlabelled_noise_teaches_nothing(detector):
+    # Most noise is not labelled here. Taken for clean, it would teach that noise is clean.
+    y = np.where(np.arange(5000) % 500 > 125, np.nan, DATA.y)
+    fitted = clone(detector).fit(DATA.X, y)
+    assert metrics.sample_sensitivity_score(DATA.y, fitted.predict(DATA.X)) > 0.8
+    assert fitted.score(DATA.X, y) == metrics.sample_roc_auc_score(
+        y, fitted.decision_function(DATA.X)
+    )
+
+
+def test_compare_and_search_score_only_what_is_labelled():
+    model, folds = make_noise_detector(250), BalancedGroupKFold(3)
+    scores = model.decision_function(DATA.X)
+    tests = [test for _, test in folds.split(DATA.X, PARTIAL, DATA.groups)]
+    expected = np.mean(
+        [metrics.sample_roc_auc_score(DATA.y[t][KNOWN[t]], scores[t][KNOWN[t]]) for t in tests]
+    )
+    assert compare({"a": model}, DATA.X, PARTIAL, DATA.groups, cv=folds).iloc[
+        0, 0
+    ] == pytest.approx(expected)
+    search = OptunaSearch(model, n_trials=2, cv=folds).fit(DATA.X, PARTIAL, DATA.groups)
+    assert search.baseline_score_ == pytest.approx(expected)
+
+
+def test_resampling_and_windows_keep_what_is_not_labelled():
+    data = {"X": DATA.X, "y": PARTIAL, "fs": 250}
+    moved = resample_dataset(data, 125).y
+    assert set(moved[~np.isnan(moved)]) == {0, 1}
+    assert np.isnan(moved).mean() == pytest.approx(0.4, abs=0.01)
+    assert_array_equal(split_dataset(data, 10).y.reshape(PARTIAL.shape), PARTIAL)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    for k in range(2):
+        io.write(tmp_path / f"{k}.edf", io.Recording(DATA.X[2 * k : 2 * k + 2], 250, ["I", "II"]))
+    return tmp_path
+
+
+def table(folder, *lines, titles="file,subject,start,end,lead,mark,grade"):
+    (folder / "labels.csv").write_text("\n".join([titles, *lines]))
+    return folder / "labels.csv"
+
+
+def test_a_table_with_marks_labels_only_what_was_reviewed(folder):
+    lines = [
+        "0,a,2,6,,reviewed,",
+        "0,a,16,18,,kept apart,",
+        "0,a,5,9,II,region,1",
+        "1,b,1,2,,region,0",
+    ]
+    data = io.read_labelled(folder, table(folder, *lines))
+    expected = np.full((2, 20), np.nan)
+    expected[:, [2, 3, 4, 5, 16, 17]], expected[1, 5] = 0, 1
+    assert_array_equal(np.stack(data.y), np.repeat(expected, 250, axis=1))
+    assert np.flatnonzero(data.kept_apart[0][::250]).tolist() == [16, 17]
+    near = io.read_labelled(folder, folder / "labels.csv", context=1)
+    assert [len(x) // 250 for x in near.X] == [6, 6, 4, 4]
+    assert_array_equal(near.y[1], data.y[1][250:1750])
+    assert_array_equal(near.X[3], data.X[1][3750:4750])
+
+
+def test_a_table_that_went_through_pandas(folder):
+    path = table(folder, "0,a,2,6,,reviewed,", "0,a,3,4,,region,1", "0,a,5,6,,region,0")
+    pd.read_csv(path).to_csv(path, index=False)
+    assert np.nansum(io.read_labelled(folder, path, purpose="beats").y[0]) == 250
+    pd.read_csv(path).drop(columns="mark").to_csv(path, index=False)
+    with pytest.warns(io.ReadWarning) as notes:
+        io.read_labelled(folder, path)
+    assert "grades but no marks" in str(notes[0].message)
+
+
+def test_a_column_of_the_user_s_own_changes_nothing(folder):
+    data = io.read_labelled(folder, table(folder, "0,a,2,6,,x,2", "1,b,,,,,"))
+    assert [(y.dtype, y.sum()) for y in data.y] == [(bool, 1000)] * 2 + [(bool, 0)] * 2
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("0,a,1,2,,region,0", "No stretch is marked"), ("0,a,1,2,,region,bad", "a grade of")],
+)
+def test_faults_of_such_a_table(folder, line, message):
+    with pytest.raises(io.ReadError, match=message):
+        io.read_labelled(folder, table(folder, line))
+
+
+def test_too_few_labels_are_said_to_be(folder, capsys):
+    lines = [f"{k},{k},0,5,,reviewed,\n{k},{k},1,2,,region,0" for k in range(2)]
+    words = [
+        "tune",
+        str(folder),
+        "--labels",
+        str(table(folder, *lines)),
+        "-o",
+        str(folder / "m.skecg"),
+    ]
+    assert main(words) == 0
+    assert "too few labels to tell" in capsys.readouterr().out
+    assert not hasattr(io.load_model(folder / "m.skecg"), "calibration_")
+
+
+def test_detectors_that_are_alike_cannot_be_told_apart():
+    search = OptunaSearch(make_noise_detector(250), n_trials=1)
+    labels = LearnedNoiseDetector.pretrained(250).predict(DATA.X)
+    choice = choose_detector(DATA.X, labels, DATA.groups, 250, cv=2, search=search)
+    assert (choice.name, choice.table.loc["shipped", "f1"]) == ("shipped", 1)
+    assert (choice.table["gain"] <= 0).all()
+
+
+def test_stretches_are_spread_over_recordings_and_kinds():
+    clean = simulate_cohort(6, 100, 250).clean
+    clean[4, 5000:7500] += np.random.RandomState(0).normal(0, 0.5, 2500)
+    candidates = [find_candidates(x[None], 250) for x in clean]
+    for seed in range(3):
+        chosen = choose_stretches(candidates, minutes=10 / 6, seed=seed)
+        assert (len(chosen), chosen["kept_apart"].sum()) == (10, 3)
+        assert not chosen.duplicated(["recording", "start"]).any()
+        assert chosen["recording"].nunique() >= 5
+        assert len(chosen.query("recording == 4 and start == 20")) == 1
