@@ -40,6 +40,7 @@ navigation = {
             "docs/analysis",
             "docs/files",
             "docs/formats",
+            "docs/labelling",
             "docs/data",
             "docs/detection",
             "docs/snr",
