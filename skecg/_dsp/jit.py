@@ -1,5 +1,6 @@
 """The one way in which kernels are compiled."""
 
+import logging
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,16 +11,18 @@ from numba.core.caching import FunctionCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
+_LOG = logging.getLogger("skecg.compile")
 
 
 class _OptionalCache(FunctionCache):
     """Numba's cache, but a full disk or a damaged file costs only the time to compile."""
 
     def load_overload(self, signature: object, context: object) -> object:
-        try:
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if (compiled := super().load_overload(signature, context)) is not None:
+                return compiled
+        _LOG.info("Compiling a kernel for %s", signature)
+        return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(OSError, EOFError, pickle.UnpicklingError):
@@ -27,7 +30,9 @@ class _OptionalCache(FunctionCache):
 
 
 def _compile(function: Callable[P, R], **options: object) -> Callable[P, R]:
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+        function
+    )
     # It fails if neither the install nor the user's cache folder can be written.
     with suppress(RuntimeError):
         compiled._cache = _OptionalCache(function)  # As `cache=True` does, with Numba's own class.

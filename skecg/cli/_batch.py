@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import multiprocessing
 import re
 import sys
 from argparse import Namespace
@@ -18,6 +19,7 @@ from tqdm import tqdm
 
 from skecg import __version__, io
 from skecg._contract.notes import gathering
+from skecg.cli._process import announce_compiling
 from skecg.io import SUFFIXES, ReadOptions, files_behind, remove_drafts, survey, write_text
 from skecg.networks import newest_versions
 
@@ -189,6 +191,8 @@ def _failure(task: Task, error: str) -> Result:
 
 
 def _run_one(task: Task, job: Job, options: ReadOptions, settings: str) -> tuple[Task, Result]:
+    if multiprocessing.parent_process():
+        announce_compiling()
     try:
         before = _signature(files_behind(task.path))
         with gathering() as caught:

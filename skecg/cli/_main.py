@@ -3,14 +3,13 @@
 import argparse
 import signal
 import sys
-import threading
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import TypeAlias
 
 from skecg import __version__
+from skecg.cli._process import Terminated, announce_compiling, as_a_program, loading_for_good
 
 _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 # Options that only some of the commands on files have.
@@ -154,10 +153,6 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _plain_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"skecg: warning: {message}", file=sys.stderr)
-
-
 @contextmanager
 def _cluster(address: str | None) -> Iterator[None]:
     if address is None:
@@ -173,42 +168,24 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-class _Terminated(BaseException):
-    """Raised by SIGTERM, so that drafts are removed as after Ctrl-C."""
-
-
-@contextmanager
-def _as_a_program() -> Iterator[None]:
-    """Plain warnings, and a tidy end on SIGTERM. Both concern the process, so not a thread."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def terminate(*_: object) -> None:
-        raise _Terminated
-
-    before = signal.signal(signal.SIGTERM, terminate)
-    try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _plain_warning
-            yield
-    finally:
-        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 for success, 1 if some files failed, 2 if nothing could be done."""
     args = build_parser().parse_args(argv)
     try:
-        with _as_a_program(), _cluster(args.scheduler):
+        # Without arguments it is the program itself, and not a call from another.
+        with loading_for_good() if argv is None else nullcontext():
+            module = import_module(f"skecg.cli.{args.module}")
+        if argv is None:
+            announce_compiling()
+        with as_a_program(), _cluster(args.scheduler):
             args.jobs = -1 if args.scheduler else args.jobs
-            return getattr(import_module(f"skecg.cli.{args.module}"), args.command)(args)
+            return getattr(module, args.command)(args)
     except (ImportError, OSError, ValueError) as error:
         print(f"skecg: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("skecg: interrupted", file=sys.stderr)
         return 130
-    except _Terminated:
+    except Terminated:
         print("skecg: terminated", file=sys.stderr)
         return 128 + signal.SIGTERM

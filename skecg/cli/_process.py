@@ -1,0 +1,71 @@
+"""What a command changes about its process: warnings, signals, notices and garbage collection."""
+
+import gc
+import logging
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_YOUNG_OBJECTS = 20_000  # Between collections; Python's 700 cost a tenth of the time to compile.
+
+
+class Terminated(BaseException):
+    """Raised by SIGTERM, so that drafts are removed as after Ctrl-C."""
+
+
+class _CompilingNotice(logging.Handler):
+    """Says once why nothing seems to happen."""
+
+    said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.said:
+            self.said = True
+            notice = "compiling for this computer; it takes some seconds, and only the first time"
+            print(f"skecg: {notice}", file=sys.stderr, flush=True)
+
+
+def announce_compiling() -> None:
+    """From now on this process says when it compiles."""
+    log = logging.getLogger("skecg.compile")
+    if not log.handlers:
+        log.setLevel(logging.INFO)
+        log.addHandler(_CompilingNotice())
+
+
+def _plain_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"skecg: warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def as_a_program() -> Iterator[None]:
+    """Plain warnings, and a tidy end on SIGTERM. Both concern the process, so not a thread."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def terminate(*_: object) -> None:
+        raise Terminated
+
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _plain_warning
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, before or signal.SIG_DFL)
+
+
+@contextmanager
+def loading_for_good() -> Iterator[None]:
+    """What is made inside lives as long as the process, so the collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
+        gc.enable()
