@@ -39,9 +39,14 @@ def cubic_taps(t: float) -> tuple[float, float, float, float]:
     )
 
 
-@fast_kernel
 def cut(x: Array, starts: Array, length: int) -> Array:
     """Rows of `length` samples from fractional `starts`, repeating the end samples."""
+    # One type for the kernel, which would be compiled again for each.
+    return _cut(np.require(x, np.float32, ("C", "W")), starts, length)
+
+
+@fast_kernel
+def _cut(x: Array, starts: Array, length: int) -> Array:
     out, part = np.empty((len(starts), length), np.float32), np.empty(length + 3, np.float32)
     for k in range(len(starts)):
         first = int(np.floor(starts[k]))

@@ -59,7 +59,7 @@ def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
         # Each is added where it fits those before it, so that the average stays sharp.
         alike, place = best_match(average, band, other) if k else (0.0, other)
         row[_THEIR_LIKENESS] += alike / len(others)
-        ratio = _clipped(np.log(size / cut_shape(band, place, shape)), 3)
+        ratio = _clipped(np.log(size / cut_shape(band, place, shape)), 3.0)
         likeness = best_match(shape, band, at)[0]
         for i in range(len(shape)):
             average[i] = np.float32(2) * average[i] + shape[i]
@@ -74,27 +74,39 @@ def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
 
 
 @fast_kernel
-def _surroundings(band: Array, at: float, row: Array) -> None:
-    """How far a candidate stands above the band nearby. An odd wave in a clean signal is a beat."""
-    centre, sizes = PAD + round(at), np.empty(2 * _CELLS, np.float32)
-    for cell in range(len(sizes)):
-        start = min(max(centre + (cell - _CELLS) * _CELL, PAD), len(band) - PAD - _CELL)
-        sizes[cell] = np.sum(band[start : start + _CELL] ** 2) + np.float32(1e-12)
-    own = np.sum(band[centre - _CELL // 2 : centre + _CELL // 2] ** 2) + np.float32(1e-12)
-    sizes.sort()
-    row[_SIZE_OVER_QUIET] = _clipped(np.log(own / sizes[len(sizes) // 4]) / 2 - 1, 3)
-    row[_SIZE_OVER_UNREST] = _clipped(np.log(own / sizes[len(sizes) // 2]) / 2 - 1, 3)
+def _insert(values: Array, count: int, value: float) -> None:
+    """Add to the first `count` values, which are sorted. Numba's own sort is slow to compile."""
+    while count and values[count - 1] > value:
+        values[count], count = values[count - 1], count - 1
+    values[count] = value
 
 
 @fast_kernel
-def _usual_interval(places: Array) -> tuple[float, float]:
+def _energy(band: Array, start: int) -> float:
+    total = np.float32(1e-12)
+    for i in range(start, start + _CELL):
+        total += band[i] * band[i]
+    return total
+
+
+@fast_kernel
+def _surroundings(band: Array, at: float, row: Array) -> None:
+    """How far a candidate stands above the band nearby. An odd wave in a clean signal is a beat."""
+    centre, sizes = PAD + round(at), np.empty(2 * _CELLS)
+    for cell in range(len(sizes)):
+        start = min(max(centre + (cell - _CELLS) * _CELL, PAD), len(band) - PAD - _CELL)
+        _insert(sizes, cell, np.float64(_energy(band, start)))
+    own = _energy(band, centre - _CELL // 2)
+    row[_SIZE_OVER_QUIET] = _clipped(np.log(own / sizes[len(sizes) // 4]) / 2 - 1, 3.0)
+    row[_SIZE_OVER_UNREST] = _clipped(np.log(own / sizes[len(sizes) // 2]) / 2 - 1, 3.0)
+
+
+@fast_kernel
+def _usual_interval(at: Array, beats: Array) -> tuple[float, float]:
     """The median interval in grid samples, and the interquartile range over it."""
-    steps = np.empty(max(len(places) - 1, 0))
+    steps = np.empty(max(len(beats) - 1, 0))
     for count in range(len(steps)):
-        slot, step = count, places[count + 1] - places[count]
-        while slot and steps[slot - 1] > step:
-            steps[slot], slot = steps[slot - 1], slot - 1
-        steps[slot] = step
+        _insert(steps, count, at[beats[count + 1]] - at[beats[count]])
     if not len(steps):
         return GRID, 0.5
     median = steps[len(steps) // 2]
@@ -105,7 +117,7 @@ def _usual_interval(places: Array) -> tuple[float, float]:
 def _features(band: Array, at: Array, logit: Array, beats: Array, cases: Array) -> Array:
     out, sure = np.zeros((len(cases), N_FEATURES), np.float32), np.empty(len(at))
     for i in range(len(at)):
-        sure[i] = _clipped(logit[i], 8) / 4
+        sure[i] = _clipped(logit[i], 8.0) / 4
     left, others = 0, np.empty(2 * _NEIGHBOURS)
     for k, i in enumerate(cases):
         while left < len(beats) and beats[left] < i:
@@ -118,7 +130,7 @@ def _features(band: Array, at: Array, logit: Array, beats: Array, cases: Array) 
                 row[_THEIR_LOGIT] += sure[j] / len(near)
         _shape_features(band, at[i], others[:count], row)
         _surroundings(band, at[i], row)
-        usual, irregularity = _usual_interval(at[near])
+        usual, irregularity = _usual_interval(at, near)
         row[_OWN_LOGIT], row[_THEIR_COUNT] = 2 * sure[i], count / _NEIGHBOURS
         row[_USUAL_INTERVAL], row[_IRREGULARITY] = np.log(usual / GRID), min(4 * irregularity, 3)
         for column, j in ((_BEFORE, left - 1), (_AFTER, right)):

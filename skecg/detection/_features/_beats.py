@@ -103,7 +103,10 @@ def _subtract_twins(trace: Array, at: Array, rows: Array) -> tuple[Array, Array]
                 runner_up, runner_up_error = j, float(error)
         if best < 0:
             continue
-        unlikeness[k] = min(best_error / (np.sum(own * own) + 1e-30), 1.0)
+        energy = np.float32(0)
+        for value in own:
+            energy += value * value
+        unlikeness[k] = min(best_error / (energy + 1e-30), 1.0)
 
         first = rows[best]
         second = rows[runner_up if runner_up_error < _WORST_SECOND_TWIN * best_error else best]

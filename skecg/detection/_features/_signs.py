@@ -48,11 +48,6 @@ class Signs(NamedTuple):
     values: Array
     size: Array
 
-    def mean_powers(self, frames: slice) -> dict[str, float]:
-        """The power in each band over some frames, in units of the beats' squared size."""
-        log_amplitudes = self.values[frames, : len(_AMPLITUDES)] - _AMPLITUDE_SHIFT
-        return dict(zip(_AMPLITUDES, np.exp(2 * log_amplitudes).mean(axis=0), strict=True))
-
     def log_unlikeness(self) -> Array:
         """For each frame, the log of its beat's unlikeness; 0, the most, far from any beat."""
         return self.values[:, SIGNS.index("beat_unlikeness")] - _UNLIKENESS_SHIFT

@@ -27,14 +27,10 @@ class Raw(NamedTuple):
 
 
 @fast_kernel
-def _measure(x: Array, width: float, n_frames: int, lag: int, turns: Array) -> Array:
-    """`width` is the samples in a frame, and `turns` the two mains' radians a sample."""
-    out = np.empty((_SIN_60 + 1, n_frames), np.float32)
-    longest = int(width) + 2
-    angles = np.outer(turns, np.arange(longest + 1))
-    cos, sin = np.cos(angles), np.sin(angles)
+def _measure(x: Array, width: float, lag: int, cos: Array, sin: Array, out: Array) -> None:
+    """`width` is the samples in a frame; `cos` and `sin` are the two mains over one frame."""
     phase_50 = phase_60 = 1.0 + 0.0j
-    for frame in range(n_frames):
+    for frame in range(out.shape[1]):
         first = min(int(frame * width), len(x) - 1)
         count = max(1, min(int((frame + 1) * width), len(x)) - first)
         part = x[first : first + count]
@@ -61,13 +57,14 @@ def _measure(x: Array, width: float, n_frames: int, lag: int, turns: Array) -> A
         out[_BEND_POWER, frame], out[_BEND_PEAK, frame] = power / count, peak
         out[_COS_50, frame], out[_SIN_50, frame] = hum_50.real, hum_50.imag
         out[_COS_60, frame], out[_SIN_60, frame] = hum_60.real, hum_60.imag
-    return out
 
 
 def measure_frames(x: Array, fs: float, paced_fs: float, step: float, n_frames: int) -> Raw:
     """The measures of a gap-free float64 signal, in frames of `step` seconds of a human's time."""
     lag, turns = max(1, round(_BEND_LAG * paced_fs)), 2 * np.pi * np.array(NOMINAL) / fs
-    table = _measure(x, step * paced_fs, n_frames, lag, turns)
+    angles = np.outer(turns, np.arange(int(step * paced_fs) + 3))
+    table = np.empty((_SIN_60 + 1, n_frames), np.float32)
+    _measure(x, step * paced_fs, lag, np.cos(angles), np.sin(angles), table)
     gains = np.maximum(2 - 2 * np.cos(turns * lag), _LEAST_GAIN)
     cos_50, sin_50, cos_60, sin_60 = moving_mean(table[_COS_50:], _MAINS_FRAMES)
     powers, mains = (cos_50**2 + sin_50**2, cos_60**2 + sin_60**2), np.zeros(n_frames, np.float32)
