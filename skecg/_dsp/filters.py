@@ -56,12 +56,14 @@ def correlate_rows(rows: Array, out: Array, taps: Array, lead: int) -> None:
 
 
 @lru_cache(maxsize=256)
-def _butterworth(fs: float, low: float | None, high: float | None, order: int) -> Array:
-    if low is None:
-        return signal.butter(order, high, "lowpass", fs=fs, output="sos")
-    if high is None:
-        return signal.butter(order, low, "highpass", fs=fs, output="sos")
-    return signal.butter(order, (low, high), "bandpass", fs=fs, output="sos")
+def _butterworth(
+    fs: float, low: float | None, high: float | None, order: int
+) -> tuple[Array, Array]:
+    """The filter's sections, and their state after an input that has always been 1."""
+    kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
+    edges = (low, high) if kind == "bandpass" else low or high
+    sections = signal.butter(order, edges, kind, fs=fs, output="sos")
+    return sections, signal.sosfilt_zi(sections)
 
 
 def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: int = 2) -> Array:
@@ -73,8 +75,13 @@ def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: 
         return np.array(x, dtype=float)
     # Mirroring keeps the level at an end that falls on a QRS, where SciPy's default doubles it.
     pad = min(x.shape[-1] - 1, int(_SETTLING * order * fs / slowest))
-    sos = _butterworth(float(fs), low, high, order)
-    return signal.sosfiltfilt(sos, x, padtype="even", padlen=pad)
+    sections, steady = _butterworth(float(fs), low, high, order)
+    # As SciPy's sosfiltfilt, which on a strip spends most of its time in finding that state.
+    steady = steady.reshape(len(steady), *[1] * (x.ndim - 1), 2)
+    y = np.concatenate([x[..., pad:0:-1], x, x[..., -2 : -pad - 2 : -1]], axis=-1)
+    for _ in ("forwards", "backwards"):
+        y = signal.sosfilt(sections, y, zi=steady * y[..., :1])[0][..., ::-1]
+    return y[..., pad : pad + x.shape[-1]]
 
 
 def moving_mean(x: Array, width: int) -> Array:

@@ -1,5 +1,7 @@
 """Finding and following mains interference."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -82,22 +84,39 @@ def find_mains(x: Array, fs: float, nominal: float | None = None) -> float | Non
     return Spectrum(x, fs).mains((nominal,) if nominal else NOMINAL)
 
 
-def follow_sine(x: Array, fs: float, frequency: float, window: float) -> Array:
-    """The sinusoid in `x`, by least squares in a Hann window of `window` seconds.
+class _Sine(NamedTuple):
+    """A sinusoid at `turns` a sample, with a complex amplitude for each `block` of samples."""
 
-    `x` should hold no wander.
-    """
-    at = np.arange(len(x), dtype=float)
-    turns = at * (frequency / fs)
-    # Whole turns are dropped first, so that float32 is exact enough for any length.
-    phase = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
-    cos, sin = np.cos(phase), np.sin(phase)
+    turns: float
+    block: int
+    amplitudes: Array
+
+    def samples(self, n_times: int) -> Array:
+        at = np.arange(n_times, dtype=float)
+        centres = self.block * np.arange(len(self.amplitudes)) + (self.block - 1) / 2
+        starts, within = _phasors(self.turns, self.block, len(self.amplitudes))
+        carrier = np.outer(starts, within).ravel()[:n_times]
+        return (np.interp(at, centres, self.amplitudes.conj()) * carrier).real
+
+
+def _phasors(turns: float, block: int, n_blocks: int) -> tuple[Array, Array]:
+    """A carrier at the start of each block, and within one. Their products give every sample."""
+    steps = block * np.arange(n_blocks), np.arange(block)
+    starts, within = (np.exp(2j * np.pi * (own * turns % 1)) for own in steps)
+    return starts, within
+
+
+def _fit_sine(x: Array, fs: float, frequency: float, window: float) -> _Sine:
+    block = max(1, round(fs * window / _BLOCKS))
+    rows = np.concatenate([x, np.zeros(-len(x) % block)]).reshape(-1, block)
+    counts = np.minimum(block, len(x) - block * np.arange(len(rows)))
+    starts, within = _phasors(frequency / fs, block, len(rows))
 
     # The sums of the normal equations, over each block and then over the window's blocks.
-    block = max(1, round(fs * window / _BLOCKS))
-    starts = np.arange(0, len(x), block)
-    products = x * cos, x * sin, cos**2, sin**2, cos * sin
-    sums = [np.add.reduceat(product, starts, dtype=float) for product in products]
+    mixed = starts * (rows @ within.real + 1j * (rows @ within.imag))
+    doubled = starts**2 * np.cumsum(within**2)[counts - 1]
+    squares = (counts + doubled.real) / 2, (counts - doubled.real) / 2
+    sums = [mixed.real, mixed.imag, *squares, doubled.imag / 2]
     windowed = ndimage.convolve1d(sums, np.hanning(_BLOCKS + 1), mode="constant")
     x_cos, x_sin, cos_cos, sin_sin, cos_sin = windowed
 
@@ -107,9 +126,15 @@ def follow_sine(x: Array, fs: float, frequency: float, window: float) -> Array:
     determinant = cos_cos * sin_sin - cos_sin**2
     of_cos = (x_cos * sin_sin - x_sin * cos_sin) / determinant
     of_sin = (x_sin * cos_cos - x_cos * cos_sin) / determinant
+    return _Sine(frequency / fs, block, of_cos + 1j * of_sin)
 
-    centres = starts + (block - 1) / 2
-    return np.interp(at, centres, of_cos) * cos + np.interp(at, centres, of_sin) * sin
+
+def follow_sine(x: Array, fs: float, frequency: float, window: float) -> Array:
+    """The sinusoid in `x`, by least squares in a Hann window of `window` seconds.
+
+    `x` should hold no wander.
+    """
+    return _fit_sine(x, fs, frequency, window).samples(len(x))
 
 
 def estimate_mains(x: Array, fs: float, window: float = 3.0, least: float = 0.0) -> Array:
@@ -132,7 +157,10 @@ def estimate_mains(x: Array, fs: float, window: float = 3.0, least: float = 0.0)
         if alias(frequency, fs) > _LOWEST_HARMONIC and spectrum.line(frequency, _HARMONIC_SLACK)
     ]
     for frequency in (base, *harmonics):
-        sine = follow_sine(fast - hum, fs, frequency, window)
-        if np.mean(sine**2) > floor:
-            hum += sine
+        fitted = _fit_sine(fast, fs, frequency, window)
+        # A sine's power is at most its squared amplitude, so most need never be made.
+        if np.mean(np.abs(fitted.amplitudes) ** 2) > floor:
+            sine = fitted.samples(len(x))
+            if np.mean(sine**2) > floor:
+                hum, fast = hum + sine, fast - sine
     return hum

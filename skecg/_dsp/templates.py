@@ -191,10 +191,11 @@ def predict_from_neighbours(x: Array, fs: float, beats: Array) -> Neighbours:
         return Neighbours(*np.zeros((4, len(x))))
     grid = BeatGrid(x, fs, beats)
     rows = grid.rows(x / grid.unit)
-    mean = grid.average(rows, grid.weights)
-    spread = np.sqrt(np.maximum(grid.average(rows**2, grid.weights) - mean**2, 0))
+    owned, total = rows * grid.owned, grid.weights @ grid.owned
+    mean, power = (grid.weights @ own / (total + 1e-6) for own in (owned, owned * rows))
+    spread = np.sqrt(np.maximum(power - mean**2, 0))
     # The number of equally weighted beats that would average noise down as far.
-    count = (grid.weights @ grid.owned) ** 2 / (grid.weights**2 @ grid.owned + 1e-9)
+    count = total**2 / (grid.weights**2 @ grid.owned + 1e-9)
     order = np.arange(len(beats), dtype=np.float32)
     close = _fall_off(np.abs(order[:, None] - order) / _TREND_REACH)
     trend = grid.average(rows - mean, close / 4)

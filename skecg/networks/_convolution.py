@@ -150,7 +150,8 @@ _RECTIFIED, _AS_IT_IS = np.float32(0), np.float32(-np.inf)
 
 def _flat(array: Array) -> Array:
     # One type for the kernel, which would be compiled again for an array that is read-only.
-    return np.require(array, np.float32, ("C", "W")).reshape(-1)
+    flat = np.ascontiguousarray(array, np.float32).reshape(-1)
+    return flat if flat.flags.writeable else flat.copy()
 
 
 def convolve(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) -> Array:

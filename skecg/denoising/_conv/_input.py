@@ -119,4 +119,6 @@ def prepare(x: Array, version: int, possible: Beats | None = None) -> Prepared:
 
 def is_inverted(channels: Array) -> bool:
     """Whether the beats point down, by their skew; without beats the signal's own decides."""
-    return bool(np.sum(channels[:, SIMILAR] ** 3 + 1e-3 * channels[:, SIGNAL] ** 3) < 0)
+    similar, signal = channels[:, SIMILAR], channels[:, SIGNAL]
+    # Not `** 3`, which calls pow for each sample.
+    return bool(np.sum(similar**2 * similar + 1e-3 * signal**2 * signal) < 0)
