@@ -1,14 +1,16 @@
 """Hyperparameter search with Optuna, in the manner of GridSearchCV."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import joblib
 import numpy as np
 import optuna
+from joblib.parallel import get_active_backend
 from optuna.trial import FrozenTrial, TrialState
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
@@ -45,6 +47,8 @@ from skecg.model_selection._study import (
     start_trial,
 )
 
+# Seconds. In a shorter fold, threads wait for the GIL and for joblib longer than they work.
+_WORTH_A_THREAD, _RECENT_FOLDS = 0.05, 20
 _NO_SCORE = (
     "The score is NaN on every fold, so nothing can be tuned. Each fold's test subjects need both "
     "noise and clean samples: use fewer folds or more subjects."
@@ -82,6 +86,7 @@ class _Judge:
     scorer: Scorer
     pool: joblib.Parallel
     prune: bool
+    recent: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_FOLDS))
 
     def __call__(self, trial: optuna.Trial, model: Estimator, error_score: float | str) -> None:
         scores: list[float] = []
@@ -89,6 +94,7 @@ class _Judge:
         for outcome in self._outcomes(model, error_score):
             scores += outcome.scores
             seconds += outcome.seconds
+            self.recent.append(outcome.seconds)
             error = error or outcome.error
             if outcome.error and math.isnan(scores[-1]):
                 scores = [math.nan]
@@ -111,7 +117,11 @@ class _Judge:
 
     def _outcomes(self, model: Estimator, error_score: float | str) -> Iterator[Outcome]:
         """In the order of the folds, so that pruning is the same however many run at once."""
-        n_folds = len(self.folds)
+        n_folds, on_threads = len(self.folds), get_active_backend(prefer="threads")[0].uses_threads
+        if on_threads and self.recent and np.mean(self.recent) < _WORTH_A_THREAD:
+            for fold in range(n_folds):
+                yield evaluate_fold(self.folds, model, [self.scorer], fold, error_score)
+            return
         wave = joblib.effective_n_jobs(self.pool.n_jobs) if self.prune else n_folds
         for first in range(0, n_folds, wave):
             yield from self.pool(
