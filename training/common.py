@@ -67,15 +67,6 @@ def training_subjects(*names: str) -> dict[str, list[str]]:
     return subjects
 
 
-def layers_of(name: str, network: Any) -> dict[str, Array]:
-    """The weights of a fitted scikit-learn MLP, as `perceptron` reads them."""
-    return {
-        f"{name}.{i}.{kind}": array.astype(np.float32)
-        for i, pair in enumerate(zip(network.coefs_, network.intercepts_, strict=True))
-        for kind, array in zip("wb", pair, strict=True)
-    }
-
-
 def finished(name: str, n_steps: int) -> dict[str, Array] | None:
     """The weights of a run of `train_with_checkpoints` that came to its end, if there was one."""
     if not (checkpoint := BUILD / f"{name}-checkpoint.npz").exists():

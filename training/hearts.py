@@ -16,7 +16,6 @@ from training.common import FS, Rng, cached, load
 from training.splits import held_out
 
 ANNOTATED = ("mitdb", "ludb", "tele", "challenge2014", "cudb")
-MODEL_LABELLED = ("ptbxl", "challenge2011", "challenge2015", "challenge2017")
 _DOUBT = 0.6  # Seconds around a doubtful beat in which nothing is taken as known.
 _MOST_UNKNOWN = 0.3  # The share of a model-labelled strip from which it is left out.
 
@@ -102,7 +101,7 @@ def _model_labelled(name: str) -> Iterator[Heart]:
 
 @cached
 def hearts(name: str) -> list[Heart]:
-    """The training recordings of one of `ANNOTATED` or `MODEL_LABELLED`, without wander."""
+    """The training recordings of a set, without wander. Beyond `ANNOTATED`, model-labelled."""
     found = []
     with warnings.catch_warnings(action="ignore"):
         for heart in _annotated(name) if name in ANNOTATED else _model_labelled(name):
