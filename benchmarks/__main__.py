@@ -31,6 +31,7 @@ NAMES = (
     "snr",
     "holter",
     "speed",
+    "startup",
 )
 
 

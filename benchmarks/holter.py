@@ -15,7 +15,7 @@ from skecg import io
 from skecg.base import LazySignals
 from training.common import load
 
-COMMANDS = ("detect", "denoise", "denoise --format edf", "report")
+COMMANDS = ("detect", "denoise --format edf", "report", "report --jobs 2")
 
 
 def measure(words: list[str]) -> tuple[float, float]:
@@ -37,8 +37,8 @@ def run() -> Iterator[str]:
     source = load("mitdb").X
     leads = np.array([source[k::3].ravel() for k in range(3)])
     yield "## Holter length"
-    yield prose("""Each command on one core, start-up included, on a WFDB record of 3 leads at 360
-        Hz that is joined from MIT-BIH. `report` detects, and estimates the SNR of every sample.""")
+    yield prose("""Each command on one core unless it says otherwise, start-up included, on a WFDB
+        record of 3 leads at 360 Hz that is joined from MIT-BIH. `report` runs `analyze`.""")
     rows: dict[str, list[str]] = {command: [] for command in COMMANDS}
     with tempfile.TemporaryDirectory() as folder:
         for hours in (0.01, 2.4, 24):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import optuna
 from PyEMD import CEEMDAN, EMD
 from sklearn.metrics import roc_auc_score
@@ -28,6 +29,9 @@ from skecg.denoising._smoothers._non_local_means import non_local_means
 from skecg.detection import EMDBaseSignal, LearnedNoiseDetector, make_noise_detector
 from skecg.metrics import sample_roc_auc_score
 from skecg.model_selection import OptunaSearch
+from skecg.networks import get_weights
+from skecg.networks._convolution import convolve
+from skecg.networks._layers import unet
 from training.common import load
 
 FS = 360
@@ -97,6 +101,10 @@ def races(X: Array, y: Array) -> Iterator[list[Any]]:
     yield race("the pretrained detector, 4 x 30 min", "NeuroKit2",
                each(lambda x: neurokit(x, FS), leads),
                lambda k: pretrained(FS, n_jobs=k).decision_function(leads))  # fmt: skip
+    for function in (skecg.denoise, skecg.analyze):
+        yield race(f"`{function.__name__}`, 2 x 30 min", "NeuroKit2",
+                   each(lambda x: neurokit(x, FS), leads[:2]),
+                   each(partial(function, fs=FS), leads[:2]), 2)  # fmt: skip
     yield search_race()
 
 
@@ -118,16 +126,34 @@ def growth(X: Array) -> Iterator[str]:
     yield table(["one lead of", "30 minutes", "5 hours"], rows)
 
 
+def arithmetic() -> Iterator[str]:
+    weights, n_times = get_weights("denoiser").arrays, 16_384
+    x, count = np.zeros((n_times, len(weights["down0.w"]) // 2), np.float32), 0
+
+    def counting(h: Array, w: Array, *others: Any) -> Array:
+        nonlocal count
+        count += len(h) * w.size
+        return convolve(h, w, *others)
+
+    unet(weights, x, counting)
+    ours = count / best_time(lambda: unet(weights, x), 20)
+    square = np.ones((1024, 1024), np.float32)
+    blas = len(square) ** 3 / best_time(lambda: square @ square, 20)
+    yield prose(f"""Its network does {count / n_times:,.0f} multiply-adds a sample, at
+        {ours / 1e9:.0f} billion a second. That is {ours / blas:.0%} of what BLAS reaches on large
+        float32 matrices, which stands for the core's peak.""")
+
+
 def cost() -> Iterator[str]:
-    records = load("challenge2011").X[:40]
+    records = load("challenge2011").X[:20]
     methods: dict[str, Callable[[Array], Any]] = {
         "`assess_quality`": lambda x: skecg.detection.assess_quality(x, 500),
         "`find_r_peaks`": lambda x: skecg.find_r_peaks(x[None], 500),
         "`denoise`": lambda x: skecg.denoise(x, 500),
         "`estimate_snr`": lambda x: skecg.estimate_snr(x, 500),
+        "`analyze`": lambda x: skecg.analyze(x, 500),
     }
     times = {name: best_time(each(f, records), 1) / len(records) for name, f in methods.items()}
-    times["all four"] = sum(times.values())
     yield "### A million records"
     yield f"From {len(records)} Challenge 2011 records (12 leads, 10 s, 500 Hz) on one core."
     rows = [[name, t * 1e3, t * 1e6 / 3600] for name, t in times.items()]
@@ -148,7 +174,7 @@ def run() -> Iterator[str | Chart]:
     yield prose("""The best of several runs on float64 at 360 Hz, once the code is compiled. The
         ratio is the peer's time over ours. Peers run on one core; our second core goes to a second
         signal or fold, so the AUC does not use it. The search's peer replays the same trials, and
-        lacks its pruning and its cache.""")
+        lacks its pruning and its cache. NeuroKit2 cleans, and rates quality by templates.""")
     with threadpool_limits(1):
         titles = ["work", "peer", "peer, s", "ours, s", "ratio, 1 core", "2 cores"]
         rows = list(races(data.X, data.y))
@@ -159,6 +185,7 @@ def run() -> Iterator[str | Chart]:
         answer = best_time(lambda: subprocess.run(command, capture_output=True, check=True))
         pace = data.X.shape[1] / FS / best_time(lambda: skecg.denoise(data.X[0], FS), 3)
         yield f"On one core `denoise` runs at {pace:,.0f} times real time."
+        yield from arithmetic()
         yield prose(f"""The detector of Le et al. takes {ours / best_time(data.X.copy):.1f} times as
             long as a plain copy of its input. `skecg --help` answers in {answer:.2f} s.""")
         yield from growth(data.X)

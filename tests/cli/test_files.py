@@ -225,3 +225,17 @@ def test_outputs_are_on_disk_before_they_get_their_names(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", spy)
     io.write(tmp_path / "a.hea", io.Recording(np.zeros((1, 9)), 250, ["II"]))
     assert {(path.stat().st_ino, False) for path in tmp_path.iterdir()} <= set(synced)
+
+
+def test_a_first_run_says_once_that_it_compiles(tmp_path):
+    code = """
+from skecg._dsp.jit import kernel
+from skecg.cli._process import announce_compiling
+
+announce_compiling()
+double = kernel(lambda value: 2 * value)
+assert (double(1), double(1.5)) == (2, 3)
+"""
+    (script := tmp_path / "a.py").write_text(code)
+    runs = [subprocess.run([sys.executable, script], capture_output=True, check=True) for _ in "12"]
+    assert [run.stderr.count(b"skecg: compiling") for run in runs] == [1, 0]
