@@ -82,7 +82,7 @@ def _insert(values: Array, count: int, value: float) -> None:
 
 
 @fast_kernel
-def _energy(band: Array, start: int) -> float:
+def _energy(band: Array, start: int) -> np.float32:
     total = np.float32(1e-12)
     for i in range(start, start + _CELL):
         total += band[i] * band[i]

@@ -106,7 +106,7 @@ def _subtract_twins(trace: Array, at: Array, rows: Array) -> tuple[Array, Array]
         energy = np.float32(0)
         for value in own:
             energy += value * value
-        unlikeness[k] = min(best_error / (energy + 1e-30), 1.0)
+        unlikeness[k] = min(best_error / (float(energy) + 1e-30), 1.0)
 
         first = rows[best]
         second = rows[runner_up if runner_up_error < _WORST_SECOND_TWIN * best_error else best]
