@@ -117,7 +117,8 @@ class _Judge:
 
     def _outcomes(self, model: Estimator, error_score: float | str) -> Iterator[Outcome]:
         """In the order of the folds, so that pruning is the same however many run at once."""
-        n_folds, on_threads = len(self.folds), get_active_backend(prefer="threads")[0].uses_threads
+        n_folds, backend = len(self.folds), get_active_backend(prefer="threads")[0]
+        on_threads = getattr(backend, "uses_threads", False)
         if on_threads and self.recent and np.mean(self.recent) < _WORTH_A_THREAD:
             for fold in range(n_folds):
                 yield evaluate_fold(self.folds, model, [self.scorer], fold, error_score)
