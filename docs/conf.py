@@ -81,3 +81,12 @@ html_sidebars = {"**": ["all-pages"]}
 html_copy_source = False
 html_show_copyright = False
 html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
+
+
+def setup(app):
+    def without_own_path(_app, _page, _template, context, _tree):
+        # A notebook's warnings name the file that they come from.
+        if "body" in context:
+            context["body"] = context["body"].replace(f"{Path(skecg.__file__).parents[1]}/", "")
+
+    app.connect("html-page-context", without_own_path)
