@@ -30,7 +30,7 @@ from skecg.model_selection._search import OptunaSearch
 SHIPPED, RECALIBRATED, REFITTED, PAPER = "shipped", "recalibrated", "refitted", "tuned paper's"
 _FEWEST_SUBJECTS = 3  # With noise, and with clean signal: each fold must learn from two.
 _ENOUGH_SUBJECTS = 5  # With fewer, an interval from resampling them means little.
-_PENALTY = 0.01  # The refit's C. Frames of one stretch say much the same, so it is small.
+_PENALTY = 100.0  # The refit's. Frames of one stretch say much the same, so it is large.
 _N_RESAMPLES = 500
 
 
@@ -66,7 +66,10 @@ class Choice:
 
 def refit_for_few_labels(fs: float, purpose: Purpose = None) -> LearnedNoiseDetector:
     """A detector that learns from minutes of labels, by a linear model on the shipped networks."""
-    classifier = make_pipeline(StandardScaler(), LogisticRegression(C=_PENALTY, max_iter=1000))
+    linear = LogisticRegression(max_iter=1000)
+    # scikit-learn 1.10 replaces C by its inverse.
+    penalty = {"alpha": _PENALTY} if "alpha" in linear.get_params() else {"C": 1 / _PENALTY}
+    classifier = make_pipeline(StandardScaler(), linear.set_params(**penalty))
     features = ScreeningFeatures(fs) if purpose is None else None
     return LearnedNoiseDetector(fs, classifier, features=features, purpose=purpose)
 
