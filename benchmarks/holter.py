@@ -46,7 +46,8 @@ def run() -> Iterator[str]:
             signals = LazySignals(shape, lambda a, b: leads.take(range(a, b), 1, mode="wrap"))
             io.write(path, io.Recording(signals, 360, ["I", "II", "III"]))
             for command, cells in rows.items():
-                seconds, peak = measure([*command.split(), str(path), "-o", f"{folder}/out"])
+                words = [*command.split(), str(path), "-o", f"{folder}/out", "--force"]
+                seconds, peak = measure(words)
                 cells.append(f"{seconds:.0f} s, {peak:.0f} MB")
     # The first round only fills the cache of compiled code.
     lines = [[f"`skecg {command}`", *cells[1:]] for command, cells in rows.items()]
