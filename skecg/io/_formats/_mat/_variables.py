@@ -9,6 +9,8 @@ from skecg.io._recording import MAX_PRELOAD, ReadError
 
 DEEPEST, MOST_VARIABLES, LONGEST_TEXT = 8, 20_000, 100_000
 """Of structures in each other; of variables, with fields and cells; and of characters in one."""
+MOST_CELLS = 512
+"""A larger cell array is passed over."""
 
 
 class Numbers(NamedTuple):

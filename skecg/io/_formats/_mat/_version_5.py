@@ -17,7 +17,7 @@ from typing import IO
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._formats._mat._variables import DEEPEST, LONGEST_TEXT, Numbers, Variables
+from skecg.io._formats._mat._variables import DEEPEST, LONGEST_TEXT, MOST_CELLS, Numbers, Variables
 from skecg.io._recording import ReadError
 
 HEADER = 128
@@ -39,7 +39,6 @@ _MATRIX, _COMPRESSED = 14, 15
 _CODECS = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _CELL, _STRUCTURE, _OBJECT, _CHAR, _OPAQUE, _NUMERIC = 1, 2, 3, 4, 17, range(6, 16)
 _LOGICAL_OR_COMPLEX = 0x200 | 0x800
-_MOST_CELLS = 512
 
 
 def _damaged() -> ReadError:
@@ -167,7 +166,7 @@ class _Walker:
             codec += {"<": "-le", ">": "-be"}[self.order] * codec.endswith(("16", "32"))
             text, n_rows = data.decode(codec, "replace"), shape[-1]
             self.found.texts[key] = [text[row::n_rows] for row in range(n_rows)]
-        elif kind == _CELL and size <= _MOST_CELLS:
+        elif kind == _CELL and size <= MOST_CELLS:
             keys = [f"{key}{{{k + 1}}}" for k in range(size)]
             for own in keys:
                 self._inner(stream, own, depth)

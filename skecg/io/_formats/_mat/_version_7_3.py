@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._formats._mat._variables import DEEPEST, LONGEST_TEXT, Numbers, Variables
+from skecg.io._formats._mat._variables import DEEPEST, LONGEST_TEXT, MOST_CELLS, Numbers, Variables
 from skecg.io._formats._shared._libraries import damaged_unless_read, import_library
 
 _NAME = "a MATLAB 7.3 file"
-_MOST_CELLS = 512
 
 
 def _class_of(node: Any) -> str:
@@ -52,7 +51,7 @@ def read_version_7_3(path: Path) -> Variables:
             found.texts[key] = _rows(node)
         elif not _is_stored_here(node):
             return
-        elif kind == "cell" and node.size <= _MOST_CELLS and depth < DEEPEST:
+        elif kind == "cell" and node.size <= MOST_CELLS and depth < DEEPEST:
             keys = [f"{key}{{{k + 1}}}" for k in range(node.size)]
             for own, reference in zip(keys, np.ravel(node[()]), strict=True):
                 visit(node.file[reference], own, depth + 1)
