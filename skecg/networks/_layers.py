@@ -68,7 +68,7 @@ def unet(weights: Weights, x: Any, layer: Layer[Any] = convolve) -> Any:
     return x
 
 
-def run_unet(weights: Weights, x: Array, size: int = 16_384, margin: int = 1024) -> Array:
+def run_unet(weights: Weights, x: Array, size: int = 26_624, margin: int = 1024) -> Array:
     """`unet` on `(n_times, n_in)` of any length, in pieces that stay in the cache."""
     n = len(x)
     padded = np.zeros((n + -n % unet_stride(weights), x.shape[1]), dtype=np.float32)

@@ -56,9 +56,12 @@ class ShippedWeights:
 
     @cached_property
     def arrays(self) -> Mapping[str, Array]:
-        """The parameters, as float32."""
+        """The parameters, as read-only float32."""
         with (_folder() / f"{self}.npz").open("rb") as file, np.load(file) as stored:
-            return MappingProxyType({key: stored[key].astype(np.float32) for key in stored.files})
+            arrays = {key: stored[key].astype(np.float32) for key in stored.files}
+        for array in arrays.values():
+            array.flags.writeable = False
+        return MappingProxyType(arrays)
 
     def needed(self) -> list["ShippedWeights"]:
         """All that `needs` names, and all that those need."""
