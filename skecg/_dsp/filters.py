@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.jit import fast_kernel
+from skecg._dsp.jit import fast_kernel, kernel
 
 _DIRECT_TAPS = 96  # Beyond this an FFT is faster than the direct sum.
 _BLOCK = 2048  # Samples that are filtered at once, so that every tap finds them in the cache.
@@ -38,7 +38,8 @@ def _correlate_mirrored(rows: Array, out: Array, taps: Array, lead: int) -> None
                     buffer[i] = rows[row, min(j, 2 * n - 1 - j)]
             # One tap at a time, so that the inner loop vectorises.
             target = out[row, start : start + count]
-            target[:] = 0
+            for i in range(count):
+                target[i] = 0
             for k in range(len(taps)):
                 shifted, tap = buffer[k:], taps[k]
                 for i in range(count):
@@ -56,14 +57,27 @@ def correlate_rows(rows: Array, out: Array, taps: Array, lead: int) -> None:
 
 
 @lru_cache(maxsize=256)
-def _butterworth(
-    fs: float, low: float | None, high: float | None, order: int
-) -> tuple[Array, Array]:
-    """The filter's sections, and their state after an input that has always been 1."""
+def _butterworth(fs: float, low: float | None, high: float | None, order: int) -> Array:
     kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
     edges = (low, high) if kind == "bandpass" else low or high
-    sections = signal.butter(order, edges, kind, fs=fs, output="sos")
-    return sections, signal.sosfilt_zi(sections)
+    return np.ascontiguousarray(signal.butter(order, edges, kind, fs=fs, output="sos"))
+
+
+@kernel  # Reordered, the sum would wait for the last output from its start.
+def _there_and_back(row: Array, sections: Array) -> None:
+    """Filter in place both ways, each as if its first sample had always been the input."""
+    for first, step in ((0, 1), (len(row) - 1, -1)):
+        for k in range(len(sections)):
+            b0, b1, b2 = sections[k, 0], sections[k, 1], sections[k, 2]
+            a1, a2 = sections[k, 4], sections[k, 5]
+            x1 = x2 = row[first]
+            y1 = y2 = x1 * (b0 + b1 + b2) / (1 + a1 + a2)
+            for i in range(len(row)):
+                # Direct form I, in which each output waits for only one product of the last.
+                at = np.uint64(first + i * step)
+                x0 = row[at]
+                y0 = b0 * x0 + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1
+                row[at], x1, x2, y1, y2 = y0, x0, x1, y0, y1
 
 
 def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: int = 2) -> Array:
@@ -75,12 +89,11 @@ def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: 
         return np.array(x, dtype=float)
     # Mirroring keeps the level at an end that falls on a QRS, where SciPy's default doubles it.
     pad = min(x.shape[-1] - 1, int(_SETTLING * order * fs / slowest))
-    sections, steady = _butterworth(float(fs), low, high, order)
-    # As SciPy's sosfiltfilt, which on a strip spends most of its time in finding that state.
-    steady = steady.reshape(len(steady), *[1] * (x.ndim - 1), 2)
-    y = np.concatenate([x[..., pad:0:-1], x, x[..., -2 : -pad - 2 : -1]], axis=-1)
-    for _ in ("forwards", "backwards"):
-        y = signal.sosfilt(sections, y, zi=steady * y[..., :1])[0][..., ::-1]
+    y = np.empty((*x.shape[:-1], x.shape[-1] + 2 * pad))
+    np.concatenate([x[..., pad:0:-1], x, x[..., -2 : -pad - 2 : -1]], axis=-1, out=y)
+    for row in y.reshape(-1, y.shape[-1]):
+        # The result of SciPy's sosfiltfilt, in a fraction of its time.
+        _there_and_back(row, _butterworth(float(fs), low, high, order))
     return y[..., pad : pad + x.shape[-1]]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
-from skecg._dsp.jit import fast_kernel
+from skecg._dsp.jit import fast_kernel, helper
 
 BEFORE, AFTER = 0.42, 0.8
 """The seconds around its R peak that a beat can own."""
@@ -26,9 +26,10 @@ _LONE_AFTER = 0.6  # Seconds that a beat owns after it when there is no interval
 _FADE = 0.06  # Seconds over which one beat gives way to the next.
 _END_MARGIN = 0.04  # Seconds before `AFTER`, which leave room for the fade.
 _TREND_REACH = 6  # Beats to each side at which the trend's weight has fallen to zero.
+_GROUP = 48  # Beats whose weights are held in one block.
 
 
-@fast_kernel
+@helper
 def cubic_taps(t: float) -> tuple[float, float, float, float]:
     """Lagrange's weights of the samples at -1, 0, 1 and 2 for the value at `t`."""
     return (
@@ -42,12 +43,15 @@ def cubic_taps(t: float) -> tuple[float, float, float, float]:
 def cut(x: Array, starts: Array, length: int) -> Array:
     """Rows of `length` samples from fractional `starts`, repeating the end samples."""
     # One type for the kernel, which would be compiled again for each.
-    return _cut(np.require(x, np.float32, ("C", "W")), starts, length)
+    x, out = np.require(x, np.float32, ("C", "W")), np.empty((len(starts), length), np.float32)
+    _cut(x, starts, out)
+    return out
 
 
 @fast_kernel
-def _cut(x: Array, starts: Array, length: int) -> Array:
-    out, part = np.empty((len(starts), length), np.float32), np.empty(length + 3, np.float32)
+def _cut(x: Array, starts: Array, out: Array) -> None:
+    length = out.shape[1]
+    part = np.empty(length + 3, np.float32)
     for k in range(len(starts)):
         first = int(np.floor(starts[k]))
         a, b, c, d = cubic_taps(starts[k] - first)
@@ -55,32 +59,74 @@ def _cut(x: Array, starts: Array, length: int) -> Array:
             part[i] = x[min(max(first - 1 + i, 0), len(x) - 1)]
         for i in range(length):
             out[k, i] = a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3]
+
+
+def paste(rows: Array, starts: Array, n: int) -> Array:
+    """The reverse of `cut`: the sum of the rows, each placed at its fractional start."""
+    out = np.zeros(n)
+    _paste(rows, starts, out)
     return out
 
 
 @fast_kernel
-def paste(rows: Array, starts: Array, n: int) -> Array:
-    """The reverse of `cut`: the sum of the rows, each placed at its fractional start."""
-    out = np.zeros(n)
+def _paste(rows: Array, starts: Array, out: Array) -> None:
     for k in range(len(starts)):
-        first, row = int(np.ceil(starts[k])), rows[k]
+        first = int(np.ceil(starts[k]))
         a, b, c, d = cubic_taps(first - starts[k])
-        for i in range(max(1, -first), min(len(row) - 2, n - first)):
-            out[first + i] += a * row[i - 1] + b * row[i] + c * row[i + 1] + d * row[i + 2]
-    return out
+        low = max(1, -first)
+        row, target = rows[k, low - 1 :], out[first + low :]
+        for i in range(min(len(row) - 3, len(target))):
+            target[i] += a * row[i] + b * row[i + 1] + c * row[i + 2] + d * row[i + 3]
 
 
-def squared_distances(rows: Array) -> Array:
-    """The mean squared difference of every pair of rows."""
-    products = rows @ rows.T / rows.shape[1]
-    energy = np.diag(products)
-    floor = 1e-5 * energy.mean() + 1e-20  # Distances are divisors, and rounding can go below zero.
-    return np.maximum(energy[:, None] + energy - 2 * products, floor)
+class _Distances:
+    """The mean squared differences between rows."""
+
+    def __init__(self, rows: Array):
+        self.rows, self.energy = rows, np.einsum("ij,ij->i", rows, rows) / rows.shape[1]
+        # Distances are divisors, and rounding can go below zero.
+        self.floor = 1e-5 * self.energy.mean() + 1e-20
+
+    def between(self, own: slice, others: slice) -> Array:
+        products = self.rows[own] @ self.rows[others].T * (2 / self.rows.shape[1])
+        return np.maximum(self.energy[own, None] + self.energy[others] - products, self.floor)
 
 
-def _fall_off(apart: Array) -> Array:
-    """A weight that falls as a parabola to 0 at a distance of 1, and is 0 for the beat itself."""
-    return np.maximum(1 - apart**2, 0) * (apart > 0)
+def _blocks_within(at: Array, reach: float) -> list[tuple[slice, slice]]:
+    """Groups of rising places, each with the places that are within `reach` of any of them."""
+    groups = [slice(first, first + _GROUP) for first in range(0, len(at), _GROUP)]
+    ranges = (np.searchsorted(at, [at[own][0] - reach, at[own][-1] + reach]) for own in groups)
+    return [(own, slice(*ends)) for own, ends in zip(groups, ranges, strict=True)]
+
+
+class _Banded(NamedTuple):
+    """A square matrix that is zero but for the `values` in some `blocks` along its diagonal."""
+
+    blocks: list[tuple[slice, slice]]
+    values: list[Array]
+
+    def __matmul__(self, rows: Array) -> Array:
+        out = np.empty_like(rows)
+        for (own, others), values in zip(self.blocks, self.values, strict=True):
+            np.matmul(values, rows[others], out=out[own])
+        return out
+
+    def squared(self) -> "_Banded":
+        return _Banded(self.blocks, [values**2 for values in self.values])
+
+    def dense(self) -> Array:
+        out = np.zeros((self.blocks[-1][1].stop,) * 2, np.float32)
+        for block, values in zip(self.blocks, self.values, strict=True):
+            out[block] = values
+        return out
+
+
+def _nearness(at: Array, reach: float) -> _Banded:
+    """A weight that falls as a parabola to 0 at `reach`, and is 0 for the beat itself."""
+    blocks = _blocks_within(at, reach)
+    apart = (np.abs(at[own, None] - at[others]) / reach for own, others in blocks)
+    weights = (np.maximum(1 - each**2, 0) * (each > 0) for each in apart)
+    return _Banded(blocks, [each.astype(np.float32) for each in weights])
 
 
 def _shift_towards(models: Array, rows: Array) -> Array:
@@ -97,9 +143,9 @@ class BeatGrid:
     ----------
     at : ndarray of shape (n_beats,)
         The aligned positions.
-    near : ndarray of shape (n_beats, n_beats)
+    near : banded matrix of shape (n_beats, n_beats)
         From 1 to 0, how near in time each other beat is; 0 for the beat itself.
-    weights : ndarray of shape (n_beats, n_beats)
+    weights : banded matrix of shape (n_beats, n_beats)
         How much each other beat says about each beat; rows sum to 1, or to 0 for a lone beat.
     owned : ndarray of shape (n_beats, n_lags)
         From 1 to 0, which lags belong to a beat and not to its neighbours or to beyond the ends.
@@ -112,8 +158,7 @@ class BeatGrid:
         self.lead = round(BEFORE * fs)
         self.length = self.lead + round(AFTER * fs)
         self.unit = float(np.abs(x).max()) or 1.0
-        apart = np.abs(self.at[:, None] - self.at) / (REACH * fs)
-        self.near = _fall_off(apart).astype(np.float32)
+        self.near = _nearness(self.at, REACH * fs)
         self._align(x / self.unit, beats)
         self.owned = self._territory()
 
@@ -129,12 +174,14 @@ class BeatGrid:
             moved = self.at + _ALIGN_DAMPING * shift.clip(-limit / 2, limit / 2)
             self.at = np.clip(moved, beats - limit, beats + limit)
 
-    def _likeness(self, complexes: Array, whole_beats: Array) -> Array:
+    def _likeness(self, complexes: Array, whole_beats: Array) -> _Banded:
         """Weights that fall with the distance in shape, above all the QRS's, and in time."""
-        distance = squared_distances(complexes) ** 2
-        distance *= squared_distances(whole_beats)
-        weights = self.near * (distance.min() / distance)
-        return weights / (weights.sum(axis=1, keepdims=True) + 1e-30)
+        of_qrs, of_beat, values = _Distances(complexes), _Distances(whole_beats), []
+        for block, near in zip(*self.near, strict=True):
+            distance = of_qrs.between(*block) ** 2 * of_beat.between(*block)
+            weights = near * (distance.min() / distance)
+            values.append(weights / (weights.sum(axis=1, keepdims=True) + 1e-30))
+        return _Banded(self.near.blocks, values)
 
     def _territory(self) -> Array:
         intervals = np.diff(self.at) / self.fs
@@ -146,11 +193,12 @@ class BeatGrid:
         after = np.minimum(after, AFTER - _END_MARGIN)
 
         lags = ((np.arange(self.length) - self.lead) / self.fs).astype(np.float32)
-        seconds_inside = np.minimum(lags + before[:, None], after[:, None] - lags)
-        share = (seconds_inside / _FADE + 0.5).clip(0, 1)
-        samples = self.at[:, None] + lags * self.fs
-        recorded = (samples >= 0) & (samples < self.n)
-        return (share * recorded).astype(np.float32)
+        before, after = (each.astype(np.float32)[:, None] for each in (before, after))
+        share = (np.minimum(lags + before, after - lags) / _FADE + 0.5).clip(0, 1)
+        at_ends = (self.at < self.length) | (self.at > self.n - self.length)
+        samples = self.at[at_ends, None] + lags * self.fs
+        share[at_ends] *= (samples >= 0) & (samples < self.n)
+        return share
 
     def window(self, x: Array, before: float, after: float) -> Array:
         """Each beat's samples of `x` from `before` to `after` seconds around it."""
@@ -161,7 +209,7 @@ class BeatGrid:
         """Each beat's samples of `x`, for all the lags that it can own."""
         return cut(x, self.at - self.lead, self.length)
 
-    def average(self, rows: Array, weights: Array) -> Array:
+    def average(self, rows: Array, weights: Array | _Banded) -> Array:
         """For each beat, the weighted mean of the rows, each counting only where it is owned."""
         return weights @ (rows * self.owned) / (weights @ self.owned + 1e-6)
 
@@ -185,7 +233,7 @@ class Neighbours(NamedTuple):
 def predict_from_neighbours(x: Array, fs: float, beats: Array) -> Neighbours:
     """Average, for each beat, the others by their likeness; its own noise is thus left out.
 
-    `x` should hold no wander. Time and memory grow with the square of the number of beats.
+    `x` should hold no wander, and `beats` must rise.
     """
     if len(beats) < 2:
         return Neighbours(*np.zeros((4, len(x))))
@@ -195,9 +243,8 @@ def predict_from_neighbours(x: Array, fs: float, beats: Array) -> Neighbours:
     mean, power = (grid.weights @ own / (total + 1e-6) for own in (owned, owned * rows))
     spread = np.sqrt(np.maximum(power - mean**2, 0))
     # The number of equally weighted beats that would average noise down as far.
-    count = total**2 / (grid.weights**2 @ grid.owned + 1e-9)
-    order = np.arange(len(beats), dtype=np.float32)
-    close = _fall_off(np.abs(order[:, None] - order) / _TREND_REACH)
-    trend = grid.average(rows - mean, close / 4)
+    count = total**2 / (grid.weights.squared() @ grid.owned + 1e-9)
+    close = _nearness(np.arange(len(beats)), _TREND_REACH)
+    trend = grid.average(rows - mean, close._replace(values=[each / 4 for each in close.values]))
     mean, spread, trend = (grid.unit * grid.signal(each) for each in (mean, spread, trend))
     return Neighbours(mean, spread, grid.signal(count), trend)

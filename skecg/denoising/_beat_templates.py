@@ -151,7 +151,7 @@ class BeatTemplateDenoiser(BaseDenoiser):
         rows = grid.rows(scaled)
 
         same_cluster = labels[:, None] == labels
-        peers = same_cluster * (grid.near + np.eye(len(beats)))
+        peers = same_cluster * (grid.near.dense() + np.eye(len(beats)))
         weights = peers / _distance_to_median(rows, labels, grid.owned)
         templates = grid.average(rows, weights / weights.sum(axis=1, keepdims=True))
         templates += _breathing(grid, rows, templates)

@@ -62,17 +62,20 @@ def keep_unrecognised(
     power, in_band = _powers(plain, fs)
     trusted = beats[(confidence >= _SURE) | (in_band[beats] < _WAVY * power[beats])]
     recognised = _in_rhythm(trusted, len(x), fs)
-    if knows_waves:
+    if knows_waves and not recognised.all():
         recognised |= _is_kept(power, in_band, proposed, fs)
     band = _ABOVE_FOOTSTEPS if knows_waves else WAVE_BAND
     believed = recognised & ~_wave_is_lost(removed, in_band, fs, band)
     return plain - removed * moving_mean(believed.astype(float), to_samples(_FADE, fs))
 
 
+def _running_power(x: Array, fs: float) -> Array:
+    return moving_mean(x**2, to_samples(_SUSTAINED, fs))
+
+
 def _powers(x: Array, fs: float, band: tuple[float, float] = WAVE_BAND) -> tuple[Array, Array]:
     """The running power of `x`, and that of its part in a band."""
-    span = to_samples(_SUSTAINED, fs)
-    return moving_mean(x**2, span), moving_mean(bandpass(x, fs, *band) ** 2, span)
+    return _running_power(x, fs), _running_power(bandpass(x, fs, *band), fs)
 
 
 def _in_rhythm(beats: Array, n_times: int, fs: float) -> Array:
@@ -93,7 +96,7 @@ def wave_is_kept(x: Array, proposed: Array, fs: float) -> Array:
 
 
 def _is_kept(power: Array, in_band: Array, proposed: Array, fs: float) -> Array:
-    ratio = _powers(proposed, fs)[1] / (np.abs(in_band) + 1e-300)
+    ratio = _running_power(bandpass(proposed, fs, *WAVE_BAND), fs) / (np.abs(in_band) + 1e-300)
     kept = (ratio >= _MOSTLY) & (ratio <= 1 / _MOSTLY) & (in_band > _WAVY * power)
     return ndimage.minimum_filter1d(kept, to_samples(_SUSTAINED / 2, fs))
 

@@ -105,7 +105,7 @@ def _powers(
 ) -> tuple[Array, Array]:
     known = ~np.isnan(x)
     clean, heart = _without_offset(clean, known, fs), near_beats(beats, x, paced_fs)
-    if std is not None:
+    if std is not None and not heart.all():
         heart |= wave_is_kept(bridge_gaps(x), clean, paced_fs)
     clean *= heart
     # What the denoiser cannot place is in neither estimate, and is missing from both powers.
