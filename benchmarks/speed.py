@@ -23,7 +23,7 @@ from benchmarks.common import best_time, prose, table
 from benchmarks.learned_detector import neurokit
 from skecg._dsp.arrays import Array
 from skecg._dsp.emd import emd
-from skecg.base._estimator import thread_map
+from skecg.base import thread_map
 from skecg.denoising._modes._vmd import vmd
 from skecg.denoising._smoothers._non_local_means import non_local_means
 from skecg.detection import EMDBaseSignal, LearnedNoiseDetector, make_noise_detector

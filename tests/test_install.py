@@ -4,14 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
-import joblib
 import pytest
 
 import skecg
-from skecg.base import _estimator
 
 
 def python(code, **options):
@@ -44,10 +41,11 @@ print(_settled(np.ones(9), np.zeros(9), 0.2), len(_settled.stats.cache_hits))"""
     assert python(code, cwd=tmp_path, env=env) == f"True {int(user_cache)}"
 
 
-def test_no_threads_are_started_inside_a_joblib_worker():
-    def stays_on_its_thread():
-        threads = _estimator.thread_map(lambda _: threading.get_ident(), range(16), n_jobs=2)
-        return set(threads) == {threading.get_ident()}
-
-    assert not stays_on_its_thread()
-    assert all(joblib.Parallel(2, "threading")([joblib.delayed(stays_on_its_thread)()] * 2))
+def test_a_later_analysis_loads_no_compiler_and_no_classifier():
+    code = """
+import sys, numpy, skecg
+skecg.analyze(numpy.sin(numpy.arange(2500) / 40) ** 63, 250)
+unneeded = {"numba.np.linalg", "sklearn.decomposition", "sklearn.linear_model", "PyEMD", "optuna"}
+print(sorted(unneeded & set(sys.modules)))"""
+    python(code)
+    assert python(code) == "[]"

@@ -33,6 +33,17 @@ def runs_to_mask(starts: Array, stops: Array, n: int) -> Array:
     return mask
 
 
+def runs_around(starts: Array, stops: Array, reach: int, n_times: int) -> list[tuple[int, int]]:
+    """The runs, each `reach` longer a side and cut to `n_times`, joined where they then meet."""
+    runs: list[tuple[int, int]] = []
+    for start, stop in sorted(zip(starts.tolist(), stops.tolist(), strict=True)):
+        low, high = max(start - reach, 0), min(stop + reach, n_times)
+        if runs and low <= runs[-1][1]:
+            low, high = runs[-1][0], max(high, runs.pop()[1])
+        runs.append((low, high))
+    return [(low, high) for low, high in runs if high > low]
+
+
 def bridge_gaps(x: Array) -> Array:
     """A 1-D signal with straight lines across its NaN; `x` itself if it has none."""
     gaps = np.isnan(x)
@@ -61,14 +72,19 @@ def split_pieces(n: int, size: int, margin: int) -> Iterator[tuple[slice, slice,
 
 
 def iter_pieces(
-    function: Callable[[Array], Array], x: Any, size: int, margin: int
+    function: Callable[[Array], Array],
+    x: Any,
+    size: int,
+    margin: int,
+    *,
+    mapper: Callable[..., Iterator[Array]] = map,
 ) -> Iterator[tuple[slice, Array]]:
     """`function` of overlapping pieces along the last axis, cross-faded so that no seam shows.
 
     Yields where each part of the result belongs, and the part. `x` has one or two axes.
     """
     pieces = list(split_pieces(x.shape[-1], size, margin))
-    results = (function(x[read] if x.ndim == 1 else x[:, read]) for read, _, _ in pieces)
+    results = mapper(function, (x[read] if x.ndim == 1 else x[:, read] for read, _, _ in pieces))
     fader = CrossFade(margin)
     for (_, keep, place), result in zip(pieces, results, strict=True):
         yield place, fader.kept(result, keep)

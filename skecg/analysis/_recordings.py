@@ -1,14 +1,16 @@
 """Detecting and denoising on a whole `Recording`, in pieces, whatever rate a model was made for."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from skecg._contract.notes import warn
+from skecg._contract.params import JOBS, check_param
 from skecg._contract.types import Detector, Estimator, ForeignRecording, Transformer
 from skecg._dsp.arrays import iter_pieces, to_samples
 from skecg._dsp.filters import rate_ratio
-from skecg.base import LazySignals, rate_of
+from skecg.base import LazySignals, rate_of, thread_stream
 from skecg.denoising import ConvDenoiser
 from skecg.detection import Quality, assess_quality
 from skecg.io import Leads, Recording, as_recording, resampled, spool
@@ -48,19 +50,27 @@ def assess_recording(
 
 
 def denoise_recording(
-    recording: Recording | ForeignRecording, denoiser: Transformer | None = None
+    recording: Recording | ForeignRecording,
+    denoiser: Transformer | None = None,
+    *,
+    n_jobs: int | None = None,
 ) -> Recording[LazySignals]:
     """A recording denoised in cross-faded pieces; by default as `denoise(together=True)` does.
 
     Its signals are `LazySignals`, held in a scratch file if they are long; `np.asarray` loads them.
+    With `n_jobs`, so many threads share the pieces, and the one denoiser.
     """
+    check_param("n_jobs", n_jobs, JOBS)
     recording = as_recording(recording)
     if denoiser is None:
         denoiser = ConvDenoiser.pretrained(recording.fs, combine_leads=True)
     signals, fs = _for_model(recording, denoiser)
     # With its margins a piece is short enough that the default denoiser does not cut it again.
     size, margin = to_samples(215.0, fs), to_samples(24.0, fs)
-    pieces = iter_pieces(lambda x: denoiser.transform(x[None])[0], signals, size, margin)
+    threads = partial(thread_stream, n_jobs=n_jobs)
+    pieces = iter_pieces(
+        lambda x: denoiser.transform(x[None])[0], signals, size, margin, mapper=threads
+    )
     clean = spool(part for _, part in pieces)
     if fs != recording.fs:
         back = resampled(clean, fs, fs / float(rate_ratio(recording.fs, fs)))

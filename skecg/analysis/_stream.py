@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import effective_n_jobs
 from scipy.special import expit
 
 from skecg._contract.signals import has_gaps
@@ -13,7 +12,7 @@ from skecg._contract.species import Species
 from skecg._dsp.arrays import Array, CrossFade, split_pieces, to_samples
 from skecg.analysis._intervals import avoid_runs
 from skecg.analysis._piece import BEAT_SCORE, SNR, WAVE_SCORE, Piece, analyse_piece
-from skecg.base import LazySignals, thread_map
+from skecg.base import LazySignals, thread_stream
 from skecg.detection import (
     GRADED_PIECE,
     Grader,
@@ -69,25 +68,22 @@ class AnalysisStream:
         detector, n_jobs = self.detector, self.detector.n_jobs
         size, margin = (to_samples(seconds, detector._paced_fs) for seconds in GRADED_PIECE)
         cuts, fader = list(split_pieces(self.record.shape[1], size, margin)), CrossFade(margin)
-        weights, workers = grades_for(detector._chosen_weights()), effective_n_jobs(n_jobs or 1)
+        weights = grades_for(detector._chosen_weights())
+        over_leads, over_pieces = (n_jobs, None) if len(cuts) == 1 else (None, n_jobs)
+        detector._check(self.record[:, cuts[0][0]])
 
-        def analyse(leads: Array) -> Piece:
+        def analyse(leads: Array) -> tuple[Piece, Array]:
             has_gaps(leads)
             grader = Grader(self.fs, detector._fitting_fs(leads), weights)
-            return analyse_piece(leads, grader, self.together, n_jobs if len(cuts) == 1 else None)
+            return analyse_piece(leads, grader, self.together, over_leads), np.isnan(leads)
 
-        for first in range(0, len(cuts), workers):
-            batch = cuts[first : first + workers]
-            signals = [self.record[:, read] for read, _, _ in batch]
-            if first == 0:
-                detector._check(signals[0])
-            pieces = thread_map(analyse, signals, n_jobs)
-            for (read, keep, place), leads, piece in zip(batch, signals, pieces, strict=True):
-                values, gaps = fader.kept(piece.values, keep), np.isnan(leads[:, keep])
-                grade = (values[BEAT_SCORE] < 0).astype(np.int8) + (values[WAVE_SCORE] < 0)
-                self._add_regions(piece, grade, read, keep)
-                self._add_beats(piece, read, place)
-                yield Part(place, grade, *np.where(gaps, np.nan, values[SNR:]))
+        pieces = thread_stream(analyse, (self.record[:, read] for read, _, _ in cuts), over_pieces)
+        for (piece, gaps), (read, keep, place) in zip(pieces, cuts, strict=True):
+            values = fader.kept(piece.values, keep)
+            grade = (values[BEAT_SCORE] < 0).astype(np.int8) + (values[WAVE_SCORE] < 0)
+            self._add_regions(piece, grade, read, keep)
+            self._add_beats(piece, read, place)
+            yield Part(place, grade, *np.where(gaps[:, keep], np.nan, values[SNR:]))
 
     def _add_regions(self, piece: Piece, grade: Array, read: slice, keep: slice) -> None:
         beating = grade.max(axis=0) > UNUSABLE

@@ -1,19 +1,12 @@
 """What every estimator shares: parameter checks, tags, gaps and threads."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from contextvars import copy_context
 from dataclasses import replace
-from functools import cache
 from typing import ClassVar, Self, TypeVar
 
 import numpy as np
-from joblib import effective_n_jobs
-from joblib.parallel import get_active_backend
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import ThreadpoolController
 
 from skecg._contract.nesting import Role, rate_of
 from skecg._contract.origin import follow_origin
@@ -22,6 +15,7 @@ from skecg._contract.signals import Signals, check_signals, has_gaps
 from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
 from skecg._contract.warnings import warn_if_not_millivolts
 from skecg._dsp.arrays import Array, bridge_gaps, map_pieces, to_samples
+from skecg.base._threads import thread_map
 from skecg.base._versions import UsesWeights
 
 T = TypeVar("T")
@@ -29,36 +23,6 @@ Item = TypeVar("Item")
 
 _COMMON_CONSTRAINTS: dict[str, Constraint] = {"fs": RATE, "n_jobs": JOBS, "random_state": SEED}
 _CHUNK_SAMPLES = 1 << 16  # Rows are checked and processed while they are still in the cache.
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def single_blas_thread() -> AbstractContextManager[object]:
-    """A context in which BLAS starts no threads of its own beside ours."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-def thread_map(function: Callable[[Item], T], items: Sequence[Item], n_jobs: int | None) -> list[T]:
-    """Map on threads; inside a joblib worker, which already has its core, map in series."""
-    nested = bool(get_active_backend()[0].nesting_level)
-    workers = 1 if n_jobs is None or nested else min(effective_n_jobs(n_jobs), len(items))
-
-    def run(batch: Sequence[Item]) -> list[T]:
-        return [function(item) for item in batch]
-
-    with single_blas_thread() if workers > 1 else nullcontext():
-        if workers <= 1:
-            return run(items)
-        # Few large batches, as each task costs joblib about as much as a short row costs us.
-        size = -(-len(items) // (4 * workers))
-        batches = Parallel(n_jobs=workers, backend="threading")(
-            delayed(copy_context().run)(run, items[start : start + size])
-            for start in range(0, len(items), size)
-        )
-    return [result for batch in batches for result in batch]
 
 
 def draw_seed(random_state: Seed) -> int:

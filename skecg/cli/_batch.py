@@ -44,7 +44,7 @@ class Result(TypedDict, total=False):
     trusted: float  # The share of the intervals.
     beats: list[dict[str, str | float | None]]
     candidates: Any  # What `skecg label` chooses from.
-    text: str  # The table, on their way to standard output.
+    text: str  # The table, on its way to standard output.
 
 
 Job = Callable[[io.Recording, Path, Path | None], Result]

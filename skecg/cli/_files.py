@@ -107,7 +107,11 @@ class _Models(NamedTuple):
             return io.assess_recording(recording, self.saved)
         threshold = 0.5 if self.threshold is None else self.threshold
         shipped = LearnedNoiseDetector.pretrained(
-            recording.fs, purpose=self.purpose, threshold=threshold, species=self.species
+            recording.fs,
+            purpose=self.purpose,
+            threshold=threshold,
+            species=self.species,
+            n_jobs=self.threads,
         )
         return io.assess_recording(recording, shipped)
 
@@ -115,7 +119,8 @@ class _Models(NamedTuple):
         shipped = ConvDenoiser.pretrained(
             recording.fs, combine_leads=self.together, species=self.species
         )
-        return io.denoise_recording(recording, shipped if self.saved is None else self.saved)
+        denoiser = shipped if self.saved is None else self.saved
+        return io.denoise_recording(recording, denoiser, n_jobs=self.threads)
 
 
 def _summary(quality: Quality) -> Result:

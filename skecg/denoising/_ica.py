@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.stats import kurtosis
-from sklearn.decomposition import FastICA
 
 from skecg._contract.notes import warn
 from skecg._contract.params import NON_NEGATIVE, POSITIVE
@@ -124,6 +123,8 @@ class ICADenoiser(BaseDenoiser):
         rank = int(np.sum(variances > _DERIVED * variances[-1]))
         if rank < 2 or x.shape[1] < _FEWEST_SAMPLES * len(x):
             return None
+        from sklearn.decomposition import FastICA  # Slow to load, and no other denoiser needs it.
+
         # One at a time: Gaussian components never settle, and would hold up the others.
         ica = FastICA(rank, algorithm="deflation", tol=_TOLERANCE, random_state=seed)
         sources = ica.fit_transform(x.T)

@@ -1,13 +1,12 @@
 """The network that rebuilds a lead from all leads."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from scipy.special import expit
 from sklearn.exceptions import NotFittedError
-from sklearn.neural_network import BernoulliRBM, MLPRegressor
 from sklearn.utils import Tags, check_random_state
 
 from skecg._contract.params import COUNT, POSITIVE
@@ -16,6 +15,9 @@ from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps, to_odd_samples, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import BaseDenoiser, Flag, Many, Number, OneOf, Range
+
+if TYPE_CHECKING:
+    from sklearn.neural_network import MLPRegressor
 
 _BATCH = 128  # Windows in each step of back-propagation; an RBM takes half as many.
 _RBM_LEARNING_RATE = 0.01
@@ -150,6 +152,8 @@ class LeadReconstructor(BaseDenoiser):
 
     def fit(self, X: SignalsLike, y: Target | None = None) -> Self:
         """Train on noisy signals `X` and their clean forms `y`."""
+        from sklearn.neural_network import MLPRegressor  # Slow to load, and only fit needs it.
+
         noisy = self._check(X)
         clean, rng = check_clean_target(y, noisy), check_random_state(self.random_state)
         given, wanted = self._windows(self._records(noisy.rows), self._records(clean.rows), rng)
@@ -199,7 +203,11 @@ class LeadReconstructor(BaseDenoiser):
             )
         return np.concatenate(given), np.concatenate(wanted)
 
-    def _pretrain(self, network: MLPRegressor, visible: Array, rng: np.random.RandomState) -> None:
+    def _pretrain(
+        self, network: "MLPRegressor", visible: Array, rng: np.random.RandomState
+    ) -> None:
+        from sklearn.neural_network import BernoulliRBM
+
         visible = visible[rng.permutation(len(visible))]
         for size, w, b in zip(self.hidden, network.coefs_, network.intercepts_, strict=False):
             machine = BernoulliRBM(

@@ -1,8 +1,10 @@
 """A whole record: its regions with causes, its usable share by lead, and a verdict."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
@@ -16,7 +18,7 @@ from skecg._contract.signals import has_gaps
 from skecg._contract.species import Species, time_scale
 from skecg._contract.types import Detector, SignalsLike
 from skecg._dsp.arrays import Array, split_pieces, to_samples
-from skecg.base import GAP_SCORE, Instance, LazySignals, Number, check_signals
+from skecg.base import GAP_SCORE, Instance, LazySignals, Number, check_signals, thread_stream
 from skecg.detection._causes import GAP, Explainer, Stretch, append_or_join
 from skecg.detection._learned._estimator import LearnedNoiseDetector
 from skecg.detection._learned._shipped import screening_table
@@ -132,21 +134,27 @@ def assess_quality(
 
     found: list[list[Stretch]] = [[] for _ in names]
     unreadable = np.zeros(len(names))  # The share of each lead.
-    size, margin = to_samples(_PIECE, paced_fs), to_samples(_MARGIN, paced_fs)
-    for read, keep, _ in split_pieces(n_times, size, margin):
-        piece = record[:, read]
-        has_gaps(piece)
-        if read.start == 0:
-            _check_input(detector, piece)
-        judged = [_judge(detector, lead, keep, fs, paced_fs) for lead in piece]
-        beating = np.any([lead.levels == _FINE for lead in judged], axis=0)
-        for k, lead in enumerate(judged):
-            for own in lead.explainer.stretches(lead.levels, _FINE, beating, keep.start):
-                scores = lead.scores[own.start - keep.start : own.stop - keep.start]
-                total = len(scores) if own.cause == GAP else float(scores.sum(dtype=float))
-                placed = {"start": own.start + read.start, "stop": own.stop + read.start}
-                append_or_join(found[k], own._replace(total=total, **placed))
-            unreadable[k] += _count_unreadable(lead.chances) / n_times
+    cuts = list(split_pieces(n_times, to_samples(_PIECE, paced_fs), to_samples(_MARGIN, paced_fs)))
+
+    def leads_of_pieces() -> Iterator[tuple[Array, slice]]:
+        for read, keep, _ in cuts:
+            piece = record[:, read]
+            has_gaps(piece)
+            if read.start == 0:
+                _check_input(detector, piece)
+            yield from ((lead, keep) for lead in piece)
+
+    # Another detector may not be safe on threads.
+    n_jobs = detector.n_jobs if _only_screens(detector) else None
+    stream = thread_stream(
+        lambda job: _judge(detector, *job, fs, paced_fs), leads_of_pieces(), n_jobs
+    )
+    with closing(stream):
+        for read, keep, _ in cuts:
+            judged = list(islice(stream, len(names)))
+            _add_stretches(found, judged, read, keep)
+            unreadable += [_count_unreadable(lead.chances) / n_times for lead in judged]
+            judged.clear()  # Or two pieces would be held at once.
 
     flagged = [[own for own in lead if own.level == _FLAGGED] for lead in found]
     findings = [[own for own in lead if own.cause in FINDINGS] for lead in found]
@@ -232,6 +240,19 @@ def _judge(detector: Detector, lead: Array, keep: slice, fs: float, paced_fs: fl
     else:
         chances = scores >= 0
     return _Judged(explainer, levels, scores, chances)
+
+
+def _add_stretches(
+    found: list[list[Stretch]], judged: list[_Judged], read: slice, keep: slice
+) -> None:
+    """Extend each lead's stretches by those of one piece."""
+    beating = np.any([lead.levels == _FINE for lead in judged], axis=0)
+    for stretches, lead in zip(found, judged, strict=True):
+        for own in lead.explainer.stretches(lead.levels, _FINE, beating, keep.start):
+            scores = lead.scores[own.start - keep.start : own.stop - keep.start]
+            total = len(scores) if own.cause == GAP else float(scores.sum(dtype=float))
+            placed = {"start": own.start + read.start, "stop": own.stop + read.start}
+            append_or_join(stretches, own._replace(total=total, **placed))
 
 
 def _count_unreadable(chances: Array) -> float:

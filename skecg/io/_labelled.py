@@ -14,7 +14,7 @@ from skecg._contract.notes import warn
 from skecg._contract.params import SECONDS, OneOf, check_param
 from skecg._contract.signals import object_array
 from skecg._contract.types import PathLike, Purpose
-from skecg._dsp.arrays import Array, runs_to_mask
+from skecg._dsp.arrays import Array, runs_around, runs_to_mask
 from skecg.io._folders import find_recordings
 from skecg.io._formats._shared._table import Column
 from skecg.io._formats._shared._timing import seconds_per
@@ -141,16 +141,6 @@ def _spans(labels: list[_Label], lead: str | None, fs: float, n_times: int) -> t
     return starts.clip(0), np.where(stops < 0, n_times, stops)
 
 
-def _runs_around(starts: Array, stops: Array, reach: int, n_times: int) -> list[tuple[int, int]]:
-    runs: list[tuple[int, int]] = []
-    for start, stop in sorted(zip(starts.tolist(), stops.tolist(), strict=True)):
-        low, high = max(start - reach, 0), min(stop + reach, n_times)
-        if runs and low <= runs[-1][1]:
-            low, high = runs[-1][0], max(high, runs.pop()[1])
-        runs.append((low, high))
-    return [(low, high) for low, high in runs if high > low]
-
-
 def _rows(
     recording: Recording,
     fs: float,
@@ -169,7 +159,7 @@ def _rows(
     reviewed += [r._replace(lead="", start=np.nan, end=np.nan) for r in labels if not r.mark][:1]
     apart = [r for r in reviewed if r.mark == _KEPT_APART]
     reach = n_times if context is None else round(context * fs)
-    for first, last in _runs_around(*_spans(reviewed, None, fs, n_times), reach, n_times):
+    for first, last in runs_around(*_spans(reviewed, None, fs, n_times), reach, n_times):
         leads = np.asarray(signals[:, first:last], dtype=np.float32)
         for lead, x in zip(recording.leads, leads, strict=True):
             spans = (_spans(own, lead, fs, n_times) for own in (noise, reviewed, apart))

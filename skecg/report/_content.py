@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skecg._contract.species import Species
-from skecg._dsp.arrays import Array, to_samples
+from skecg._dsp.arrays import Array, runs_around, to_samples
 from skecg.analysis import AnalysisStream, Part, analyze
 from skecg.detection import Quality
 from skecg.io import Recording
@@ -169,13 +169,8 @@ def report_content(
 def stretches_content(recording: Recording, file: str, stretches: Array, species: Species) -> Json:
     """Analyse only around some `stretches`, which are rows of a start and an end in seconds."""
     fs, n = recording.fs, recording.signals.shape[1]
-    spans: list[tuple[int, int]] = []
-    for start, end in sorted(stretches.tolist()):
-        low, high = (
-            max(round((start - _SHOWN_AROUND) * fs), 0),
-            min(round((end + _SHOWN_AROUND) * fs), n),
-        )
-        spans.append((spans.pop()[0] if spans and low <= spans[-1][1] else low, high))
+    starts, stops = np.rint(stretches.T * fs).astype(int)
+    spans = runs_around(starts, stops, round(_SHOWN_AROUND * fs), n)
     blocks: list[Json] = []
     beats, regions = [], []
     for low, high in spans:

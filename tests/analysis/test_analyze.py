@@ -215,3 +215,15 @@ def test_floors_on_test_subjects(real):
         kept, true = kept + trusted.sum(), true + len(beats)
     assert wrong <= 0.01 * kept
     assert kept > 0.8 * true
+
+
+def test_threads_change_nothing_in_a_long_recording():
+    recording = io.Recording(spoiled(3, seconds=1300, n_leads=2)[0], FS, ["I", "II"])
+    one, two = (
+        io.assess_recording(recording, LearnedNoiseDetector.pretrained(FS, n_jobs=n_jobs))
+        for n_jobs in (None, 2)
+    )
+    assert len(one.regions) > 20
+    pd.testing.assert_frame_equal(one.regions, two.regions)
+    assert one.score == two.score
+    assert_array_equal(*(io.denoise_recording(recording, n_jobs=k).signals for k in (None, 2)))

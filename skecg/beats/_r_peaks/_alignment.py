@@ -31,13 +31,9 @@ _PEAK_REACH, _PEAK_SMOOTHING = 0.012, 0.002  # Seconds, at the signal's own rate
 
 
 @fast_kernel
-def _form_kinds(band: Array, at: Array) -> tuple[Array, Array]:
-    """The average shapes, commonest first, and their counts."""
-    sums, shapes = (
-        np.zeros((_MOST_KINDS, LENGTH), np.float32),
-        np.zeros((_MOST_KINDS, LENGTH), np.float32),
-    )
-    counts, own = np.zeros(_MOST_KINDS, np.int64), np.empty(LENGTH, np.float32)
+def _form_kinds(band: Array, at: Array, sums: Array, shapes: Array, counts: Array) -> None:
+    """From zeros: each kind's sum of shapes, their average and their count, commonest first."""
+    own = np.empty(LENGTH, np.float32)
     for middle in at:
         kind, place = 0, middle
         while kind < _MOST_KINDS and counts[kind]:
@@ -49,11 +45,11 @@ def _form_kinds(band: Array, at: Array) -> tuple[Array, Array]:
         if kind == _MOST_KINDS:
             # The rarest gives way, so that noise early on cannot keep a later kind out.
             kind -= 1
-            counts[kind], sums[kind] = 0, 0
+            counts[kind] = 0
         cut_shape(band, place, own)
         counts[kind] += 1
         for i in range(LENGTH):
-            sums[kind, i] += own[i]
+            sums[kind, i] = own[i] + (sums[kind, i] if counts[kind] > 1 else np.float32(0))
             shapes[kind, i] = sums[kind, i]
         normalise(shapes[kind])
         while kind and counts[kind] >= counts[kind - 1]:
@@ -62,13 +58,11 @@ def _form_kinds(band: Array, at: Array) -> tuple[Array, Array]:
                 sums[kind, i], sums[kind - 1, i] = sums[kind - 1, i], sums[kind, i]
                 shapes[kind, i], shapes[kind - 1, i] = shapes[kind - 1, i], shapes[kind, i]
             kind -= 1
-    return shapes, counts
 
 
 @fast_kernel
-def _lay_over(shapes: Array, band: Array, at: Array) -> tuple[Array, Array]:
-    """Each beat's kind, or -1, and the place at which it fits that kind."""
-    kinds, places = np.full(len(at), -1), at.copy()
+def _lay_over(shapes: Array, band: Array, at: Array, kinds: Array, places: Array) -> None:
+    """Write, for each beat that fits a kind, that kind and the place at which it fits."""
     for k, middle in enumerate(at):
         best = _TIMED
         for kind in range(len(shapes)):
@@ -77,7 +71,6 @@ def _lay_over(shapes: Array, band: Array, at: Array) -> tuple[Array, Array]:
                 best, kinds[k], places[k] = likeness, kind, fitted
             if best >= _PLAINLY:
                 break
-    return kinds, places
 
 
 @fast_kernel
@@ -140,9 +133,12 @@ def _peak_lags(x: Array, fs: float, prepared: Prepared, places: Array, lobe_reac
 
 def sort_into_kinds(band: Array, at: Array) -> tuple[Array, Array, Array]:
     """The shapes that recur; and each beat's kind, or -1, and the place at which it fits that."""
-    shapes, counts = _form_kinds(band, at)
+    sums, shapes = np.zeros((2, _MOST_KINDS, LENGTH), np.float32)
+    counts, kinds, places = np.zeros(_MOST_KINDS, np.int64), np.full(len(at), -1), at.copy()
+    _form_kinds(band, at, sums, shapes, counts)
     shapes = shapes[counts >= _RECURRING]
-    return shapes, *_lay_over(shapes, band, at)
+    _lay_over(shapes, band, at, kinds, places)
+    return shapes, kinds, places
 
 
 def align(x: Array, fs: float, prepared: Prepared, band: Array, at: Array) -> Array:

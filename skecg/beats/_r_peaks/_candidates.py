@@ -26,22 +26,29 @@ class Candidates(NamedTuple):
         return Candidates(self.at[chosen], self.logit[chosen])
 
 
-@kernel
 def strongest(at: Array, score: Array, distance: float) -> Array:
     """Indices of the candidates, at least `distance` apart, whose scores have the largest sum."""
-    best, previous = np.zeros(len(at) + 1), np.empty(len(at), np.int64)
+    chosen = np.zeros(len(at), dtype=bool)
+    _choose(at, score, distance, np.zeros(len(at) + 1), np.empty(len(at), np.int64), chosen)
+    return np.flatnonzero(chosen)
+
+
+@kernel
+def _choose(
+    at: Array, score: Array, distance: float, best: Array, previous: Array, chosen: Array
+) -> None:
+    """`best[i]` becomes the largest sum of the first `i`, from which `chosen` is traced back."""
     clear = 0  # How many candidates lie far enough before this one.
     for i in range(len(at)):
         while clear < i and at[i] - at[clear] >= distance:
             clear += 1
         previous[i], best[i + 1] = clear, max(best[i], best[clear] + score[i])
-    chosen, count, i = np.empty(len(at), np.int64), 0, len(at)
+    i = len(at)
     while i > 0:
         if best[i] > best[i - 1]:
-            chosen[count], count, i = i - 1, count + 1, previous[i - 1]
+            chosen[i - 1], i = True, previous[i - 1]
         else:
             i -= 1
-    return chosen[:count][::-1].copy()
 
 
 def best_sequence(candidates: Candidates, least_logit: float, refractory: float) -> Array:

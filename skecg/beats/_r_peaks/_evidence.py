@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import expit
 
 from skecg._dsp.arrays import Array, runs_to_mask
-from skecg._dsp.jit import kernel
 from skecg.beats._r_peaks._candidates import FAINTEST, SAME_BEAT, Candidates, opinion, strongest
 from skecg.beats._r_peaks._gate import first_look
 from skecg.beats._r_peaks._input import FOLD, GRID
@@ -25,30 +25,21 @@ _PEAK_REACH = 5  # Frames. A candidate of the U-Net is its highest output this f
 _PIECE, _MARGIN = 16_384, 384  # Frames; the margin is about what the U-Net can see.
 
 
-@kernel
 def _peaks(logits: Array) -> tuple[Array, Array]:
     """The local maxima, each placed at the centre of the probability around it, in frames."""
-    places, heights, count = np.empty(len(logits)), np.empty(len(logits)), 0
-    for i in range(len(logits)):
-        if logits[i] <= FAINTEST:
-            continue
-        low, high = max(i - _PEAK_REACH, 0), min(i + _PEAK_REACH + 1, len(logits))
-        highest = True
-        for j in range(low, high):
-            highest &= logits[j] < logits[i] or (logits[j] == logits[i] and j >= i)
-        if highest:
-            total = moment = 0.0
-            for j in range(low, high):
-                weight = 1 / (1 + np.exp(-float(logits[j]))) ** 2
-                total, moment = total + weight, moment + weight * j
-            places[count], heights[count] = moment / total, logits[i]
-            count += 1
-    return places[:count], heights[:count]
+    padded = np.full(len(logits) + 2 * _PEAK_REACH, -np.inf)
+    padded[_PEAK_REACH:-_PEAK_REACH] = logits
+    frames, lags = np.flatnonzero(logits > FAINTEST), np.arange(2 * _PEAK_REACH + 1)
+    around = padded[frames[:, None] + lags]
+    highest = around.argmax(axis=1) == _PEAK_REACH
+    weights = expit(around[highest]) ** 2
+    centres = weights @ (lags - _PEAK_REACH) / weights.sum(axis=1)
+    return frames[highest] + centres, around[highest, _PEAK_REACH]
 
 
 def close_look(frames: Array, weights: Weights) -> Candidates:
     """The U-Net's candidates."""
-    places, logit = _peaks(np.ascontiguousarray(run_unet(weights, frames, _PIECE, _MARGIN)[:, 0]))
+    places, logit = _peaks(run_unet(weights, frames, _PIECE, _MARGIN)[:, 0])
     return Candidates(places * FOLD + (FOLD - 1) / 2, logit)
 
 

@@ -6,7 +6,7 @@ Most of a long recording is plain, and the U-Net takes ten times as long as this
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.jit import fast_kernel, kernel
+from skecg._dsp.jit import fast_kernel, helper
 from skecg.beats._r_peaks._candidates import Candidates
 from skecg.beats._r_peaks._input import FOLD, SHARPNESS, WAVE
 from skecg.networks import Weights, dense_layers
@@ -19,30 +19,29 @@ _APART = 8  # A candidate is the steepest place this far around.
 # The features of a candidate: so many values, each for so many samples, centred on it.
 _NEAR = 40
 _WIDE, _WIDE_STEP = 24, 6
-_SLOPES, _SLOPES_STEP = 32, 8
-_FAR, _FAR_STEP = 8, 64
-_SPIKES, _SPIKES_STEP = 8, 3
+# These are maxima over cells, which have a length and a stride between the samples that count.
+# They are arrays, as Numba would compile `_pool` again for each plain number.
+_SLOPES, _SLOPES_CELL = 32, np.array([8, 4])
+_FAR, _FAR_CELL = 8, np.array([64, 8])
+_SPIKES, _SPIKES_CELL = 8, np.array([3, 1])
 N_FEATURES = _NEAR + _WIDE + _SLOPES + _FAR + _SPIKES
 LOGIT, SHIFT = range(2)
 SHIFT_UNIT = 4.0
 """The grid samples that one unit of the `SHIFT` output moves a candidate."""
 
 
-@fast_kernel
 def _steepness(wave: Array) -> Array:
-    out = np.zeros(len(wave), np.float32)
-    reach = _SLOPE_LAG + _SLOPE_SPAN // 2
-    target = out[reach : len(wave) - reach]
+    slopes = np.abs(wave[2 * _SLOPE_LAG :] - wave[: -2 * _SLOPE_LAG]) / _SLOPE_SPAN
+    out, reach = np.zeros_like(wave), _SLOPE_LAG + _SLOPE_SPAN // 2
     for k in range(_SLOPE_SPAN):
-        before, after = wave[k:], wave[k + 2 * _SLOPE_LAG :]
-        for i in range(len(target)):
-            target[i] += abs(after[i] - before[i]) * np.float32(1 / _SLOPE_SPAN)
+        out[reach:-reach] += slopes[k : k + len(wave) - 2 * reach]
     return out
 
 
-@kernel
-def _steepest_places(slope: Array) -> Array:
-    found, count = np.empty(len(slope), np.int64), 0
+@fast_kernel
+def _steepest_places(slope: Array, found: Array) -> int:
+    """Write them to the start of `found`, and return their number."""
+    count = 0
     before, here, after = slope[_PAD - 1 :], slope[_PAD:-_PAD], slope[_PAD + 1 :]
     for i in range(len(here)):
         found[np.uint64(count)] = _PAD + i
@@ -54,12 +53,13 @@ def _steepest_places(slope: Array) -> Array:
             steepest &= near[i] <= near[_APART]
         found[kept] = at
         kept += steepest
-    return found[:kept]
+    return kept
 
 
-@fast_kernel
-def _pool(x: Array, centre: int, step: int, stride: int, out: Array) -> None:
+@helper
+def _pool(x: Array, centre: int, cells: Array, out: Array) -> None:
     """The largest of every `stride`-th value in each of `len(out)` cells of `step` samples."""
+    step, stride = cells[0], cells[1]
     part = x[centre - len(out) * step // 2 :]
     for cell in range(len(out)):
         top = part[np.uint64(cell * step + stride // 2)]
@@ -69,8 +69,7 @@ def _pool(x: Array, centre: int, step: int, stride: int, out: Array) -> None:
 
 
 @fast_kernel
-def _features(wave: Array, sharpness: Array, slope: Array, places: Array) -> Array:
-    out = np.empty((len(places), N_FEATURES), np.float32)
+def _features(wave: Array, sharpness: Array, slope: Array, places: Array, out: Array) -> None:
     for k, at in enumerate(places):
         row, near, wide = out[k], wave[at - _NEAR // 2 :], wave[at - _WIDE * _WIDE_STEP // 2 :]
         for i in range(_NEAR):
@@ -78,10 +77,9 @@ def _features(wave: Array, sharpness: Array, slope: Array, places: Array) -> Arr
         row = row[_NEAR:]
         for i in range(_WIDE):
             row[i] = (wide[_WIDE_STEP * i + 1] + wide[_WIDE_STEP * i + 4]) * np.float32(0.5)
-        _pool(slope, at, _SLOPES_STEP, 4, row[_WIDE : _WIDE + _SLOPES])
-        _pool(slope, at, _FAR_STEP, 8, row[_WIDE + _SLOPES : -_SPIKES])
-        _pool(sharpness, at, _SPIKES_STEP, 1, row[-_SPIKES:])
-    return out
+        _pool(slope, at, _SLOPES_CELL, row[_WIDE : _WIDE + _SLOPES])
+        _pool(slope, at, _FAR_CELL, row[_WIDE + _SLOPES : -_SPIKES])
+        _pool(sharpness, at, _SPIKES_CELL, row[-_SPIKES:])
 
 
 def gate_features(frames: Array) -> tuple[Array, Array]:
@@ -90,8 +88,11 @@ def gate_features(frames: Array) -> tuple[Array, Array]:
     wave, sharpness = np.zeros((2, len(samples) + 2 * _PAD), dtype=np.float32)
     wave[_PAD:-_PAD], sharpness[_PAD:-_PAD] = samples[:, WAVE], samples[:, SHARPNESS]
     slope = _steepness(wave)
-    places = _steepest_places(slope)
-    return places - _PAD, _features(wave, sharpness, slope, places)
+    places = np.empty(len(slope), np.int64)
+    places = places[: _steepest_places(slope, places)]
+    features = np.empty((len(places), N_FEATURES), np.float32)
+    _features(wave, sharpness, slope, places, features)
+    return places - _PAD, features
 
 
 def first_look(frames: Array, weights: Weights) -> Candidates:

@@ -42,7 +42,7 @@ class Prepared(NamedTuple):
 def _without_baseline(padded: Array) -> Array:
     """The middle of a signal that has `_BASELINE - 1` more samples a side, less its baseline."""
     out = np.empty(len(padded) - 2 * (_BASELINE - 1), np.float32)
-    once = np.zeros(len(padded) + 1)
+    once = np.empty(len(padded))
     inner = outer = 0.0
     for i in range(len(padded)):
         inner += padded[i] - (padded[i - _BASELINE] if i >= _BASELINE else 0.0)
@@ -61,20 +61,23 @@ def _without_baseline(padded: Array) -> Array:
     return out
 
 
-@fast_kernel
 def _bends(x: Array, lag: int) -> Array:
     """The magnitude of the second difference at `lag`; zero where it does not fit."""
     out = np.zeros(len(x), np.float32)
-    before, here, after, target = x[: max(len(x) - 2 * lag, 0)], x[lag:], x[2 * lag :], out[lag:]
-    for i in range(len(before)):
-        target[i] = abs((here[i] - before[i]) + (here[i] - after[i]))
+    _write_bends(x[: max(len(x) - 2 * lag, 0)], x[lag:], x[2 * lag :], out[lag:])
     return out
 
 
 @fast_kernel
-def _cell_maxima(x: Array, step: float, n_cells: int) -> Array:
-    """The largest value within about half a `step` of every `step`-th sample."""
-    out, size = np.zeros(n_cells, np.float32), min(int(np.ceil(step)), len(x))
+def _write_bends(before: Array, here: Array, after: Array, out: Array) -> None:
+    for i in range(len(before)):
+        out[i] = abs((here[i] - before[i]) + (here[i] - after[i]))
+
+
+@fast_kernel
+def _cell_maxima(x: Array, step: float, out: Array) -> None:
+    """Raise `out` to the largest value within about half a `step` of every `step`-th sample."""
+    n_cells, size = len(out), min(int(np.ceil(step)), len(x))
     firsts = np.empty(n_cells, np.uint32)
     for cell in range(n_cells):
         firsts[cell] = max(min(int((cell - 0.5) * step + 1), len(x) - size), 0)
@@ -83,13 +86,11 @@ def _cell_maxima(x: Array, step: float, n_cells: int) -> Array:
         for cell in range(n_cells):
             value = shifted[firsts[cell]]
             out[cell] = value if value > out[cell] else out[cell]
-    return out
 
 
 @fast_kernel
-def _scaled_frames(trace: Array, sharpness: Array, sizes: Array) -> tuple[Array, float]:
-    """Both channels over the beats' size, with large values compressed; and the wave's skew."""
-    out = np.zeros((len(trace) + len(trace) % FOLD, 2), np.float32)
+def _scaled_frames(trace: Array, sharpness: Array, sizes: Array, out: Array) -> float:
+    """Write both channels over the beats' size, with large values compressed; return the skew."""
     one, knee, skew = np.float32(1), np.float32(0.25), 0.0
     for block in range(len(sizes) - 1):
         first, gain = block * _BLOCK, np.float32(_GAIN / sizes[block])
@@ -106,7 +107,7 @@ def _scaled_frames(trace: Array, sharpness: Array, sizes: Array) -> tuple[Array,
             )
             cubes += wave**3
         skew += float(cubes)
-    return out, skew
+    return skew
 
 
 def _beat_sizes(trace: Array, floor: float) -> Array:
@@ -125,9 +126,11 @@ def prepare(x: Array, fs: float) -> Prepared:
     """The input for a gap-free signal. Its rate, gain, offset and polarity do not matter."""
     step = fs / GRID
     trace = _without_baseline(box_resample(x, step, max(fs / _MAINS_NULL, 1.0), _BASELINE - 1))
-    sharpness = _cell_maxima(_bends(x, max(1, round(_SPIKE_LAG * fs))), step, len(trace))
+    sharpness = np.zeros_like(trace)
+    _cell_maxima(_bends(x, max(1, round(_SPIKE_LAG * fs))), step, sharpness)
     floor = _ROUNDING * (abs(float(x[0])) + float(np.ptp(trace))) + 1e-30
-    frames, skew = _scaled_frames(trace, sharpness, _beat_sizes(trace, floor))
+    frames = np.zeros((len(trace) + len(trace) % FOLD, 2), np.float32)
+    skew = _scaled_frames(trace, sharpness, _beat_sizes(trace, floor), frames)
     if skew < 0:
         frames[:, WAVE] *= -1
         trace *= -1

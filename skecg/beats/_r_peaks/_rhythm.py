@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.jit import fast_kernel
+from skecg._dsp.jit import fast_kernel, helper
 from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL, Candidates, best_sequence
 from skecg.beats._r_peaks._input import GRID
 from skecg.beats._r_peaks._shapes import LENGTH, PAD, best_match, cut_shape, normalise
@@ -45,12 +45,12 @@ _AFTER = _BEFORE + 5
 N_FEATURES = _AFTER + 5
 
 
-@fast_kernel
+@helper
 def _clipped(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
-@fast_kernel
+@helper
 def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
     """How a candidate's shape and size compare with those of the beats at `others`."""
     shape, average = np.empty(LENGTH, np.float32), np.zeros(LENGTH, np.float32)
@@ -73,7 +73,7 @@ def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
     row[_LIKENESS_TO_AVERAGE] = best_match(average, band, at)[0]
 
 
-@fast_kernel
+@helper
 def _insert(values: Array, count: int, value: float) -> None:
     """Add to the first `count` values, which are sorted. Numba's own sort is slow to compile."""
     while count and values[count - 1] > value:
@@ -81,7 +81,7 @@ def _insert(values: Array, count: int, value: float) -> None:
     values[count] = value
 
 
-@fast_kernel
+@helper
 def _energy(band: Array, start: int) -> np.float32:
     total = np.float32(1e-12)
     for i in range(start, start + _CELL):
@@ -89,7 +89,7 @@ def _energy(band: Array, start: int) -> np.float32:
     return total
 
 
-@fast_kernel
+@helper
 def _surroundings(band: Array, at: float, row: Array) -> None:
     """How far a candidate stands above the band nearby. An odd wave in a clean signal is a beat."""
     centre, sizes = PAD + round(at), np.empty(2 * _CELLS)
@@ -101,7 +101,7 @@ def _surroundings(band: Array, at: float, row: Array) -> None:
     row[_SIZE_OVER_UNREST] = _clipped(np.log(own / sizes[len(sizes) // 2]) / 2 - 1, 3.0)
 
 
-@fast_kernel
+@helper
 def _usual_interval(at: Array, beats: Array) -> tuple[float, float]:
     """The median interval in grid samples, and the interquartile range over it."""
     steps = np.empty(max(len(beats) - 1, 0))
@@ -114,10 +114,8 @@ def _usual_interval(at: Array, beats: Array) -> tuple[float, float]:
 
 
 @fast_kernel
-def _features(band: Array, at: Array, logit: Array, beats: Array, cases: Array) -> Array:
-    out, sure = np.zeros((len(cases), N_FEATURES), np.float32), np.empty(len(at))
-    for i in range(len(at)):
-        sure[i] = _clipped(logit[i], 8.0) / 4
+def _features(band: Array, at: Array, sure: Array, beats: Array, cases: Array, out: Array) -> None:
+    """Add to a row of zeros for each case. `sure` is the candidates' scaled log odds."""
     left, others = 0, np.empty(2 * _NEIGHBOURS)
     for k, i in enumerate(cases):
         while left < len(beats) and beats[left] < i:
@@ -148,7 +146,6 @@ def _features(band: Array, at: Array, logit: Array, beats: Array, cases: Array) 
         for j in range(max(0, i - 3), min(len(at), i + 4)):
             if j != i and abs(at[j] - at[i]) < _RIVAL_REACH:
                 row[_RIVAL_LOGIT] = max(row[_RIVAL_LOGIT], sure[j])
-    return out
 
 
 class Hearing(NamedTuple):
@@ -162,13 +159,17 @@ class Hearing(NamedTuple):
 def rhythm_features(band: Array, hearing: Hearing) -> Array:
     """How each case fits the best sequence so far."""
     beats = best_sequence(hearing.candidates, 0.0, SHORTEST_INTERVAL)
-    features = _features(band, *hearing.candidates, beats, hearing.cases)
+    at, logit = hearing.candidates
+    features = np.zeros((len(hearing.cases), N_FEATURES), np.float32)
+    _features(band, at, logit.clip(-8, 8) / 4, beats, hearing.cases, features)
     features[:, _OTHER_LOGIT] = hearing.other[hearing.cases].clip(-8, 8) / 2
     return features
 
 
 def weigh_rhythm(band: Array, hearing: Hearing, weights: Weights) -> Candidates:
     """The candidates with their log odds given the beats around them."""
+    if not len(hearing.cases):
+        return hearing.candidates
     at, logit = hearing.candidates.at, hearing.candidates.logit.copy()
     logit[hearing.cases] += dense_layers(weights, rhythm_features(band, hearing))[:, 0]
     return Candidates(at, logit)

@@ -4,7 +4,7 @@ import numpy as np
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import correlate_rows
-from skecg._dsp.jit import fast_kernel
+from skecg._dsp.jit import helper
 from skecg._dsp.templates import cubic_taps
 
 # All lengths are in samples of the 125 Hz grid.
@@ -34,7 +34,7 @@ def qrs_band(trace: Array) -> Array:
     return band
 
 
-@fast_kernel
+@helper
 def normalise(shape: Array) -> float:
     """Give a shape unit length, and return the length that it had."""
     energy = np.float32(1e-30)
@@ -46,7 +46,7 @@ def normalise(shape: Array) -> float:
     return np.sqrt(energy)
 
 
-@fast_kernel
+@helper
 def cut_shape(band: Array, at: float, out: Array) -> float:
     """Write the tapered shape around a fractional place with unit length; return its own length."""
     first = int(np.floor(at))
@@ -57,7 +57,7 @@ def cut_shape(band: Array, at: float, out: Array) -> float:
     return normalise(out)
 
 
-@fast_kernel
+@helper
 def _correlation(shape: Array, band: Array, centre: int) -> float:
     part, product, energy = band[PAD + centre - LENGTH // 2 :], np.float32(0), np.float32(1e-30)
     for i in range(len(shape)):
@@ -67,7 +67,7 @@ def _correlation(shape: Array, band: Array, centre: int) -> float:
     return product / np.sqrt(energy)
 
 
-@fast_kernel
+@helper
 def best_match(shape: Array, band: Array, at: float) -> tuple[float, float]:
     """The highest correlation of a shape with the band near `at`, and where that is."""
     centre = round(at)

@@ -10,26 +10,17 @@ from skecg.detection._features._frames import FRAME, STEP
 _LOOK_BACK = 2  # Grid samples, as a frame's first raw sample may lie just before the frame.
 
 
-@fast_kernel
-def _split_octave(x: Array, dilation: int, band: Array) -> Array:
-    """Smooth by one step of the a trous transform, and add what that removes to `band`."""
-    out = x.copy()
-    before, here, after = x[: -2 * dilation], x[dilation:], x[2 * dilation :]
-    kept, removed = out[dilation:], band[dilation:]
-    for i in range(len(before)):
-        # What the smoother (1, 2, 1) / 4 takes away.
-        detail = np.float32(0.25) * ((here[i] - before[i]) + (here[i] - after[i]))
-        kept[i] = here[i] - detail
-        removed[i] += detail
-    return out
-
-
 def split_bands(x: Array, octaves: tuple[int, ...]) -> Array:
     """Bands of so many `octaves` each, from the top, as `(n_bands, n_times)`."""
-    bands = np.zeros((len(octaves), len(x)), np.float32)
+    bands, x = np.zeros((len(octaves), len(x)), np.float32), x.copy()
     band_of_octave = np.repeat(np.arange(len(octaves)), octaves)
     for octave, band in enumerate(band_of_octave):
-        x = _split_octave(x, 2**octave, bands[band])
+        # One step of the a trous transform: what the smoother (1, 2, 1) / 4 takes away.
+        lag = 2**octave
+        before, here, after = x[: -2 * lag], x[lag:-lag], x[2 * lag :]
+        detail = ((here - before) + (here - after)) / 4
+        here -= detail
+        bands[band, lag:-lag] += detail
     return bands
 
 

@@ -52,7 +52,8 @@ def compare_beats(trace: Array, candidates: qrs.Candidates, logit: Array) -> tup
 def against_twins(trace: Array, at: Array, logit: Array) -> tuple[Beats, Array]:
     """The beats at these exact places, and what their twins leave unexplained of `trace`."""
     rows = cut(trace, at - _BEFORE, _BEFORE + _AFTER)
-    unexplained, unlikeness = _subtract_twins(trace, at, rows)
+    unexplained, unlikeness = trace.copy(), np.ones(len(at), np.float32)
+    _subtract_twins(unexplained, at, rows, unlikeness)
     size = np.ptp(rows[:, _BEFORE - _HALF_QRS : _BEFORE + _HALF_QRS + 1], axis=1)
     return Beats(at, logit, size, unlikeness), unexplained
 
@@ -78,10 +79,8 @@ def _parabola_tops(x: Array, peaks: Array) -> Array:
 
 
 @fast_kernel
-def _subtract_twins(trace: Array, at: Array, rows: Array) -> tuple[Array, Array]:
-    """The trace less the mean of each beat's twins, and each beat's unlikeness."""
-    rest = trace.copy()
-    unlikeness = np.ones(len(at), np.float32)
+def _subtract_twins(rest: Array, at: Array, rows: Array, unlikeness: Array) -> None:
+    """Take the mean of each beat's twins from `rest`, and write each beat's unlikeness."""
     for k in range(len(at)):
         # The columns of `rows` that this beat owns.
         before = int((at[k] - at[k - 1]) * _SHARE_BEFORE + 1) if k else _BEFORE
@@ -116,4 +115,3 @@ def _subtract_twins(trace: Array, at: Array, rows: Array) -> tuple[Array, Array]
         for i in range(low, min(high, rows.shape[1] - 1)):
             here, ahead = first[i] + second[i], first[i + 1] + second[i + 1]
             rest[start - _BEFORE + i] -= np.float32(0.5) * here + half_shift * (ahead - here)
-    return rest, unlikeness

@@ -36,6 +36,8 @@ def signs_of(x: Array, fs: float) -> Signs:
 class FrameFeatures(TransformerMixin, SignalEstimator):
     """Turns each signal into a table with a row for each frame. Implement `transform_signal`."""
 
+    step: float
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float32"]
@@ -52,6 +54,13 @@ class FrameFeatures(TransformerMixin, SignalEstimator):
     def transform_signal(self, x: Array) -> Array:
         """The features of one signal, which may hold NaN."""
         raise NotImplementedError
+
+    def _in_context(self, signs: Array, x: Array) -> Array:
+        """Each frame's signs over all spans, which skip the gaps of `x`; NaN within a gap."""
+        missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
+        features = add_context(signs, missing < 0.5)
+        features[missing == 1] = np.nan
+        return features
 
 
 class NoiseFeatures(FrameFeatures):
@@ -91,14 +100,7 @@ class NoiseFeatures(FrameFeatures):
         self.n_jobs = n_jobs
 
     def transform_signal(self, x: Array) -> Array:
-        gaps = has_gaps(x)
-        signs = signs_of(bridge_gaps(x) if gaps else x, self.fs).values
-        if not gaps:
-            return add_context(signs, np.ones(len(signs), dtype=bool))
-        missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
-        features = add_context(signs, missing < 0.5)
-        features[missing == 1] = np.nan
-        return features
+        return self._in_context(signs_of(bridge_gaps(x) if has_gaps(x) else x, self.fs).values, x)
 
     def _own_weights(self) -> list[ShippedWeights]:
         return [beat_weights()]

@@ -1,9 +1,7 @@
-"""From a classifier's log odds to those that match people's labels."""
+"""Log odds that join noisy regions, as people's labels do."""
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import logit
-from sklearn.linear_model import LogisticRegression
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import moving_mean
@@ -14,8 +12,6 @@ BRIDGING = 8.0
 _BRIDGED_SHARE = 0.7  # Of the way up to the log odds on either side.
 _LARGEST_LIFT = 3  # In log odds.
 _AROUND = 0.75  # Of the bridged span.
-
-_LEAST_SLOPE = 0.05  # A positive slope leaves the ranks as they are.
 
 
 def bridge_calm(scores: Array, n_frames: float) -> Array:
@@ -29,14 +25,3 @@ def with_surroundings(scores: Array, n_frames: float) -> Array:
     """`bridge_calm` for sharp log odds: each is lifted towards the bridged ones nearby."""
     around = moving_mean(bridge_calm(scores, n_frames), round(_AROUND * n_frames) | 1)
     return scores + np.clip(around - scores, 0, _LARGEST_LIFT)
-
-
-def fit_sigmoid(scores: Array, is_noise: Array, weights: Array) -> Array:
-    """Platt's slope and intercept, with a slope of at least `_LEAST_SLOPE`."""
-    model = LogisticRegression()
-    model.fit(scores[:, None], is_noise, sample_weight=weights / weights.mean())
-    if model.coef_[0, 0] > _LEAST_SLOPE:
-        return np.r_[model.coef_[0], model.intercept_].astype(float)
-    prior = logit(np.average(is_noise, weights=weights))
-    mean_score = np.average(scores, weights=weights)
-    return np.array([_LEAST_SLOPE, prior - _LEAST_SLOPE * mean_score])

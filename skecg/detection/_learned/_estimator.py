@@ -1,17 +1,14 @@
 """A noise detector that learns from labels."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Self
 
 import numpy as np
 from scipy.special import expit, logit
 from sklearn.exceptions import NotFittedError
-from sklearn.metrics import roc_auc_score
 from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, SECONDS
-from skecg._contract.signals import Signals, TooFewLabelsError, check_labels, check_same_shape
+from skecg._contract.signals import Signals, check_labels, check_same_shape
 from skecg._contract.species import Species
 from skecg._contract.types import (
     Classifier,
@@ -21,33 +18,24 @@ from skecg._contract.types import (
     SearchSpace,
     Seed,
     SignalsLike,
-    Split,
     Target,
 )
 from skecg._contract.warnings import warn_if_not_millivolts
-from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import moving_mean
 from skecg.base import BaseDetector, Flag, Instance, Number, OneOf, Range, check_signals, draw_seed
 from skecg.beats import HeartEstimator
 from skecg.detection._features._estimator import NoiseFeatures, beat_weights
-from skecg.detection._features._frames import frame_centres, frame_shares
+from skecg.detection._features._frames import frame_centres
 from skecg.detection._grades._grader import GRADED_PIECE, Graded, Grader, grades_for
 from skecg.detection._grades._risks import RISKS
-from skecg.detection._learned._calibration import (
-    BRIDGING,
-    bridge_calm,
-    fit_sigmoid,
-    with_surroundings,
-)
-from skecg.detection._learned._classifier import N_FOLDS, fit_classifier, split_frames
-from skecg.detection._learned._log_odds import log_odds
-from skecg.detection._learned._sampling import Frames, Labelled, draw_chances, subjects_of_leads
+from skecg.detection._learned._bridging import BRIDGING, bridge_calm, with_surroundings
+from skecg.detection._learned._sampling import FrameScorer, Labelled, subjects_of_leads
 from skecg.detection._learned._shipped import OWN_SCORE, grades_table, screening_table
 from skecg.detection._screening._input import STEP
 from skecg.detection._screening._network import Screening, screen
 from skecg.networks import ShippedWeights, perceptron
 
-_FrameScorer = Callable[[Array], Array]  # From rows of features to their log odds.
 _EVEN, _SMOOTHING = 0.5, 0.24
 
 
@@ -235,6 +223,9 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         `groups`, the subject of each row, keeps the calibration honest; without it, neighbouring
         rows are taken to belong together. A pretrained model given no `y` stays as it is.
         """
+        # Here, so that using the shipped network loads none of scikit-learn's classifiers.
+        from skecg.detection._learned._fitting import FrameSource, calibrate, cross_fit
+
         signals = self._check(X)
         if y is None and self.from_pretrained:
             return self
@@ -248,41 +239,22 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
             subjects,
             draw_seed(self.random_state),
         )
+        source = FrameSource(
+            self._table,
+            self._scores_by_bridging,
+            self._step,
+            self._paced_fs,
+            self._piece,
+            self.max_frames,
+            self.n_jobs,
+        )
         if self.from_pretrained:
-            scored = self._draw_frames(data, dict.fromkeys(subjects, self._frame_scores))
+            scored = source.draw(data, dict.fromkeys(subjects, self._frame_scores))
         else:
-            frames = self._draw_frames(data)
-            folds = split_frames(frames.is_noise, frames.subjects, data.seed)
-            self._fit_classifiers(frames, folds, data.seed)
-            scored = self._score_unseen(data, frames, folds)
-        self._calibrate(scored)
-        return self
-
-    def _fit_classifiers(self, frames: Frames, folds: list[Split], seed: int) -> None:
-        self.classifiers_ = [
-            fit_classifier(self.classifier, frames.values[train], frames.is_noise[train], seed)
-            for train, _ in folds
-        ]
-
-    def _score_unseen(self, data: Labelled, frames: Frames, folds: list[Split]) -> Frames:
-        """The drawn frames, each scored by a classifier that was not fitted on it."""
-        scores = np.empty((len(frames.values), 1))
-        stranger_to: dict[int, _FrameScorer] = {}
-        for classifier, (train, test) in zip(self.classifiers_, folds, strict=True):
-            scores[test, 0] = log_odds(classifier, frames.values[test])
-            for subject in np.setdiff1d(data.subjects, frames.subjects[train]):
-                stranger_to[subject] = partial(log_odds, classifier)
-        if len(stranger_to) == len(set(data.subjects)):
-            # Whole signals can be scored by a stranger, so calibrate what predict will use.
-            return self._draw_frames(data, stranger_to)
-        return frames._replace(values=scores)
-
-    def _calibrate(self, scored: Frames) -> None:
-        """Pick the bridging whose column of scores ranks best, and fit the sigmoid to it."""
-        aucs = [roc_auc_score(scored.is_noise, column) for column in scored.values.T]
-        best = int(np.argmax(aucs))
+            self.classifiers_, scored = cross_fit(self.classifier, source, data)
+        best, self.calibration_ = calibrate(scored)
         self.bridging_ = self._bridgings()[best]
-        self.calibration_ = fit_sigmoid(scored.values[:, best], scored.is_noise, scored.weights)
+        return self
 
     def _own_weights(self) -> list[ShippedWeights]:
         if self._grades:
@@ -304,9 +276,8 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         return screen(x, self.fs, self._paced_fs, self._chosen_weights())
 
     def _grade(self, x: Array) -> Graded:
-        return Grader(self.fs, self._fitting_fs(x[None]), grades_for(self._chosen_weights())).grade(
-            x
-        )
+        weights = grades_for(self._chosen_weights())
+        return Grader(self.fs, self._fitting_fs(x[None]), weights).grade(x)
 
     @property
     def _step(self) -> float:
@@ -327,49 +298,8 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         features = NoiseFeatures(self._paced_fs) if self.features is None else self.features
         return features.transform(x[None])[0]
 
-    def _draw_frames(
-        self, data: Labelled, scorers: Mapping[int, _FrameScorer] | None = None
-    ) -> Frames:
-        """At most about `max_frames` frames outside gaps, the same ones on every call.
-
-        With `scorers`, one for each subject, scores take the place of features, with a column for
-        each of `_bridgings`.
-        """
+    def _scores_by_bridging(self, table: Array, scorer: FrameScorer) -> Array:
         step = self._step
-        chances = draw_chances(data, step * self._paced_fs, self.max_frames)
-        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
-
-        def of_lead(k: int) -> list[Frames]:
-            lead, mask, subject = data.leads[k], data.masks[k], data.subjects[k]
-            rng = np.random.RandomState([data.seed, k])
-            parts = []
-            for read, keep, _ in split_pieces(len(lead), size, margin):
-                if not (known := data.known[k][read])[keep].any():
-                    continue
-                table = self._table(lead[read])
-                is_noise = frame_shares(mask[read], len(table), step, self._paced_fs) >= 0.5
-                chance = chances[is_noise.astype(int)]
-                centres = frame_centres(len(table), step, self._paced_fs)
-                drawn = rng.rand(len(table)) < chance
-                drawn &= (centres >= keep.start) & (centres < keep.stop)
-                drawn &= ~np.isnan(table).any(axis=1)
-                drawn &= frame_shares(known, len(table), step, self._paced_fs) == 1
-                if scorers is not None:
-                    table = self._scores_by_bridging(table, step, scorers[subject])
-                subjects = np.full(drawn.sum(), subject)
-                parts.append(Frames(table[drawn], is_noise[drawn], subjects, 1 / chance[drawn]))
-            return parts
-
-        parts = [part for lead in self._threads(of_lead, range(len(data.leads))) for part in lead]
-        counts = [sum(np.sum(part.is_noise == kind) for part in parts) for kind in (False, True)]
-        if min(counts) < 2 * N_FOLDS:
-            raise TooFewLabelsError(
-                "y must mark at least half a second of noise and half a second of clean signal "
-                "outside gaps. Fit on more data, or use LearnedNoiseDetector.pretrained(fs)."
-            )
-        return Frames(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def _scores_by_bridging(self, table: Array, step: float, scorer: _FrameScorer) -> Array:
         scores = self._smooth_scores(table, step, scorer)
         return np.column_stack([self._bridged(scores, span / step) for span in self._bridgings()])
 
@@ -381,6 +311,8 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
             return table[:, OWN_SCORE]
         if self.from_pretrained:
             return perceptron(self._chosen_weights().arrays, "noise", table)
+        from skecg.detection._learned._log_odds import log_odds
+
         return np.mean([log_odds(classifier, table) for classifier in self.classifiers_], axis=0)
 
     def decision_function(self, X: SignalsLike) -> Array:
@@ -402,7 +334,7 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         """The probabilities that an array from `decision_function` stands for."""
         return expit(scores + self._limit)
 
-    def _smooth_scores(self, table: Array, step: float, scorer: _FrameScorer) -> Array:
+    def _smooth_scores(self, table: Array, step: float, scorer: FrameScorer) -> Array:
         """The log odds of consecutive frames, before bridging and calibration."""
         known = ~np.isnan(table[:, 0])
         scores = np.full(len(table), np.nan)

@@ -1,5 +1,6 @@
 """Which frames are learned from, and whose they are."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,9 @@ from skecg._contract.types import Groups
 from skecg._dsp.arrays import Array
 
 _STAND_IN_SUBJECTS = 12  # Without groups, the rows are cut into at most this many runs.
+
+FrameScorer = Callable[[Array], Array]
+"""From rows of features to their log odds."""
 
 
 class Labelled(NamedTuple):

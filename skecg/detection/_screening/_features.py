@@ -5,9 +5,8 @@ from scipy.special import softmax
 
 from skecg._contract.signals import has_gaps
 from skecg._dsp.arrays import Array
-from skecg.detection._features._context import SPANS, add_context
+from skecg.detection._features._context import SPANS
 from skecg.detection._features._estimator import FrameFeatures
-from skecg.detection._features._frames import frame_shares
 from skecg.detection._screening import _input as given
 from skecg.detection._screening._network import CAUSES, FIRST_CAUSE, Screening, screen
 
@@ -82,7 +81,4 @@ class ScreeningFeatures(FrameFeatures):
     def transform_signal(self, x: Array) -> Array:
         has_gaps(x)  # It refuses infinity.
         signs = screening_signs(screen(x, self.fs, self.fs, self._chosen_weights()))
-        missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
-        features = add_context(signs, missing < 0.5)
-        features[missing == 1] = np.nan
-        return features
+        return self._in_context(signs, x)

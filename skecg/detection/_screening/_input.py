@@ -10,7 +10,6 @@ import numpy as np
 
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import moving_mean
-from skecg._dsp.jit import fast_kernel
 from skecg.beats import GRID, glance
 from skecg.detection._features._bands import split_bands
 from skecg.detection._features._beats import SHARE_AFTER, Beats, against_twins, typical_size
@@ -64,15 +63,9 @@ class Measured(NamedTuple):
     sign: int
 
 
-@fast_kernel
-def _frame_rms(bands: Array, out: Array) -> None:
-    for k in range(len(bands)):
-        band, target = bands[k, _PAD:], out[k]
-        for frame in range(len(target)):
-            total = np.float32(0)
-            for i in range(FRAME):
-                total += band[frame * FRAME + i] ** 2
-            target[frame] = np.sqrt(total / np.float32(FRAME))
+def _frame_rms(bands: Array, n_frames: int) -> Array:
+    squares = bands[:, _PAD : _PAD + n_frames * FRAME] ** 2
+    return np.sqrt(sum(squares[:, i::FRAME] for i in range(FRAME)) / FRAME)
 
 
 def compressed(values: Array) -> Array:
@@ -143,7 +136,7 @@ def measure(x: Array, fs: float, paced_fs: float, beat_weights: Weights) -> Meas
     rows[UNEXPLAINED] = compressed(rest * (_UNEXPLAINED_GAIN / size))
     amplitudes = rows[AMPLITUDES]
     amplitudes[:3], amplitudes[-1] = (raw.hiss, raw.spike, raw.mains), np.abs(wander)
-    _frame_rms(split_bands(unexplained, _OCTAVES), amplitudes[3:-1])
+    amplitudes[3:-1] = _frame_rms(split_bands(unexplained, _OCTAVES), n_frames)
     limited = np.minimum(amplitudes / size, _LARGEST_AMPLITUDE)
     amplitudes[:] = (np.log(limited + _FLOORS) + _AMPLITUDE_SHIFT) * 0.6
     rows[BASELINE] = compressed(wander * (sign * _BASELINE_GAIN / size))
