@@ -19,6 +19,11 @@ def to_odd_samples(seconds: float, fs: float) -> int:
     return 2 * int(seconds * fs / 2) + 1
 
 
+def quantile(values: Array, share: float) -> float:
+    """As `np.quantile` of a few 1-D values, on which that takes ten times as long."""
+    return float(np.interp(share * (len(values) - 1), np.arange(len(values)), np.sort(values)))
+
+
 def find_runs(mask: Array) -> tuple[Array, Array]:
     """Starts and exclusive stops of the true runs in a 1-D mask."""
     edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))

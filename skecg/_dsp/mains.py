@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from skecg._dsp.arrays import Array
+from skecg._dsp.arrays import Array, quantile
 from skecg._dsp.filters import bandpass
 
 NOMINAL = (50.0, 60.0)
@@ -54,9 +54,7 @@ class Spectrum:
         inner = slack + self.lobe
         flanks = self.power[(off > inner) & (off < inner + _FLANK + self.lobe)]
         best = np.flatnonzero(off <= slack)[np.argmax(self.power[off <= slack])]
-        if not len(flanks) or self.power[best] <= _PROMINENCE * np.quantile(
-            flanks, _FLANK_QUANTILE
-        ):
+        if not len(flanks) or self.power[best] <= _PROMINENCE * quantile(flanks, _FLANK_QUANTILE):
             return None
         found = self._exact_frequency(best)
         # Undo the folding, so that harmonics are multiples of what is returned.
@@ -92,11 +90,13 @@ class _Sine(NamedTuple):
     amplitudes: Array
 
     def samples(self, n_times: int) -> Array:
-        at = np.arange(n_times, dtype=float)
-        centres = self.block * np.arange(len(self.amplitudes)) + (self.block - 1) / 2
+        """The amplitude runs straight from the middle of one block to that of the next."""
         starts, within = _phasors(self.turns, self.block, len(self.amplitudes))
-        carrier = np.outer(starts, within).ravel()[:n_times]
-        return (np.interp(at, centres, self.amplitudes.conj()) * carrier).real
+        steps = np.r_[0, np.diff(self.amplitudes), 0]
+        of_blocks = np.c_[self.amplitudes, steps[:-1], steps[1:]].conj() * starts[:, None]
+        off_middle = (np.arange(self.block) - (self.block - 1) / 2) / self.block
+        shapes = within * [np.ones(self.block), off_middle.clip(max=0), off_middle.clip(min=0)]
+        return (of_blocks.real @ shapes.real - of_blocks.imag @ shapes.imag).ravel()[:n_times]
 
 
 def _phasors(turns: float, block: int, n_blocks: int) -> tuple[Array, Array]:

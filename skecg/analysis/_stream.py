@@ -1,6 +1,7 @@
 """The analysis of a record of any length, piece by piece."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -78,12 +79,19 @@ class AnalysisStream:
             return analyse_piece(leads, grader, self.together, over_leads), np.isnan(leads)
 
         pieces = thread_stream(analyse, (self.record[:, read] for read, _, _ in cuts), over_pieces)
-        for (piece, gaps), (read, keep, place) in zip(pieces, cuts, strict=True):
-            values = fader.kept(piece.values, keep)
-            grade = (values[BEAT_SCORE] < 0).astype(np.int8) + (values[WAVE_SCORE] < 0)
-            self._add_regions(piece, grade, read, keep)
-            self._add_beats(piece, read, place)
-            yield Part(place, grade, *np.where(gaps[:, keep], np.nan, values[SNR:]))
+        with closing(pieces):
+            for cut in cuts:
+                yield self._take(*next(pieces), fader, *cut)
+
+    def _take(
+        self, piece: Piece, gaps: Array, fader: CrossFade, read: slice, keep: slice, place: slice
+    ) -> Part:
+        """Add a piece to the tables, and give its results by sample."""
+        values = fader.kept(piece.values, keep)
+        grade = (values[BEAT_SCORE] < 0).astype(np.int8) + (values[WAVE_SCORE] < 0)
+        self._add_regions(piece, grade, read, keep)
+        self._add_beats(piece, read, place)
+        return Part(place, grade, *np.where(gaps[:, keep], np.nan, values[SNR:]))
 
     def _add_regions(self, piece: Piece, grade: Array, read: slice, keep: slice) -> None:
         beating = grade.max(axis=0) > UNUSABLE

@@ -66,6 +66,8 @@ def keep_unrecognised(
         recognised |= _is_kept(power, in_band, proposed, fs)
     band = _ABOVE_FOOTSTEPS if knows_waves else WAVE_BAND
     believed = recognised & ~_wave_is_lost(removed, in_band, fs, band)
+    if believed.all():
+        return proposed
     return plain - removed * moving_mean(believed.astype(float), to_samples(_FADE, fs))
 
 

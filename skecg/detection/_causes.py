@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from skecg._dsp.arrays import Array, bridge_gaps, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps, quantile, to_samples
 from skecg.detection import _artefacts
 from skecg.detection._screening._findings import (
     FINDINGS,
@@ -124,7 +124,7 @@ class Explainer:
         noise, rapid = self.screening.logits[frames, NOISE], self.screening.logits[frames, RAPID]
         if noise.mean() < 0 and expit(rapid).mean() > _SOME_WAVE:
             return RAPID_WAVE
-        if np.quantile(noise, _NOISIEST_PART) < _SOME_NOISE:
+        if quantile(noise, _NOISIEST_PART) < _SOME_NOISE:
             return UNCLEAR
         return CAUSES[np.argmax(expit(noise - _EVIDENT) @ self.screening.cause_chances(frames))]
 

@@ -13,6 +13,7 @@ Weights = Mapping[str, Any]
 Tensor = TypeVar("Tensor")
 Layer = Callable[[Tensor, Tensor, Tensor, bool, Tensor | None], Tensor]
 """`layer(x, w, b, rectify, skip)`, as `convolve`."""
+_REACH = 12  # Strides: each level's two blocks see 6 of its steps, and each level doubles them.
 
 
 def perceptron(weights: Weights, name: str, x: Array) -> Array:
@@ -68,9 +69,12 @@ def unet(weights: Weights, x: Any, layer: Layer[Any] = convolve) -> Any:
     return x
 
 
-def run_unet(weights: Weights, x: Array, size: int = 26_624, margin: int = 1024) -> Array:
-    """`unet` on `(n_times, n_in)` of any length, in pieces that stay in the cache."""
-    n = len(x)
+def run_unet(weights: Weights, x: Array, size: int = 26_624, margin: int | None = None) -> Array:
+    """`unet` on `(n_times, n_in)` of any length, in pieces that stay in the cache.
+
+    By default their margin is as far as the network can see.
+    """
+    n, margin = len(x), margin or _REACH * unet_stride(weights)
     padded = np.zeros((n + -n % unet_stride(weights), x.shape[1]), dtype=np.float32)
     padded[:n] = x
     pieces = split_pieces(len(padded), size, margin)

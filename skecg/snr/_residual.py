@@ -136,4 +136,5 @@ def _without_offset(x: Array, known: Array, fs: float) -> Array:
     span = to_samples(_OFFSET_SPAN, fs)
     if len(x) <= span:
         return x
-    return x - moving_mean(x, span) / np.maximum(moving_mean(known.astype(float), span), 1e-9)
+    share = 1.0 if known.all() else np.maximum(moving_mean(known.astype(float), span), 1e-9)
+    return x - moving_mean(x, span) / share

@@ -3,7 +3,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
-from skecg.networks import _convolution, _winograd, get_weights
+from skecg.networks import _convolution, _winograd, get_weights, new_unet, run_unet
 from skecg.networks._convolution import convolve
 
 
@@ -58,3 +58,10 @@ def test_read_only_weights_are_forgotten_with_their_arrays():
 def test_shipped_weights_cannot_be_changed():
     with pytest.raises(ValueError, match="read-only"):
         get_weights("denoiser").arrays["up0.b"][:] = 0
+
+
+@pytest.mark.parametrize("n_levels", [2, 6, 8])
+def test_the_pieces_of_a_long_input_leave_no_seam(n_levels):
+    weights = new_unet(8, 2, [16] * n_levels, width=5, seed=0)
+    x = np.random.default_rng(0).normal(size=(20_000, 8)).astype(np.float32)
+    assert_allclose(run_unet(weights, x, 4096), run_unet(weights, x, len(x)), atol=2e-5)

@@ -50,12 +50,17 @@ class Lead:
         self.x, self.fs, self.prepared = x, fs, prepare(x, fs)
         self.band = qrs_band(self.prepared.trace)
         self.candidates = find_candidates(self.prepared.frames, self.band, weights, closely)
+        self._marks: dict[bytes, Array] = {}
 
     def marks(self, chosen: Array) -> Array:
         """The fractional samples of the chosen candidates' peaks."""
         if not len(chosen):
             return np.empty(0)
-        return align(self.x, self.fs, self.prepared, self.band, self.candidates.at[chosen])
+        # An analysis asks at several thresholds, which mostly choose the same.
+        if (key := chosen.tobytes()) not in self._marks:
+            at = self.candidates.at[chosen]
+            self._marks[key] = align(self.x, self.fs, self.prepared, self.band, at)
+        return self._marks[key]
 
     def beats(self, least_logit: float = 0.0, refractory: float = SHORTEST_INTERVAL) -> Beats:
         """The best sequence of the candidates."""

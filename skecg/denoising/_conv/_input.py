@@ -95,7 +95,7 @@ def prepare(x: Array, version: int, possible: Beats | None = None) -> Prepared:
     beat_height = running_level(bandpass(x, RATE, _LEVEL_FROM, None, order=1), RATE)
     level = (beat_height + 1e-9 * np.abs(x).max() + 1e-30) / _BEAT_HEIGHT
     steady, flat = bandpass(x, RATE, _DRIFT, None), bandpass(x, RATE, _WANDER, None)
-    if version > 1:
+    if version > 1 and np.abs(steady).max() > _LARGEST_INPUT * level.min():
         # In a flat line the filter's tail would be huge in these units, and spill onto the beats.
         nearby = ndimage.maximum_filter1d(np.abs(steady), 2 * _TAIL_SPAN + 1)
         level = np.maximum(level, np.abs(moving_mean(nearby, _TAIL_SPAN)) / _LARGEST_INPUT)

@@ -48,12 +48,15 @@ def propose(x: Array, weights: Weights, version: int, beats: Beats) -> Proposal:
         if version > 1
         else np.zeros(len(x))
     )
-    return Proposal(channels[:, SIGNAL], sign * out[:, NOISE], band / BAND_IN_STDS, level)
+    # A copy, as a view would keep every channel alive.
+    return Proposal(channels[:, SIGNAL].copy(), sign * out[:, NOISE], band / BAND_IN_STDS, level)
 
 
 def with_care(proposal: Proposal, tolerance: float) -> tuple[Array, Array]:
     """The clean signal with faint noise left in, and its error, in the input's unit."""
     x, noise, std, level = proposal
+    if not tolerance:
+        return level * (x.astype(float) - noise), level * std
     clean, span = x - noise, _CARE_SPAN * RATE
     kept, removed = (moving_mean(each.astype(float) ** 2, span) + 1e-12 for each in (clean, noise))
     taken = noise * np.maximum(1 - tolerance**2 * kept / removed, 0)
