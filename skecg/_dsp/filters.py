@@ -14,6 +14,7 @@ _BLOCK = 2048  # Samples that are filtered at once, so that every tap finds them
 _SETTLING = 1.5  # Periods of a filter's slowest edge, for each order, that are mirrored at an end.
 _LARGEST_DENOMINATOR = 1000  # Of a resampling ratio; the filter's length grows with its terms.
 _ANTI_ALIAS_WINDOW = ("kaiser", 8.0)  # A stop band about 80 dB down.
+_ANTI_ALIAS_LOBES = 10  # On each side of its middle.
 # A running level is at least this share of the largest peak within these seconds.
 _LEAST_LEVEL, _LEAST_LEVEL_SPAN = 0.1, 5
 
@@ -107,20 +108,21 @@ def rate_ratio(fs: float, target: float) -> Fraction:
     return Fraction(target / fs).limit_denominator(_LARGEST_DENOMINATOR)
 
 
+@lru_cache(maxsize=16)
+def _anti_alias(factor: int) -> Array:
+    """The filter that SciPy's resample_poly designs, which on a strip is most of its time."""
+    return signal.firwin(2 * _ANTI_ALIAS_LOBES * factor + 1, 1 / factor, window=_ANTI_ALIAS_WINDOW)
+
+
 def resample_by(x: Array, ratio: Fraction) -> Array:
     """Polyphase resampling along the last axis; sample 0 stays at time 0."""
     if ratio == 1:
         return x
     # The polyphase branches differ slightly in gain, which would turn an offset into ripple.
     level = x.mean(axis=-1, keepdims=True)
-    moved = signal.resample_poly(
-        x - level,
-        ratio.numerator,
-        ratio.denominator,
-        axis=-1,
-        window=_ANTI_ALIAS_WINDOW,
-        padtype="edge",
-    )
+    centred, (up, down) = x - level, ratio.as_integer_ratio()
+    taps = _anti_alias(max(up, down)).astype(centred.dtype)
+    moved = signal.resample_poly(centred, up, down, axis=-1, window=taps, padtype="edge")
     return moved + level
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import ClassVar, Self, TypeVar
 
 import numpy as np
@@ -68,6 +69,12 @@ class SignalEstimator(UsesWeights):
     def search_space(self) -> SearchSpace:
         """What `OptunaSearch` tunes by default: a `Range` or a list for each parameter."""
         return {}
+
+    @classmethod
+    @cache
+    def _get_param_names(cls) -> list[str]:
+        # scikit-learn reads the signature anew for every clone and get_params.
+        return super()._get_param_names()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -15,6 +15,8 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 Item = TypeVar("Item")
+
+_IN_STREAM = ContextVar("in_stream", default=False)
 
 
 @cache
@@ -28,8 +30,8 @@ def _single_blas_thread() -> AbstractContextManager[object]:
 
 
 def _n_workers(n_jobs: int | None) -> int:
-    """One inside a joblib worker, which already has its core."""
-    nested = bool(get_active_backend()[0].nesting_level)
+    """One inside a worker, ours or joblib's, which already has its core."""
+    nested = _IN_STREAM.get() or bool(get_active_backend()[0].nesting_level)
     return 1 if n_jobs is None or nested else effective_n_jobs(n_jobs)
 
 
@@ -63,10 +65,15 @@ def thread_stream(
     if workers == 1:
         yield from map(function, items)
         return
+
+    def in_worker(item: Item) -> T:
+        _IN_STREAM.set(True)
+        return function(item)
+
     waiting: deque[Future[T]] = deque()
     with _single_blas_thread(), ThreadPoolExecutor(workers) as pool:
         for item in items:
-            waiting.append(pool.submit(copy_context().run, function, item))
+            waiting.append(pool.submit(copy_context().run, in_worker, item))
             # One more than the workers, so that none idles while the caller takes a result.
             if len(waiting) > workers:
                 yield waiting.popleft().result()

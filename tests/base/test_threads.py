@@ -28,3 +28,10 @@ def test_a_failure_in_a_stream_reaches_the_caller_and_ends_the_threads():
     with pytest.raises(ZeroDivisionError):
         list(thread_stream(lambda k: 1 / (k - 5), range(50), n_jobs=2))
     assert threading.active_count() <= before
+
+
+def test_no_threads_are_started_inside_a_stream():
+    def threads_used(_):
+        return {threading.get_ident(), *thread_map(lambda _: threading.get_ident(), range(9), 2)}
+
+    assert [len(each) for each in thread_stream(threads_used, range(3), n_jobs=2)] == [1, 1, 1]

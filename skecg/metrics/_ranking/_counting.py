@@ -6,34 +6,18 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.jit import kernel
 
 
-@kernel
-def _count_changes(label: Array, score: Array) -> int:
-    changes = 0
-    next_label, next_score = label[1:], score[1:]
-    for i in range(len(next_score)):
-        changes += (next_score[i] != score[i]) | (next_label[i] != label[i])
-    return changes
-
-
-@kernel
-def _compress(label: Array, score: Array, n_runs: int) -> tuple[Array, Array, Array]:
-    starts = np.zeros(n_runs + 1, np.int64)
-    next_label, next_score = label[1:], score[1:]
-    run = 1
-    for i in range(len(next_score)):
-        starts[run] = i + 1
-        run += (next_score[i] != score[i]) | (next_label[i] != label[i])
-    starts[n_runs] = len(score)
-    return label[starts[:-1]], score[starts[:-1]], np.diff(starts).astype(np.float64)
-
-
 def compress_runs(label: Array, score: Array) -> tuple[Array, Array, Array] | None:
     """Label, score and length of each constant run, or None when runs are too short to pay.
 
     Scores that come out of a closing or an opening are constant for long stretches.
     """
-    n_runs = _count_changes(label, score) + 1
-    return _compress(label, score, n_runs) if n_runs * 8 <= len(score) else None
+    begins = np.ones(len(score), dtype=bool)
+    np.not_equal(score[1:], score[:-1], out=begins[1:])
+    begins[1:] |= label[1:] != label[:-1]
+    if np.count_nonzero(begins) * 8 > len(score):
+        return None
+    starts = np.flatnonzero(begins)
+    return label[starts], score[starts], np.diff(starts, append=len(score)).astype(np.float64)
 
 
 @kernel
