@@ -32,6 +32,7 @@ from skecg.model_selection import OptunaSearch
 from skecg.networks import get_weights
 from skecg.networks._convolution import convolve
 from skecg.networks._layers import unet
+from skecg.networks._winograd import N_POINTS, n_outputs
 from training.common import load
 
 FS = 360
@@ -128,20 +129,22 @@ def growth(X: Array) -> Iterator[str]:
 
 def arithmetic() -> Iterator[str]:
     weights, n_times = get_weights("denoiser").arrays, 16_384
-    x, count = np.zeros((n_times, len(weights["down0.w"]) // 2), np.float32), 0
+    x, counts = np.zeros((n_times, len(weights["down0.w"]) // 2), np.float32), np.zeros(2)
 
-    def counting(h: Array, w: Array, *others: Any) -> Array:
-        nonlocal count
-        count += len(h) * w.size
-        return convolve(h, w, *others)
+    def counting(h: Array, w: Array, b: Array, *others: Any) -> Array:
+        n_products = N_POINTS / n_outputs(len(w)) if w.ndim == 3 else 1
+        counts[:] += len(h) * np.array([w.size, n_products * w.shape[-2] * len(b)])
+        return convolve(h, w, b, *others)
 
     unet(weights, x, counting)
-    ours = count / best_time(lambda: unet(weights, x), 20)
+    defined, done = counts / n_times
+    ours = done * n_times / best_time(lambda: unet(weights, x), 50)
     square = np.ones((1024, 1024), np.float32)
     blas = len(square) ** 3 / best_time(lambda: square @ square, 20)
-    yield prose(f"""Its network does {count / n_times:,.0f} multiply-adds a sample, at
-        {ours / 1e9:.0f} billion a second. That is {ours / blas:.0%} of what BLAS reaches on large
-        float32 matrices, which stands for the core's peak.""")
+    yield prose(f"""Its network is {defined:,.0f} multiply-adds a sample, which Winograd's method
+        brings down to {done:,.0f}. It does {ours / 1e9:.0f} billion of those a second, or
+        {ours / blas:.0%} of what BLAS reaches on large float32 matrices, which stands for the
+        core's peak. By the first count it runs at {ours / blas * defined / done:.0%} of that.""")
 
 
 def cost() -> Iterator[str]:

@@ -1,16 +1,13 @@
 """Hyperparameter search with Optuna, in the manner of GridSearchCV."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Self
 
-import joblib
 import numpy as np
 import optuna
-from joblib.parallel import get_active_backend
 from optuna.trial import FrozenTrial, TrialState
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
@@ -36,23 +33,17 @@ from skecg._contract.types import (
 )
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, default_search_space, draw_seed, fit_by_subject
-from skecg.model_selection._folds import ERROR_SCORE, Folds, Outcome, evaluate_fold, resolve_scoring
+from skecg.model_selection._folds import ERROR_SCORE, Folds, resolve_scoring
+from skecg.model_selection._judge import Judge
 from skecg.model_selection._space import Space
 from skecg.model_selection._study import (
     Storage,
-    below_median,
     is_baseline,
     open_study,
     scored_trials,
     start_trial,
 )
 
-# Seconds. In a shorter fold, threads wait for the GIL and for joblib longer than they work.
-_WORTH_A_THREAD, _RECENT_FOLDS = 0.05, 20
-_NO_SCORE = (
-    "The score is NaN on every fold, so nothing can be tuned. Each fold's test subjects need both "
-    "noise and clean samples: use fewer folds or more subjects."
-)
 _CONSTRAINTS: dict[str, Constraint] = {
     "estimator": Instance("fit", "an estimator"),
     "param_distributions": (None, Instance("items", "a dict")),
@@ -75,60 +66,6 @@ def _quiet_optuna() -> Iterator[None]:
         yield
     finally:
         optuna.logging.set_verbosity(level)
-
-
-@dataclass
-class _Judge:
-    """Scores one trial's model fold by fold, and tells the study."""
-
-    study: optuna.Study
-    folds: Folds
-    scorer: Scorer
-    pool: joblib.Parallel
-    prune: bool
-    recent: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_FOLDS))
-
-    def __call__(self, trial: optuna.Trial, model: Estimator, error_score: float | str) -> None:
-        scores: list[float] = []
-        seconds, error, pruned = 0.0, None, False
-        for outcome in self._outcomes(model, error_score):
-            scores += outcome.scores
-            seconds += outcome.seconds
-            self.recent.append(outcome.seconds)
-            error = error or outcome.error
-            if outcome.error and math.isnan(scores[-1]):
-                scores = [math.nan]
-                break
-            if len(scores) < len(self.folds) and not np.isnan(scores).all():
-                step, mean = len(scores) - 1, float(np.nanmean(scores))
-                trial.report(mean, step)
-                if pruned := self.prune and below_median(self.study, step, mean):
-                    break
-        failed = bool(np.isnan(scores).all())
-        if failed and error_score == "raise":
-            raise ValueError(_NO_SCORE)
-        trial.set_user_attr("seconds", seconds)
-        trial.set_user_attr("error", error or (_NO_SCORE if failed else None))
-        trial.set_user_attr("scores", [None if math.isnan(score) else score for score in scores])
-        if failed or pruned:
-            self.study.tell(trial, state=TrialState.FAIL if failed else TrialState.PRUNED)
-        else:
-            self.study.tell(trial, float(np.nanmean(scores)))
-
-    def _outcomes(self, model: Estimator, error_score: float | str) -> Iterator[Outcome]:
-        """In the order of the folds, so that pruning is the same however many run at once."""
-        n_folds, backend = len(self.folds), get_active_backend(prefer="threads")[0]
-        on_threads = getattr(backend, "uses_threads", False)
-        if on_threads and self.recent and np.mean(self.recent) < _WORTH_A_THREAD:
-            for fold in range(n_folds):
-                yield evaluate_fold(self.folds, model, [self.scorer], fold, error_score)
-            return
-        wave = joblib.effective_n_jobs(self.pool.n_jobs) if self.prune else n_folds
-        for first in range(0, n_folds, wave):
-            yield from self.pool(
-                joblib.delayed(evaluate_fold)(self.folds, model, [self.scorer], fold, error_score)
-                for fold in range(first, min(first + wave, n_folds))
-            )
 
 
 def _warn_of_gaps(trials: list[FrozenTrial], best_scores: Array) -> None:
@@ -285,7 +222,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         hidden = None if self.progress is None else not self.progress
         bar = tqdm(total=self.n_trials, initial=len(done), unit="trial", disable=hidden)
         with bar, folds.parallel(self.n_jobs) as pool:
-            judge = _Judge(study, folds, scoring, pool, self.prune)
+            judge = Judge(study, folds, scoring, pool, self.prune)
             while (first := not any(map(is_baseline, done))) or len(done) < self.n_trials:
                 if first:
                     study.enqueue_trial(space.starting_point(), {"baseline": True})
@@ -300,7 +237,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
                     bar.set_postfix(best=f"{np.max(values):.4f}", refresh=False)
                 bar.update(len(done) - bar.n)
 
-    def _try(self, trial: optuna.Trial, space: Space, judge: _Judge) -> None:
+    def _try(self, trial: optuna.Trial, space: Space, judge: Judge) -> None:
         if not is_baseline(trial):
             return judge(trial, space.draw(trial), self.error_score)
         inside = space.starting_point()
