@@ -16,7 +16,7 @@ for kind, start, seconds, size in (("muscle", 23, 3, 0.16), ("motion", 33, 4, 0.
     burst = simulate_noise(kind, seconds * FS, FS) * np.hanning(seconds * FS) ** 0.3
     x[start * FS : (start + seconds) * FS] += size * burst
 result = skecg.analyze(x, FS)
-clean, beats = result.clean, result.beats
+clean, band, beats = result.clean, 1.96 * result.std, result.beats
 
 figure = Figure(figsize=(10, 3.8), layout="constrained")
 top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=(3, 2, 3))
@@ -26,9 +26,7 @@ for grade, colour, name in ((1, "gold", "grade 1: beats only"), (0, "C3", "grade
     top.fill_between(time, 0, 1, result.grade == grade, **shade)
 top.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)
 middle.plot(time, result.snr, "C2")
-bottom.fill_between(
-    time, clean - 2 * result.std, clean + 2 * result.std, color="C0", alpha=0.3, lw=0
-)
+bottom.fill_between(time, clean - band, clean + band, color="C0", alpha=0.3, lw=0)
 bottom.plot(time, clean, "C0", linewidth=0.8)
 trusted = beats["sample"][beats["rr"].notna()]
 bottom.plot(time[trusted], clean[trusted], "k.")
@@ -36,6 +34,7 @@ labels = ("input\nmV", "snr\ndB", "clean\nmV")
 for ax, label in zip((top, middle, bottom), labels, strict=True):
     ax.set(ylabel=label, xlim=(19, 40))
     ax.spines[["top", "right"]].set_visible(False)
+bottom.set_ylim(top.get_ylim())
 bottom.set_xlabel("seconds of simulated ECG")
 figure.align_ylabels()
 figure.savefig(Path(__file__).with_name("overview.png"), dpi=90)

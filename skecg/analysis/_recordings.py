@@ -27,7 +27,10 @@ def _for_model(recording: Recording, model: Estimator) -> tuple[Leads, float]:
 
 
 def assess_recording(
-    recording: Recording | ForeignRecording, detector: Detector | None = None
+    recording: Recording | ForeignRecording,
+    detector: Detector | None = None,
+    *,
+    n_jobs: int | None = None,
 ) -> Quality:
     """`skecg.detection.assess_quality` of a recording, with its lead names.
 
@@ -35,9 +38,9 @@ def assess_recording(
     """
     recording = as_recording(recording)
     if detector is None:
-        return assess_quality(recording.signals, recording.fs, leads=recording.leads)
+        return assess_quality(recording.signals, recording.fs, leads=recording.leads, n_jobs=n_jobs)
     signals, fs = _for_model(recording, detector)
-    quality = assess_quality(signals, fs, leads=recording.leads, detector=detector)
+    quality = assess_quality(signals, fs, leads=recording.leads, detector=detector, n_jobs=n_jobs)
     # The ratio of resampling is a fraction, which can differ slightly from that of the rates.
     stretch = fs / (recording.fs * float(rate_ratio(recording.fs, fs)))
     regions, findings, leads = quality.regions.copy(), quality.findings.copy(), quality.leads.copy()

@@ -37,8 +37,10 @@ class Subjects(np.ndarray):
         return Subjects, (np.asarray(self), self.dataset)
 
 
-def seen_subjects(model: Estimator, groups: Groups | None) -> dict[str, list[str]]:
-    """For each shipped model that `model` runs, those of a loader's subjects it was fitted to.
+def seen_subjects(model: Estimator, groups: Groups | None) -> list[str]:
+    """Those of a loader's subjects to which any shipped weights that `model` runs were fitted.
+
+    `~np.isin(groups, seen_subjects(model, groups))` selects the rows for an honest score.
 
     Parameters
     ----------
@@ -48,6 +50,10 @@ def seen_subjects(model: Estimator, groups: Groups | None) -> dict[str, list[str
         The `groups` of a loader of `skecg.datasets`, or a slice of it. Any other array does not
         say which data set its names are from, and gives an empty result.
     """
+    return sorted(set().union(*_seen_by_weights(model, groups).values()))
+
+
+def _seen_by_weights(model: Estimator, groups: Groups | None) -> dict[str, set[str]]:
     dataset = getattr(groups, "dataset", None)
     if not isinstance(groups, Subjects) or dataset is None:
         return {}
@@ -55,12 +61,12 @@ def seen_subjects(model: Estimator, groups: Groups | None) -> dict[str, list[str
     seen = {
         str(w): present.intersection(w.subjects.get(dataset, ())) for w in shipped_weights(model)
     }
-    return {name: sorted(subjects) for name, subjects in seen.items() if subjects}
+    return {name: subjects for name, subjects in seen.items() if subjects}
 
 
 def warn_if_seen(name: str, model: Estimator, groups: Groups | None) -> int:
     """Say so if a model's shipped weights know some of the subjects; returns how many."""
-    seen = seen_subjects(model, groups)
+    seen = _seen_by_weights(model, groups)
     count = len(set().union(*seen.values()))
     if count and isinstance(groups, Subjects):
         shares = ", ".join(f"{weights}: {len(own)}" for weights, own in seen.items())

@@ -104,16 +104,12 @@ class _Models(NamedTuple):
 
     def assess(self, recording: io.Recording) -> Quality:
         if self.saved is not None:
-            return io.assess_recording(recording, self.saved)
+            return io.assess_recording(recording, self.saved, n_jobs=self.threads)
         threshold = 0.5 if self.threshold is None else self.threshold
         shipped = LearnedNoiseDetector.pretrained(
-            recording.fs,
-            purpose=self.purpose,
-            threshold=threshold,
-            species=self.species,
-            n_jobs=self.threads,
+            recording.fs, purpose=self.purpose, threshold=threshold, species=self.species
         )
-        return io.assess_recording(recording, shipped)
+        return io.assess_recording(recording, shipped, n_jobs=self.threads)
 
     def denoise(self, recording: io.Recording) -> io.Recording:
         shipped = ConvDenoiser.pretrained(

@@ -109,7 +109,7 @@ def _as_json(choice: Choice, data: Bunch) -> dict[str, Any]:
         "first_score": table["shipped"]["auc"],
         "best_score": table[choice.name]["auc"],
         "best_params": choice.params,
-        "seen_subjects": len(set().union(*seen_subjects(choice.detector, data.groups).values())),
+        "seen_subjects": len(seen_subjects(choice.detector, data.groups)),
     }
 
 

@@ -15,6 +15,8 @@ _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 # Options that only some of the commands on files have.
 _UNSET = dict.fromkeys(["format", "model", "threshold", "purpose"]) | {"separately": False}
 
+_BASES = ("bior1.5", "db2", "highpass", "wiener")
+
 
 def _command(commands: _Commands, name: str, module: str, summary: str) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary)
@@ -134,9 +136,10 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--bases",
         nargs="+",
-        default=["bior1.5", "db2", "highpass", "wiener"],
+        default=list(_BASES),
         metavar="BASE",
-        help="wavelets, highpass, wiener, emd, learned or pretrained (default: %(default)s)",
+        help="wavelets, highpass, wiener, emd, learned or pretrained "
+        f"(default: {' '.join(_BASES)})",
     )
 
     tune = _command(commands, "tune", "_studies", "tune a detector by subject")

@@ -118,7 +118,7 @@ def tune(args: Namespace) -> int:
         return choose(args, data)
     warnings.simplefilter("ignore", SeenSubjectsWarning)  # The result says it.
     detector = next(iter(_detectors(args.base or "bior1.5", data.fs, args.purpose).values()))
-    seen = len(set().union(*model_selection.seen_subjects(detector, data.groups).values()))
+    seen = len(model_selection.seen_subjects(detector, data.groups))
     search = OptunaSearch(
         detector,
         n_trials=args.trials,

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from skecg._contract.layout import Layout
 from skecg._contract.nesting import final_step, rate_of
-from skecg._contract.params import RATE, check_param
+from skecg._contract.params import JOBS, RATE, check_param
 from skecg._contract.signals import has_gaps
 from skecg._contract.species import Species, time_scale
 from skecg._contract.types import Detector, SignalsLike
@@ -84,6 +84,7 @@ def assess_quality(
     detector: Detector | None = None,
     limit: float = VERDICT_LIMIT,
     species: Species = None,
+    n_jobs: int | None = None,
 ) -> Quality:
     """Find the noisy regions of one record, name their causes, and judge the record.
 
@@ -102,6 +103,8 @@ def assess_quality(
         The record's score from which it is unacceptable.
     species : str or float, optional
         For the default detector, as in `skecg.detect_noise`.
+    n_jobs : int, optional
+        Threads over the leads and pieces. They share the one detector.
 
     Notes
     -----
@@ -121,6 +124,7 @@ def assess_quality(
     check_param("fs", fs, RATE)
     check_param("detector", detector, (None, Instance("decision_function", "a detector")))
     check_param("limit", limit, Number(0, 1))
+    check_param("n_jobs", n_jobs, JOBS)
     record, names = check_record(x, fs, leads)
     n_times = record.shape[1]
     if detector is None:
@@ -144,8 +148,6 @@ def assess_quality(
                 _check_input(detector, piece)
             yield from ((lead, keep) for lead in piece)
 
-    # Another detector may not be safe on threads.
-    n_jobs = detector.n_jobs if _only_screens(detector) else None
     stream = thread_stream(
         lambda job: _judge(detector, *job, fs, paced_fs), leads_of_pieces(), n_jobs
     )

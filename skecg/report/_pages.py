@@ -9,7 +9,7 @@ import pandas as pd
 
 from skecg._contract.species import Species
 from skecg._contract.types import ForeignRecording, PathLike
-from skecg.detection import FINDINGS, LearnedNoiseDetector, Quality, advise, assess_quality, clock
+from skecg.detection import FINDINGS, Quality, advise, assess_quality, clock
 from skecg.io import Recording, as_recording, write_text
 from skecg.report import _html as html
 from skecg.report._content import Content, Json, report_content
@@ -91,9 +91,8 @@ def write_report(
     """
     own, recording = quality is not None, as_recording(recording)
     if quality is None:
-        detector = LearnedNoiseDetector.pretrained(recording.fs, species=species, n_jobs=n_jobs)
         quality = assess_quality(
-            recording.signals, recording.fs, leads=recording.leads, detector=detector
+            recording.signals, recording.fs, leads=recording.leads, species=species, n_jobs=n_jobs
         )
     content = report_content(recording, quality, file or title, species, n_jobs)
     write_text(Path(path), report_page(title, recording, quality, content, own))

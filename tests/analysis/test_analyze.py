@@ -219,10 +219,7 @@ def test_floors_on_test_subjects(real):
 
 def test_threads_change_nothing_in_a_long_recording():
     recording = io.Recording(spoiled(3, seconds=1300, n_leads=2)[0], FS, ["I", "II"])
-    one, two = (
-        io.assess_recording(recording, LearnedNoiseDetector.pretrained(FS, n_jobs=n_jobs))
-        for n_jobs in (None, 2)
-    )
+    one, two = (io.assess_recording(recording, n_jobs=n_jobs) for n_jobs in (None, 2))
     assert len(one.regions) > 20
     pd.testing.assert_frame_equal(one.regions, two.regions)
     assert one.score == two.score

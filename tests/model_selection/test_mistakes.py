@@ -24,7 +24,6 @@ from skecg.detection import (
     make_noise_detector,
 )
 from skecg.model_selection import BalancedGroupKFold, OptunaSearch, compare, seen_subjects
-from skecg.networks import get_weights
 from skecg.preprocessing import resample
 from skecg.snr import BaselineSNR
 
@@ -140,10 +139,10 @@ def test_subjects_that_shipped_weights_have_seen_are_named(real):
     data = real("mitdb", window=30, records=("104", "105", "108", "203"), lead=0)
     X, y, groups = data.X[::3], data.y[::3], pickle.loads(pickle.dumps(data.groups))[::3]
     pretrained = LearnedNoiseDetector.pretrained(360)
-    assert seen_subjects(DETECTOR, groups) == {}
-    assert seen_subjects(make_pipeline(BeatTemplateDenoiser(360), DETECTOR), groups) == {
-        str(get_weights("r_peaks")): ["104", "108", "203"]
-    }
+    assert seen_subjects(DETECTOR, groups) == []
+    seen = seen_subjects(make_pipeline(BeatTemplateDenoiser(360), DETECTOR), groups)
+    assert seen == ["104", "108", "203"]
+    assert set(groups[~np.isin(groups, seen)]) == {"105"}
     models = {"paper": DETECTOR, "shipped": FrozenEstimator(make_pipeline(pretrained))}
     with pytest.warns(SeenSubjectsWarning, match="'shipped' .* 3 of these 4 mitdb subjects"):
         table = compare(models, X, y, groups, cv=BalancedGroupKFold(2))
