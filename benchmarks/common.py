@@ -32,6 +32,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 3)
     return "\n".join("| " + " | ".join(map(cell, line)) + " |" for line in lines)
 
 
+def best_times(functions: Sequence[Callable[[], Any]], repeats: int) -> list[float]:
+    """`best_time` of each. They take turns, so that a slow spell of the machine meets them all."""
+    rounds = [[best_time(each, 1, warm_up=False) for each in functions] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def best_time(function: Callable[[], Any], repeats: int = 5, warm_up: bool = True) -> float:
     """The least of several runs in seconds, after one that compiles and fills caches."""
     if warm_up:

@@ -5,12 +5,14 @@ import sys
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
 import numpy as np
 import optuna
 from PyEMD import CEEMDAN, EMD
+from scipy.signal import butter, resample_poly, sosfiltfilt
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GroupKFold
 from threadpoolctl import threadpool_limits
@@ -19,10 +21,12 @@ from vmdpy import VMD
 import skecg
 from benchmarks import stock
 from benchmarks.charts import Chart, bars
-from benchmarks.common import best_time, prose, table
+from benchmarks.common import best_time, best_times, prose, table
 from benchmarks.learned_detector import neurokit
 from skecg._dsp.arrays import Array
 from skecg._dsp.emd import emd
+from skecg._dsp.filters import bandpass
+from skecg._dsp.resampling import resample_by
 from skecg.base import thread_map
 from skecg.denoising._modes._vmd import vmd
 from skecg.denoising._smoothers._non_local_means import non_local_means
@@ -38,10 +42,11 @@ from training.common import load
 FS = 360
 
 
-def race(work: str, peer: str, theirs: Callable, ours: Callable, repeats: int = 5) -> list[Any]:
+def race(work: str, peer: str, theirs: Callable, ours: Callable, repeats: int = 3) -> list[Any]:
     """`ours` takes the number of cores. It runs once before it is timed, if that is cheap."""
-    one, two = (best_time(partial(ours, cores), repeats, repeats > 1) for cores in (1, 2))
-    slow = best_time(theirs, 2 if repeats > 1 else 1, warm_up=False)
+    if repeats > 1:
+        ours(1)
+    one, two, slow = best_times([partial(ours, 1), partial(ours, 2), theirs], repeats)
     return [work, peer, f"{slow:.2f}", f"{one:.3f}", slow / one, slow / two]
 
 
@@ -94,6 +99,12 @@ def races(X: Array, y: Array) -> Iterator[list[Any]]:
     yield race(f"VMD, 6 modes, {few}", "vmdpy",
                each(lambda x: VMD(x, 2000, 0, 6, 0, 1, 1e-7), unit),
                each(lambda x: vmd(x, 6, 2000), unit))  # fmt: skip
+    yield race("resampling 8 x 30 min to 250 Hz", "SciPy",
+               each(lambda x: resample_poly(x, 25, 36, window=("kaiser", 8.0)), X[:8]),
+               each(lambda x: resample_by(x, Fraction(25, 36)), X[:8]))  # fmt: skip
+    sections = butter(2, (2, 10), "bandpass", fs=FS, output="sos")
+    yield race("band-passing 8 x 30 min", "SciPy", each(partial(sosfiltfilt, sections), X[:8]),
+               each(lambda x: bandpass(x, FS, 2, 10), X[:8]))  # fmt: skip
     minutes, nlm = X[::9, :21_600], {"half_patch": 10, "reach": 1000, "bandwidth": 0.03}
     yield race(f"NLM, {len(minutes)} x 1 min", "NumPy",
                each(partial(stock.non_local_means, **nlm), minutes),
@@ -105,7 +116,7 @@ def races(X: Array, y: Array) -> Iterator[list[Any]]:
     for function in (skecg.denoise, skecg.analyze):
         yield race(f"`{function.__name__}`, 2 x 30 min", "NeuroKit2",
                    each(lambda x: neurokit(x, FS), leads[:2]),
-                   each(partial(function, fs=FS), leads[:2]), 2)  # fmt: skip
+                   each(partial(function, fs=FS), leads[:2]), 5)  # fmt: skip
     yield search_race()
 
 
@@ -174,8 +185,8 @@ def run() -> Iterator[str | Chart]:
     warnings.simplefilter("ignore")
     data = load("mitdb")
     yield "## Beside the peers"
-    yield prose("""The best of several runs on float64 at 360 Hz, once the code is compiled. The
-        ratio is the peer's time over ours. Peers run on one core; our second core goes to a second
+    yield prose("""The best of several runs, taken in turns with the peer's, on float64 at 360 Hz,
+        once the code is compiled. The ratio is the peer's time over ours. Peers run on one core; our second core goes to a second
         signal or fold, so the AUC does not use it. The search's peer replays the same trials, and
         lacks its pruning and its cache. NeuroKit2 cleans, and rates quality by templates.""")
     with threadpool_limits(1):

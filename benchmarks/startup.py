@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import skecg
-from benchmarks.common import best_time, prose, table
+from benchmarks.common import best_times, prose, table
 from skecg import io
 from training.common import load
 
@@ -19,7 +19,7 @@ _PEER = """
 import sys, neurokit2, pandas
 neurokit2.ecg_process(pandas.read_csv(sys.argv[1]).iloc[:, 1], sampling_rate=360)
 """
-_LIBRARIES = "import numba, pandas, scipy.signal, sklearn.pipeline"
+_LIBRARIES = "import numba, pandas, sklearn.pipeline"
 
 
 def _install(folder: Path) -> None:
@@ -39,18 +39,25 @@ def run() -> Iterator[str]:
     yield "## Start-up"
     yield prose("""Whole processes on 30 s of one lead in a CSV file. The peer imports NeuroKit2 and
         runs `ecg_process`. Both have their Python bytecode, as after an install. The first report
-        starts with no compiled kernel; the other rows are the best of five runs.""")
+        starts with no compiled kernel. Each row is the best of five runs, taken in turns.""")
     with tempfile.TemporaryDirectory() as folder:
         strip = Path(folder, "strip.csv")
         io.write(strip, io.Recording(load("mitdb").X[:1, :10_800], 360, ["II"]))
         _install(Path(folder))
         python = partial(_python, folder=Path(folder))
         report = partial(python, "-m", "skecg", "report", str(strip), "-o", folder, "--force")
-        peer = best_time(partial(python, "-c", _PEER, str(strip)), 5)
-        times = {
-            "the first `skecg report`": best_time(report, 1, warm_up=False),
-            "a later one": best_time(report, 5, warm_up=False),
-            "importing its libraries alone": best_time(partial(python, "-c", _LIBRARIES), 5),
+        peer, libraries = (partial(python, "-c", code, str(strip)) for code in (_PEER, _LIBRARIES))
+
+        def first_report() -> None:
+            shutil.rmtree(Path(folder, "cache"), ignore_errors=True)
+            report()
+
+        runs = {
+            "the first `skecg report`": first_report,
+            "a later one": report,
+            "importing its libraries alone": libraries,
             "NeuroKit2": peer,
         }
-    yield table(["", "s", "over NeuroKit2"], [[k, t, t / peer] for k, t in times.items()], 2)
+        times = best_times(list(runs.values()), 5)
+    rows = [[name, own, own / times[-1]] for name, own in zip(runs, times, strict=True)]
+    yield table(["", "s", "over NeuroKit2"], rows, 2)

@@ -14,7 +14,7 @@ from sklearn.utils import Bunch
 
 from skecg import datasets
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import resample_by
+from skecg._dsp.resampling import resample_by
 from skecg.networks import get_weights, newest_versions
 from skecg.networks._training import train_unet
 from training.splits import held_out

@@ -1,22 +1,32 @@
 """Linear filters that keep their output in time with their input."""
 
-from fractions import Fraction
-from functools import lru_cache
-
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from skecg._dsp.arrays import Array
+from skecg._dsp.butterworth import butterworth
 from skecg._dsp.jit import fast_kernel, kernel
 
 _DIRECT_TAPS = 96  # Beyond this an FFT is faster than the direct sum.
 _BLOCK = 2048  # Samples that are filtered at once, so that every tap finds them in the cache.
 _SETTLING = 1.5  # Periods of a filter's slowest edge, for each order, that are mirrored at an end.
-_LARGEST_DENOMINATOR = 1000  # Of a resampling ratio; the filter's length grows with its terms.
-_ANTI_ALIAS_WINDOW = ("kaiser", 8.0)  # A stop band about 80 dB down.
-_ANTI_ALIAS_LOBES = 10  # On each side of its middle.
 # A running level is at least this share of the largest peak within these seconds.
 _LEAST_LEVEL, _LEAST_LEVEL_SPAN = 0.1, 5
+
+
+@fast_kernel
+def correlate_valid(padded: Array, out: Array, taps: Array) -> None:
+    """Write `sum(taps[k] * padded[i + k])` for each `i` of `out`."""
+    for start in range(0, len(out), _BLOCK):
+        target = out[start : start + _BLOCK]
+        for i in range(len(target)):
+            target[i] = 0
+        # One tap at a time, so that the inner loop vectorises.
+        for k in range(len(taps)):
+            shifted, tap = padded[start + k :], taps[k]
+            for i in range(len(target)):
+                target[i] += tap * shifted[i]
 
 
 @fast_kernel
@@ -37,14 +47,7 @@ def _correlate_mirrored(rows: Array, out: Array, taps: Array, lead: int) -> None
                 for i in range(low, high):
                     j = (first + i) % (2 * n)
                     buffer[i] = rows[row, min(j, 2 * n - 1 - j)]
-            # One tap at a time, so that the inner loop vectorises.
-            target = out[row, start : start + count]
-            for i in range(count):
-                target[i] = 0
-            for k in range(len(taps)):
-                shifted, tap = buffer[k:], taps[k]
-                for i in range(count):
-                    target[i] += tap * shifted[i]
+            correlate_valid(buffer, out[row, start : start + count], taps)
 
 
 def correlate_rows(rows: Array, out: Array, taps: Array, lead: int) -> None:
@@ -54,14 +57,7 @@ def correlate_rows(rows: Array, out: Array, taps: Array, lead: int) -> None:
         return
     for row, target in zip(rows, out, strict=True):
         padded = np.pad(row, (lead, len(taps) - 1 - lead), mode="symmetric")
-        target[:] = signal.oaconvolve(padded, taps[::-1], mode="valid")
-
-
-@lru_cache(maxsize=256)
-def _butterworth(fs: float, low: float | None, high: float | None, order: int) -> Array:
-    kind = "lowpass" if low is None else "highpass" if high is None else "bandpass"
-    edges = (low, high) if kind == "bandpass" else low or high
-    return np.ascontiguousarray(signal.butter(order, edges, kind, fs=fs, output="sos"))
+        target[:] = scipy.signal.oaconvolve(padded, taps[::-1], mode="valid")
 
 
 @kernel  # Reordered, the sum would wait for the last output from its start.
@@ -94,36 +90,13 @@ def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: 
     np.concatenate([x[..., pad:0:-1], x, x[..., -2 : -pad - 2 : -1]], axis=-1, out=y)
     for row in y.reshape(-1, y.shape[-1]):
         # The result of SciPy's sosfiltfilt, in a fraction of its time.
-        _there_and_back(row, _butterworth(float(fs), low, high, order))
+        _there_and_back(row, butterworth(float(fs), low, high, order))
     return y[..., pad : pad + x.shape[-1]]
 
 
 def moving_mean(x: Array, width: int) -> Array:
     """Centred running mean along the last axis, mirroring the ends."""
     return ndimage.uniform_filter1d(x, max(1, width), mode="reflect")
-
-
-def rate_ratio(fs: float, target: float) -> Fraction:
-    """`target / fs` as a fraction small enough for polyphase resampling."""
-    return Fraction(target / fs).limit_denominator(_LARGEST_DENOMINATOR)
-
-
-@lru_cache(maxsize=16)
-def _anti_alias(factor: int) -> Array:
-    """The filter that SciPy's resample_poly designs, which on a strip is most of its time."""
-    return signal.firwin(2 * _ANTI_ALIAS_LOBES * factor + 1, 1 / factor, window=_ANTI_ALIAS_WINDOW)
-
-
-def resample_by(x: Array, ratio: Fraction) -> Array:
-    """Polyphase resampling along the last axis; sample 0 stays at time 0."""
-    if ratio == 1:
-        return x
-    # The polyphase branches differ slightly in gain, which would turn an offset into ripple.
-    level = x.mean(axis=-1, keepdims=True)
-    centred, (up, down) = x - level, ratio.as_integer_ratio()
-    taps = _anti_alias(max(up, down)).astype(centred.dtype)
-    moved = signal.resample_poly(centred, up, down, axis=-1, window=taps, padtype="edge")
-    return moved + level
 
 
 def running_level(x: Array, fs: float, span: float = 15.0) -> Array:

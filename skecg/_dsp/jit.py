@@ -13,7 +13,8 @@ from numba.core.runtime import rtsys
 P = ParamSpec("P")
 R = TypeVar("R")
 _LOG = logging.getLogger("skecg.compile")
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# The last two save time in compiling. The rewrites serve array expressions, and kernels are loops.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _REORDERED = {"reassoc", "contract", "nsz"}
 
 

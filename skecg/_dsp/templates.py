@@ -44,14 +44,13 @@ def cut(x: Array, starts: Array, length: int) -> Array:
     """Rows of `length` samples from fractional `starts`, repeating the end samples."""
     # One type for the kernel, which would be compiled again for each.
     x, out = np.require(x, np.float32, ("C", "W")), np.empty((len(starts), length), np.float32)
-    _cut(x, starts, out)
+    _cut(x, starts, out, np.empty(length + 3, np.float32))
     return out
 
 
 @fast_kernel
-def _cut(x: Array, starts: Array, out: Array) -> None:
+def _cut(x: Array, starts: Array, out: Array, part: Array) -> None:
     length = out.shape[1]
-    part = np.empty(length + 3, np.float32)
     for k in range(len(starts)):
         first = int(np.floor(starts[k]))
         a, b, c, d = cubic_taps(starts[k] - first)

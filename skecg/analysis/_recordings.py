@@ -9,7 +9,7 @@ from skecg._contract.notes import warn
 from skecg._contract.params import JOBS, check_param
 from skecg._contract.types import Detector, Estimator, ForeignRecording, Transformer
 from skecg._dsp.arrays import iter_pieces, to_samples
-from skecg._dsp.filters import rate_ratio
+from skecg._dsp.resampling import rate_ratio
 from skecg.base import LazySignals, rate_of, thread_stream
 from skecg.denoising import ConvDenoiser
 from skecg.detection import Quality, assess_quality

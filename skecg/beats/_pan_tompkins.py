@@ -4,12 +4,13 @@ from collections import deque
 from statistics import fmean
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from skecg._contract.params import DURATION
 from skecg._contract.types import SearchSpace
 from skecg._dsp.arrays import Array, to_samples, window_matrix
-from skecg._dsp.filters import rate_ratio, resample_by
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg.base import Range
 from skecg.beats._base import BaseBeatDetector
 
@@ -141,7 +142,7 @@ class PanTompkins(BaseBeatDetector):
         """The local maxima, those at the ends too, that are more than rounding error."""
         rounding = (1e-7 * largest_sample) ** 2 + 1e-300
         distance = to_samples(self.refractory, _RATE)
-        peaks, _ = signal.find_peaks(np.pad(integral, 1), height=rounding, distance=distance)
+        peaks, _ = scipy.signal.find_peaks(np.pad(integral, 1), height=rounding, distance=distance)
         return peaks - 1
 
     def _largest_deflections(self, x: Array, centres: Array) -> Array:

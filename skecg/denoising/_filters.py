@@ -1,7 +1,7 @@
 """Fixed linear filters."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from skecg._contract.params import HERTZ, MAINS
 from skecg._contract.types import SearchSpace
@@ -149,4 +149,4 @@ class CombFilter(BaseDenoiser):
             return x
         sos = np.array([self._notch(tooth, width) for tooth in teeth])
         pad = min(len(x) - 1, int(_SETTLING * self.fs / width))
-        return signal.sosfiltfilt(sos, x, padtype="even", padlen=pad)
+        return scipy.signal.sosfiltfilt(sos, x, padtype="even", padlen=pad)

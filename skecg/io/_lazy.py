@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import rate_ratio
+from skecg._dsp.resampling import rate_ratio
 from skecg.base import LazySignals
 from skecg.io._recording import Leads
 from skecg.preprocessing import resample

@@ -17,7 +17,7 @@ from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import is_clean_target, is_mask
 from skecg._contract.types import Estimator, Groups, SampleWeight, SearchSpace, SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps
-from skecg._dsp.filters import rate_ratio, resample_by
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg.base import (
     GAP_SCORE,
     Instance,

@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from skecg._contract.signals import is_mask, object_array
 from skecg._contract.types import Target
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import rate_ratio
+from skecg._dsp.resampling import rate_ratio
 from skecg.base import check_signals, indexable
 from skecg.preprocessing._resample import move_marks, nearest_samples, resample, resample_mask
 from skecg.preprocessing._windows import split_windows

@@ -11,7 +11,7 @@ from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import check_labels, has_gaps, object_array
 from skecg._contract.types import SignalsLike, Target
 from skecg._dsp.arrays import Array, bridge_gaps
-from skecg._dsp.filters import rate_ratio, resample_by
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg.base import check_signals
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from skecg._contract.types import Predictor, SearchSpace
 from skecg._dsp.arrays import Array, bridge_gaps
-from skecg._dsp.filters import bandpass, rate_ratio, resample_by
+from skecg._dsp.filters import bandpass
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg._dsp.templates import predict_from_neighbours
 from skecg._dsp.wavelets import Transform
 from skecg.base import Number, OneOf, Range

@@ -1,15 +1,13 @@
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from skecg._dsp.filters import bandpass, resample_by
+from skecg._dsp.filters import bandpass
 
 
 @pytest.mark.parametrize("shape", [(2,), (50,), (5000,), (2, 3, 700)])
-@pytest.mark.parametrize("order", [1, 2, 5])
+@pytest.mark.parametrize("order", [1, 2, 3, 8])
 @pytest.mark.parametrize(
     ("kind", "low", "high"), [("high", 0.5, None), ("low", None, 40), ("band", 2, 10)]
 )
@@ -23,13 +21,7 @@ def test_bandpass_is_scipys_zero_phase_filter(kind, low, high, order, shape):
     assert np.array_equal(x, given)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize(("up", "down"), [(18, 25), (45, 16)])
-def test_resampling_is_scipys(up, down, dtype):
-    x = np.random.default_rng(0).normal(size=(2, 901)).astype(dtype)
-    level = x.mean(axis=1, keepdims=True)
-    expected = signal.resample_poly(x - level, up, down, 1, ("kaiser", 8.0), "edge") + level
-    for _ in range(2):
-        found = resample_by(x, Fraction(up, down))
-        assert found.dtype == dtype
-        assert np.array_equal(found, expected)
+@pytest.mark.parametrize(("low", "high"), [(20, 10), (0, 10), (180, None)])
+def test_edges_that_make_no_filter_are_refused(low, high):
+    with pytest.raises(ValueError, match="edges must rise"):
+        bandpass(np.zeros(99), 360, low, high)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import rate_ratio, resample_by
+from skecg._dsp.resampling import rate_ratio, resample_by
 from training.common import Rng, log_uniform
 
 LEVEL, MARKED, CAUSE, RAPID, QUIET, FOREIGN, NO_BEATS = range(7)

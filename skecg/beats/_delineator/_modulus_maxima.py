@@ -1,7 +1,8 @@
 """Wave borders from the modulus maxima of wavelet transforms."""
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from skecg._dsp.arrays import Array
 
@@ -59,7 +60,9 @@ class ModulusMaxima:
         centre = first + int(np.argmax(self.ridge[first : min(high, beat + near) + 1]))
         first, last = max(low, centre - reach), min(high, centre + reach)
         modulus = np.abs(self.fine[first : last + 1])
-        maxima = signal.find_peaks(modulus, height=_LEAST_QRS_SLOPE * modulus.max())[0] + first
+        maxima = (
+            scipy.signal.find_peaks(modulus, height=_LEAST_QRS_SLOPE * modulus.max())[0] + first
+        )
         before = maxima[maxima < centre][-_SLOPES_BEFORE:]
         after = maxima[maxima > centre][:_SLOPES_AFTER]
         on_share, off_share = _QRS_SHARES
@@ -69,7 +72,7 @@ class ModulusMaxima:
 
     def wave(self, name: str, low: int, high: int, beat: int) -> Span:
         """The P or T wave from `low` to `high`, if it stands out beside the QRS at `beat`."""
-        maxima = signal.find_peaks(np.abs(self.coarse[low : high + 1]))[0] + low
+        maxima = scipy.signal.find_peaks(np.abs(self.coarse[low : high + 1]))[0] + low
         left, right = self.coarse[maxima[:-1]], self.coarse[maxima[1:]]
         # A wave rises and falls, and is as large as the weaker of its two slopes.
         size = np.where(left * right < 0, np.minimum(np.abs(left), np.abs(right)), 0)

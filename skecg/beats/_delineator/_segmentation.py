@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import softmax
 
 from skecg._dsp.arrays import Array, bridge_gaps, find_runs
-from skecg._dsp.filters import bandpass, moving_mean, rate_ratio, resample_by, running_level
+from skecg._dsp.filters import bandpass, moving_mean, running_level
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg.beats._delineator._modulus_maxima import ABSENT, Span
 from skecg.networks import Weights, run_unet
 

@@ -31,9 +31,10 @@ _PEAK_REACH, _PEAK_SMOOTHING = 0.012, 0.002  # Seconds, at the signal's own rate
 
 
 @fast_kernel
-def _form_kinds(band: Array, at: Array, sums: Array, shapes: Array, counts: Array) -> None:
+def _form_kinds(
+    band: Array, at: Array, sums: Array, shapes: Array, counts: Array, own: Array
+) -> None:
     """From zeros: each kind's sum of shapes, their average and their count, commonest first."""
-    own = np.empty(LENGTH, np.float32)
     for middle in at:
         kind, place = 0, middle
         while kind < _MOST_KINDS and counts[kind]:
@@ -135,7 +136,7 @@ def sort_into_kinds(band: Array, at: Array) -> tuple[Array, Array, Array]:
     """The shapes that recur; and each beat's kind, or -1, and the place at which it fits that."""
     sums, shapes = np.zeros((2, _MOST_KINDS, LENGTH), np.float32)
     counts, kinds, places = np.zeros(_MOST_KINDS, np.int64), np.full(len(at), -1), at.copy()
-    _form_kinds(band, at, sums, shapes, counts)
+    _form_kinds(band, at, sums, shapes, counts, np.empty(LENGTH, np.float32))
     shapes = shapes[counts >= _RECURRING]
     _lay_over(shapes, band, at, kinds, places)
     return shapes, kinds, places

@@ -38,11 +38,15 @@ class Prepared(NamedTuple):
     sign: int
 
 
-@fast_kernel
 def _without_baseline(padded: Array) -> Array:
     """The middle of a signal that has `_BASELINE - 1` more samples a side, less its baseline."""
     out = np.empty(len(padded) - 2 * (_BASELINE - 1), np.float32)
-    once = np.empty(len(padded))
+    _subtract_two_means(padded, np.empty(len(padded)), out)
+    return out
+
+
+@fast_kernel
+def _subtract_two_means(padded: Array, once: Array, out: Array) -> None:
     inner = outer = 0.0
     for i in range(len(padded)):
         inner += padded[i] - (padded[i - _BASELINE] if i >= _BASELINE else 0.0)
@@ -58,7 +62,6 @@ def _without_baseline(padded: Array) -> Array:
         outer += entering[i]
         out[i] = middle[i] - outer / _BASELINE**2
         outer -= leaving[i]
-    return out
 
 
 def _bends(x: Array, lag: int) -> Array:
@@ -75,10 +78,9 @@ def _write_bends(before: Array, here: Array, after: Array, out: Array) -> None:
 
 
 @fast_kernel
-def _cell_maxima(x: Array, step: float, out: Array) -> None:
+def _cell_maxima(x: Array, step: float, firsts: Array, out: Array) -> None:
     """Raise `out` to the largest value within about half a `step` of every `step`-th sample."""
     n_cells, size = len(out), min(int(np.ceil(step)), len(x))
-    firsts = np.empty(n_cells, np.uint32)
     for cell in range(n_cells):
         firsts[cell] = max(min(int((cell - 0.5) * step + 1), len(x) - size), 0)
     for i in range(size):
@@ -126,8 +128,8 @@ def prepare(x: Array, fs: float) -> Prepared:
     """The input for a gap-free signal. Its rate, gain, offset and polarity do not matter."""
     step = fs / GRID
     trace = _without_baseline(box_resample(x, step, max(fs / _MAINS_NULL, 1.0), _BASELINE - 1))
-    sharpness = np.zeros_like(trace)
-    _cell_maxima(_bends(x, max(1, round(_SPIKE_LAG * fs))), step, sharpness)
+    sharpness, firsts = np.zeros_like(trace), np.empty(len(trace), np.uint32)
+    _cell_maxima(_bends(x, max(1, round(_SPIKE_LAG * fs))), step, firsts, sharpness)
     floor = _ROUNDING * (abs(float(x[0])) + float(np.ptp(trace))) + 1e-30
     frames = np.zeros((len(trace) + len(trace) % FOLD, 2), np.float32)
     skew = _scaled_frames(trace, sharpness, _beat_sizes(trace, floor), frames)

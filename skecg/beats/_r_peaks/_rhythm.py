@@ -51,9 +51,11 @@ def _clipped(value: float, limit: float) -> float:
 
 
 @helper
-def _shape_features(band: Array, at: float, others: Array, row: Array) -> None:
+def _shape_features(band: Array, at: float, others: Array, row: Array, shapes: Array) -> None:
     """How a candidate's shape and size compare with those of the beats at `others`."""
-    shape, average = np.empty(LENGTH, np.float32), np.zeros(LENGTH, np.float32)
+    shape, average = shapes[0], shapes[1]
+    for i in range(len(average)):
+        average[i] = 0
     size, best, second = cut_shape(band, at, shape), -1.0, -1.0
     for k, other in enumerate(others):
         # Each is added where it fits those before it, so that the average stays sharp.
@@ -90,9 +92,9 @@ def _energy(band: Array, start: int) -> np.float32:
 
 
 @helper
-def _surroundings(band: Array, at: float, row: Array) -> None:
+def _surroundings(band: Array, at: float, row: Array, sizes: Array) -> None:
     """How far a candidate stands above the band nearby. An odd wave in a clean signal is a beat."""
-    centre, sizes = PAD + round(at), np.empty(2 * _CELLS)
+    centre = PAD + round(at)
     for cell in range(len(sizes)):
         start = min(max(centre + (cell - _CELLS) * _CELL, PAD), len(band) - PAD - _CELL)
         _insert(sizes, cell, np.float64(_energy(band, start)))
@@ -102,21 +104,33 @@ def _surroundings(band: Array, at: float, row: Array) -> None:
 
 
 @helper
-def _usual_interval(at: Array, beats: Array) -> tuple[float, float]:
+def _usual_interval(at: Array, beats: Array, room: Array) -> tuple[float, float]:
     """The median interval in grid samples, and the interquartile range over it."""
-    steps = np.empty(max(len(beats) - 1, 0))
+    if len(beats) < 2:
+        return GRID, 0.5
+    steps = room[: len(beats) - 1]
     for count in range(len(steps)):
         _insert(steps, count, at[beats[count + 1]] - at[beats[count]])
-    if not len(steps):
-        return GRID, 0.5
     median = steps[len(steps) // 2]
     return median, (steps[3 * len(steps) // 4] - steps[len(steps) // 4]) / median
 
 
 @fast_kernel
-def _features(band: Array, at: Array, sure: Array, beats: Array, cases: Array, out: Array) -> None:
-    """Add to a row of zeros for each case. `sure` is the candidates' scaled log odds."""
-    left, others = 0, np.empty(2 * _NEIGHBOURS)
+def _features(
+    band: Array,
+    at: Array,
+    sure: Array,
+    beats: Array,
+    cases: Array,
+    out: Array,
+    shapes: Array,
+    room: Array,
+) -> None:
+    """Add to a row of zeros for each case. `sure` is the candidates' scaled log odds.
+
+    `shapes` and `room` are scratch, which each step uses in turn.
+    """
+    left = 0
     for k, i in enumerate(cases):
         while left < len(beats) and beats[left] < i:
             left += 1
@@ -124,11 +138,11 @@ def _features(band: Array, at: Array, sure: Array, beats: Array, cases: Array, o
         near, count = beats[max(0, left - _NEIGHBOURS) : right + _NEIGHBOURS], 0
         for j in near:
             if j != i:
-                others[count], count = at[j], count + 1
+                room[count], count = at[j], count + 1
                 row[_THEIR_LOGIT] += sure[j] / len(near)
-        _shape_features(band, at[i], others[:count], row)
-        _surroundings(band, at[i], row)
-        usual, irregularity = _usual_interval(at, near)
+        _shape_features(band, at[i], room[:count], row, shapes)
+        _surroundings(band, at[i], row, room[: 2 * _CELLS])
+        usual, irregularity = _usual_interval(at, near, room)
         row[_OWN_LOGIT], row[_THEIR_COUNT] = 2 * sure[i], count / _NEIGHBOURS
         row[_USUAL_INTERVAL], row[_IRREGULARITY] = np.log(usual / GRID), min(4 * irregularity, 3)
         for column, j in ((_BEFORE, left - 1), (_AFTER, right)):
@@ -161,7 +175,8 @@ def rhythm_features(band: Array, hearing: Hearing) -> Array:
     beats = best_sequence(hearing.candidates, 0.0, SHORTEST_INTERVAL)
     at, logit = hearing.candidates
     features = np.zeros((len(hearing.cases), N_FEATURES), np.float32)
-    _features(band, at, logit.clip(-8, 8) / 4, beats, hearing.cases, features)
+    scratch = np.empty((2, LENGTH), np.float32), np.empty(2 * max(_CELLS, _NEIGHBOURS))
+    _features(band, at, logit.clip(-8, 8) / 4, beats, hearing.cases, features, *scratch)
     features[:, _OTHER_LOGIT] = hearing.other[hearing.cases].clip(-8, 8) / 2
     return features
 

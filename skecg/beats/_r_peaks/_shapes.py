@@ -3,7 +3,7 @@
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import correlate_rows
+from skecg._dsp.filters import correlate_valid
 from skecg._dsp.jit import helper
 from skecg._dsp.templates import cubic_taps
 
@@ -23,13 +23,13 @@ def _hann(n: int, size: int) -> Array:
     return np.pad(window / window.sum(), (size - n) // 2)
 
 
-_BAND_TAPS = _hann(3, 21) - _hann(21, 21)  # About 5 to 25 Hz.
+_BAND_TAPS = (_hann(3, 21) - _hann(21, 21)).astype(np.float32)  # About 5 to 25 Hz.
 
 
 def qrs_band(trace: Array) -> Array:
     """The band in which shapes are compared, at most 1 and with `PAD` more samples a side."""
     band = np.zeros(len(trace) + 2 * PAD, dtype=np.float32)
-    correlate_rows(trace[None], band[None, PAD:-PAD], _BAND_TAPS, len(_BAND_TAPS) // 2)
+    correlate_valid(np.pad(trace, len(_BAND_TAPS) // 2, "symmetric"), band[PAD:-PAD], _BAND_TAPS)
     band /= max(band.max(), -band.min()) + np.float32(1e-30)
     return band
 

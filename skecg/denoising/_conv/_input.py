@@ -7,8 +7,9 @@ from scipy import ndimage
 from scipy.special import expit
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import bandpass, moving_mean, rate_ratio, resample_by, running_level
+from skecg._dsp.filters import bandpass, moving_mean, running_level
 from skecg._dsp.mains import estimate_mains
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg._dsp.templates import predict_from_neighbours
 from skecg.beats import Beats, RPeakDetector
 

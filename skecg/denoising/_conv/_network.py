@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.filters import moving_mean, rate_ratio, resample_by
+from skecg._dsp.filters import moving_mean
+from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg.beats import Beats
 from skecg.denoising._conv._input import MIRROR, RATE, SIGNAL, is_inverted, prepare
 from skecg.networks import Weights, run_unet
