@@ -186,9 +186,10 @@ def run() -> Iterator[str | Chart]:
     data = load("mitdb")
     yield "## Beside the peers"
     yield prose("""The best of several runs, taken in turns with the peer's, on float64 at 360 Hz,
-        once the code is compiled. The ratio is the peer's time over ours. Peers run on one core; our second core goes to a second
-        signal or fold, so the AUC does not use it. The search's peer replays the same trials, and
-        lacks its pruning and its cache. NeuroKit2 cleans, and rates quality by templates.""")
+        once the code is compiled. The ratio is the peer's time over ours. Peers run on one core;
+        our second core goes to a second signal or fold, so the AUC does not use it. The search's
+        peer replays the same trials, and lacks its pruning and its cache. NeuroKit2 cleans, and
+        rates quality by templates.""")
     with threadpool_limits(1):
         titles = ["work", "peer", "peer, s", "ours, s", "ratio, 1 core", "2 cores"]
         rows = list(races(data.X, data.y))

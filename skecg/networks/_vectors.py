@@ -5,6 +5,7 @@ bounds are checked.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from itertools import product
 from typing import Any
 
@@ -28,16 +29,12 @@ class _Emitter:
 
     def ahead(self, address: Any, *factors: Any) -> Any:
         """The address that lies the product of the factors, in floats, further on."""
-        count = cgutils.intp_t(1)
-        for factor in factors:
-            value = cgutils.intp_t(factor) if isinstance(factor, int) else factor
-            count = self.builder.mul(count, value)
-        return self.builder.gep(address, [count])
+        values = [cgutils.intp_t(each) if isinstance(each, int) else each for each in factors]
+        return self.builder.gep(address, [reduce(self.builder.mul, values)])
 
     def _of_vector(self, address: Any, index: int) -> Any:
-        return self.builder.bitcast(
-            self.ahead(address, index * self.n_lanes), self.vector.as_pointer()
-        )
+        moved = self.ahead(address, index * self.n_lanes) if index else address
+        return self.builder.bitcast(moved, self.vector.as_pointer())
 
     def load(self, address: Any, index: int = 0) -> Any:
         return self.builder.load(self._of_vector(address, index), align=4)
@@ -96,8 +93,9 @@ def multiplier(tile_rows: int, tile_vectors: int, n_lanes: int) -> Callable[...,
             emit.loop(n_out, tile_vectors * n_lanes) as (column, _),
             emit.loop(n_rows, tile_rows) as (row, _),
         ):
+            biases = [emit.load(emit.ahead(b, column), j) for j in range(tile_vectors)]
             for i, j in cells:
-                builder.store(emit.load(emit.ahead(b, column), j), sums[i, j])
+                builder.store(biases[j], sums[i, j])
             with emit.loop(depth) as (k, _):
                 weights = emit.ahead(emit.ahead(w, k, n_out), column)
                 taps = [emit.load(weights, j) for j in range(tile_vectors)]
@@ -108,8 +106,9 @@ def multiplier(tile_rows: int, tile_vectors: int, n_lanes: int) -> Callable[...,
                     total = emit.multiply_add(values[i], taps[j], builder.load(sums[i, j]))
                     builder.store(total, sums[i, j])
             corner = emit.ahead(emit.ahead(out, row, n_out), column)
+            targets = [emit.ahead(corner, i, n_out) for i in range(tile_rows)]
             for i, j in cells:
-                emit.store(builder.load(sums[i, j]), emit.ahead(corner, i, n_out), j)
+                emit.store(builder.load(sums[i, j]), targets[i], j)
         return context.get_dummy_value()
 
     @intrinsic
