@@ -99,6 +99,26 @@ def _needs_raw_input(model: Estimator, scorer: Scorer) -> bool:
     return role_of(model) in ("denoiser", None) or not by_output
 
 
+@contextmanager
+def _kept_on_every_worker(data: object) -> Iterator[None]:
+    """Keep the copies of what the active Dask back end has scattered.
+
+    Dask's memory manager leaves as many copies as tasks wait for, and between two trials that is
+    none. So one task for each worker waits, for a worker that never comes.
+    """
+    backend = get_active_backend()[0]
+    client, future = backend.client, backend.data_futures[id(data)]
+    waiting = [
+        client.submit(id, future, key=f"skecg-keep-{uuid.uuid4().hex}", workers=["skecg-nobody"])
+        for _ in client.nthreads()
+    ]
+    try:
+        yield
+    finally:
+        for task in waiting:
+            task.release()
+
+
 class Folds:
     """The data, its folds, and a cache of what the stateless first steps of a Pipeline give."""
 
@@ -150,6 +170,7 @@ class Folds:
         # Every worker gets the data once, and keeps its own cache beside it.
         with (
             joblib.parallel_config(backend="dask", client=backend.client, scatter=[self]),
+            _kept_on_every_worker(self),
             joblib.Parallel(n_jobs=n_jobs or -1, batch_size=1, return_as=return_as) as pool,
         ):
             yield pool

@@ -17,7 +17,7 @@ from skecg.cli import main
 from skecg.datasets import simulate_cohort
 from skecg.detection import make_noise_detector
 from skecg.metrics import sample_roc_auc_scorer
-from skecg.model_selection import OptunaSearch, compare
+from skecg.model_selection import OptunaSearch, _search, _study, compare
 from skecg.model_selection._folds import Folds
 
 distributed = pytest.importorskip("distributed")
@@ -45,7 +45,9 @@ def scores(fitted):
     return [fitted.cv_results_[f"split{k}_test_score"] for k in range(3)]
 
 
-def test_scores_equal_the_serial_ones_and_each_worker_gets_the_data_once(client, tmp_path):
+def test_scores_equal_the_serial_ones_and_each_worker_gets_the_data_once(
+    client, tmp_path, monkeypatch
+):
     def count_arrivals():
         restore = Folds.__setstate__
 
@@ -56,12 +58,25 @@ def test_scores_equal_the_serial_ones_and_each_worker_gets_the_data_once(client,
 
         Folds.__setstate__ = counted
 
+    copies = []
+
+    def start_trial(*given):
+        # Dask's memory manager drops the copies that no task waits for, as between two trials.
+        client.amm.run_once()
+        time.sleep(0.05)
+        holders = client.who_has()
+        copies.extend(len(holders[key]) for key in holders if key.startswith("Folds"))
+        return _study.start_trial(*given)
+
     client.run(count_arrivals)
+    monkeypatch.setattr(_search, "start_trial", start_trial)
     with joblib.parallel_config("dask"):
         spread = search().fit(*FIT)
+        assert copies == [2] * 8
         assert [log.read_text() for log in tmp_path.iterdir()] == [".", "."]
         table = compare(MODELS, *FIT, cv=3)
     assert_array_equal(scores(spread), scores(search().fit(*FIT)))
+    assert not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.unrunnable))
     assert table.drop(columns="seconds").equals(compare(MODELS, *FIT, cv=3).drop(columns="seconds"))
 
 
