@@ -88,9 +88,10 @@ def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: 
     pad = min(x.shape[-1] - 1, int(_SETTLING * order * fs / slowest))
     y = np.empty((*x.shape[:-1], x.shape[-1] + 2 * pad))
     np.concatenate([x[..., pad:0:-1], x, x[..., -2 : -pad - 2 : -1]], axis=-1, out=y)
+    sections = butterworth(float(fs), low, high, order)
     for row in y.reshape(-1, y.shape[-1]):
         # The result of SciPy's sosfiltfilt, in a fraction of its time.
-        _there_and_back(row, butterworth(float(fs), low, high, order))
+        _there_and_back(row, sections)
     return y[..., pad : pad + x.shape[-1]]
 
 

@@ -71,14 +71,20 @@ class AnalysisStream:
         cuts, fader = list(split_pieces(self.record.shape[1], size, margin)), CrossFade(margin)
         weights = grades_for(detector._chosen_weights())
         over_leads, over_pieces = (n_jobs, None) if len(cuts) == 1 else (None, n_jobs)
-        detector._check(self.record[:, cuts[0][0]])
+
+        def read_pieces() -> Iterator[Array]:
+            for read, _, _ in cuts:
+                leads = self.record[:, read]
+                if read.start == 0:
+                    detector._check(leads)
+                yield leads
 
         def analyse(leads: Array) -> tuple[Piece, Array]:
             has_gaps(leads)
             grader = Grader(self.fs, detector._fitting_fs(leads), weights)
             return analyse_piece(leads, grader, self.together, over_leads), np.isnan(leads)
 
-        pieces = thread_stream(analyse, (self.record[:, read] for read, _, _ in cuts), over_pieces)
+        pieces = thread_stream(analyse, read_pieces(), over_pieces)
         with closing(pieces):
             for cut in cuts:
                 yield self._take(*next(pieces), fader, *cut)
