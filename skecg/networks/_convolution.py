@@ -12,7 +12,7 @@ from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 
 from skecg._dsp.arrays import Array
-from skecg._dsp.jit import kernel
+from skecg._dsp.jit import INTERPRETED, kernel
 from skecg.networks import _winograd
 from skecg.networks._vectors import MIX_LANES, mixer, multiplier
 from skecg.networks._winograd import N_POINTS, POINT_OF_ONE
@@ -138,6 +138,14 @@ def _packed(w: Array, b: Array) -> tuple[Array, Array]:
     return _PACKED[key]
 
 
+def _convolve_by_taps(x: Array, w: Array, b: Array, rectify: bool) -> Array:
+    """The definition, in NumPy, as vector instructions have no form in plain Python."""
+    taps = w.reshape(-1, *w.shape[-2:])
+    reach = len(taps) // 2
+    padded = np.pad(np.maximum(x, 0) if rectify else x, ((reach, reach), (0, 0)))
+    return (b + sum(padded[k : k + len(x)] @ tap for k, tap in enumerate(taps))).astype(np.float32)
+
+
 def convolve(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) -> Array:
     """`skip + b` plus a zero-padded convolution of `x`, or of `relu(x)`, in float32.
 
@@ -146,6 +154,9 @@ def convolve(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) ->
     (n, n_in), n_out, width = x.shape, len(b), 1 if w.ndim == 2 else len(w)
     if w.shape[-2:] != (n_in, n_out):
         raise ValueError(f"Weights of shape {w.shape} do not fit {n_in} channels.")
+    if INTERPRETED:
+        out = _convolve_by_taps(x, w, b, rectify)
+        return out if skip is None else out + skip
     taps, biases = _packed(w, b)
     n_columns, most_rows = biases.shape[1], N_POINTS * _ROWS
     if skip is not None and n_columns > n_out:
