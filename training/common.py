@@ -75,6 +75,12 @@ def finished(name: str, n_steps: int) -> dict[str, Array] | None:
     return weights if weights.pop("step") == n_steps else None
 
 
+def _has_bfloat16() -> bool:
+    """Whether the processor multiplies in bfloat16. Emulating it takes eight times as long."""
+    info = Path("/proc/cpuinfo")
+    return info.exists() and "bf16" in info.read_text()
+
+
 def train_with_checkpoints(
     name: str, weights: dict[str, Array], batch_loss: Callable, n_steps: int, learning_rate: float
 ) -> dict[str, Array]:
@@ -100,7 +106,7 @@ def train_with_checkpoints(
         learning_rate,
         first_step=first,
         on_step=on_step,
-        half_precision=True,
+        half_precision=_has_bfloat16(),
     )
     return weights
 

@@ -7,11 +7,16 @@ import numpy as np
 from skecg._dsp.arrays import Array
 from skecg.base import Subjects
 
-# Ten MIT-BIH records spread over the numbers, and every third of VFDB and of CUDB.
+# Ten MIT-BIH records spread over the numbers, and every third of SVDB, VFDB and CUDB.
 HELD_OUT_MITDB = ("101", "105", "109", "116", "121", "124", "205", "213", "219", "231")
+HELD_OUT_SVDB = (
+    *("803", "807", "812", "826", "840", "844", "848", "854"),
+    *("858", "863", "867", "872", "878", "882", "886", "892"),
+)
 HELD_OUT_VFDB = ("419", "424", "428", "605", "610")
 HELD_OUT_CUDB = ("cu03", "cu09", "cu15", "cu21", "cu27", "cu33")
 _NAMED = {"mitdb": HELD_OUT_MITDB, "vfdb": HELD_OUT_VFDB, "cudb": HELD_OUT_CUDB}
+_NAMED |= {"svdb": HELD_OUT_SVDB}
 # Two patients of Challenge 2014 have wide pacing artefacts: one to learn from, one to test on.
 _PACED = {"2469": False, "2812": True}
 

@@ -2,7 +2,7 @@
 
 from skecg.datasets._challenges import load_challenge2014, load_challenge2015, load_challenge2017
 from skecg.datasets._fetch import DatasetNotFoundError, get_data_home
-from skecg.datasets._mitbih import load_mitdb, load_mitdb_first_minute, load_nstdb
+from skecg.datasets._mitbih import load_mitdb, load_mitdb_first_minute, load_nstdb, load_svdb
 from skecg.datasets._noise import simulate_noise
 from skecg.datasets._physiozoo import load_physiozoo
 from skecg.datasets._ptbxl import load_ptbxl
@@ -25,6 +25,7 @@ __all__ = [
     "load_nstdb",
     "load_physiozoo",
     "load_ptbxl",
+    "load_svdb",
     "load_tele",
     "load_vfdb",
     "simulate_cohort",

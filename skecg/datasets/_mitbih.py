@@ -1,4 +1,4 @@
-"""The MIT-BIH Arrhythmia and Noise Stress Test databases."""
+"""The MIT-BIH Arrhythmia, Supraventricular Arrhythmia and Noise Stress Test databases."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +14,10 @@ from skecg.datasets._assemble import Row, assemble
 from skecg.datasets._fetch import RecordNames, Source, get_data_home, locate
 
 _MITDB = Source("mitdb", ("hea", "dat", "atr"), "mitdb/1.0.0")
+_SVDB = Source("svdb", ("hea", "dat", "atr"), "svdb/1.0.0")
 _NSTDB = Source("nstdb", ("hea", "dat"), "nstdb/1.0.0", names="bw|em|ma")
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
-_FS = 360.0
+_FS, _SVDB_FS = 360.0, 128.0
 
 
 def noise_mask(samples: Array, subtypes: Array, n_leads: int, n_times: int) -> Array:
@@ -63,7 +64,8 @@ def _load(
     data_home: PathLike | None,
     download: bool,
 ) -> Bunch:
-    names = OneOf(("MLII", "V1", "V2", "V4", "V5"))
+    dataset, fs = ("svdb", _SVDB_FS) if source is _SVDB else ("mitdb", _FS)
+    names = OneOf(("ECG1", "ECG2") if source is _SVDB else ("MLII", "V1", "V2", "V4", "V5"))
     check_param("lead", lead, (None, Number(0, 1, integer=True), names))
     if multilead and lead is not None:
         raise ValueError("Pass either lead or multilead=True, not both.")
@@ -80,7 +82,7 @@ def _load(
                 rows.append(replace(row, lead=label, samples=samples))
     if not rows:
         raise ValueError(f"None of the records {found} has the lead {lead!r}; choose another.")
-    return assemble("mitdb", rows, _FS, window)
+    return assemble(dataset, rows, fs, window)
 
 
 def load_mitdb(
@@ -137,6 +139,23 @@ def load_mitdb_first_minute(
     short = replace(_MITDB, folder="mitdb-first-minute", remote=None, origin="a cut of mitdb")
     source = short if (get_data_home(data_home) / short.folder).is_dir() else _MITDB
     return _load(source, int(60 * _FS), window, records, lead, multilead, data_home, download)
+
+
+def load_svdb(
+    window: float | None = None,
+    *,
+    records: RecordNames | None = None,
+    lead: int | str | None = None,
+    multilead: bool = False,
+    data_home: PathLike | None = None,
+    download: bool = True,
+) -> Bunch:
+    """The MIT-BIH Supraventricular Arrhythmia Database (Greenwald 1990): 30 minutes at 128 Hz.
+
+    Parameters and result are those of `load_mitdb`. The two leads are named "ECG1" and "ECG2", as
+    their placement is not known. The set has beat types and noise marks, but no rhythm marks.
+    """
+    return _load(_SVDB, None, window, records, lead, multilead, data_home, download)
 
 
 def load_nstdb(
