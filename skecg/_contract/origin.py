@@ -8,6 +8,7 @@ import weakref
 from typing import NamedTuple
 
 from skecg._contract.nesting import rate_clash
+from skecg._contract.notes import warn
 from skecg._dsp.arrays import Array
 
 
@@ -38,6 +39,17 @@ def note_origin(array: Array, origin: Origin) -> Array:
 def origin_of(X: object) -> Origin:
     """The note on an input; an empty one unless a step has just returned it."""
     return _NOTES.get(id(X), Origin())
+
+
+def warn_if_last_of_chain(X: object, step: str) -> None:
+    """A Pipeline's `score` hands its last denoiser what the others made of the input."""
+    if before := origin_of(X).step:
+        warn(
+            f"This score is only what {step} gains after {before}, as a Pipeline scores its last "
+            "step alone. For the gain of the whole chain, use skecg.metrics.default_scorer(model, "
+            "X, y), or pass it as scoring=.",
+            stacklevel=3,
+        )
 
 
 def follow_origin(X: object, step: str, fs: float | None) -> Origin:

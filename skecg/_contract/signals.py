@@ -271,6 +271,16 @@ def is_mask(y: Target | None) -> bool:
     return bool(rows) and all(map(binary, rows))
 
 
+def labels_rows(y: Target | None) -> bool:
+    """Whether a target has one label for each row, as in ordinary classification."""
+    return y is not None and len(y) > 0 and all(np.ndim(label) == 0 for label in without_pandas(y))
+
+
+def take_rows(X: Any, rows: Array) -> Any:
+    """Some rows of an array, or of a DataFrame, which keeps its columns."""
+    return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
+
+
 def refuse_mask(y: Target | None, role: str) -> None:
     """Raise if the target of a denoiser or of an SNR estimator is a noise mask."""
     wanted = {"denoiser": "the clean signal", "SNR estimator": "the true SNR in dB"}.get(role)

@@ -12,6 +12,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from skecg._contract.nesting import is_search, pipeline_steps
 from skecg._contract.notes import warn
+from skecg._contract.signals import labels_rows
 from skecg._contract.types import Estimator, Groups, SignalsLike, Target
 from skecg.base._splits import indexable, split_by_subject
 from skecg.metrics import default_scorer
@@ -76,12 +77,12 @@ class _CandidateScorer:
         )
 
 
-def _candidate_scoring(scoring: object) -> _CandidateScorer | dict[str, object]:
+def _candidate_scoring(scoring: object, y: Target | None) -> _CandidateScorer | dict[str, object]:
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
     if isinstance(scoring, dict):
-        return {name: _candidate_scoring(one) for name, one in scoring.items()}
-    if isinstance(scoring, str):
+        return {name: _candidate_scoring(one, y) for name, one in scoring.items()}
+    if isinstance(scoring, str) and not labels_rows(y):
         warn(
             f"A search has scoring={scoring!r}, which averages over time columns and does not "
             "pool samples. Leave it out, or pass a scorer from skecg.metrics.",
@@ -98,7 +99,7 @@ def _fit_stock_search(
     vars(search).update(
         estimator=_Candidate(search.estimator),
         cv=split_by_subject(X, y, groups, search.cv),
-        scoring=_candidate_scoring(search.scoring),
+        scoring=_candidate_scoring(search.scoring, y),
     )
     try:
         with config_context(enable_metadata_routing=False):

@@ -9,6 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skecg._contract.origin import warn_if_last_of_chain
 from skecg._contract.signals import check_signals, is_clean_target
 from skecg._contract.types import SampleWeight, SignalsLike, Target
 from skecg._dsp.arrays import Array
@@ -75,6 +76,7 @@ class BaseDenoiser(SignalTransformer):
 
     def score(self, X: SignalsLike, y: Target, sample_weight: SampleWeight | None = None) -> float:
         """The mean SNR improvement in dB, where `X` is noisy and `y` is clean."""
+        warn_if_last_of_chain(X, type(self).__name__)
         return snr_improvement_scorer(self, X, y, sample_weight)
 
 

@@ -13,6 +13,7 @@ from skecg._contract.signals import (
     check_labels,
     check_signals,
     is_mask,
+    labels_rows,
     object_array,
     without_pandas,
 )
@@ -152,7 +153,8 @@ def split_by_subject(
     X: SignalsLike, y: Target | None, groups: Groups | None, cv: CrossValidation | None
 ) -> list[Split]:
     """The folds of `cv`, where a number means `GroupKFold`; warns if they divide a subject."""
-    rows, y, groups = check_signals(X).rows, indexable(y), indexable(groups)
+    y, groups = indexable(y), indexable(groups)
+    rows = X if labels_rows(y) else check_signals(X).rows
     _check_lengths(rows, y=y, groups=groups)
     splitter = _splitter(cv, y, groups)
     pairs = splitter.split(X, y, groups) if hasattr(splitter, "split") else splitter

@@ -19,6 +19,7 @@ from skecg.cli._batch import reading_options, refuse_to_overwrite
 from skecg.cli._labelling import DEFAULT_MODEL, choose
 from skecg.detection import LearnedNoiseDetector, make_noise_detector
 from skecg.io import files_behind
+from skecg.metrics import FEWEST_SUBJECTS
 from skecg.model_selection import OptunaSearch
 
 _COMPARE_CACHE_MB = 150  # One fold's base signal, which both of its thresholds then use.
@@ -69,10 +70,16 @@ def _print_table(table: pd.DataFrame, heading: str, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"data": heading, "models": json.loads(table.to_json(orient="index"))}))
         return
-    print(f"{heading}\nSample-level ROC AUC in folds by subject; diff is from the first row.\n")
+    print(f"{heading}\nSample-level ROC AUC in folds by subject; diff is from the first row.")
+    if table["ci_low"].isna().all():
+        print(
+            f"There is no interval: under {FEWEST_SUBJECTS} subjects have noise, or clean signal.\n"
+        )
+    else:
+        print("The 95% intervals come from resampling subjects.\n")
     seen = table.get("seen_subjects", pd.Series(0, table.index))
     shown = table.iloc[:, :6].rename(lambda name: f"{name} *" if seen[name] else name)
-    print(shown.rename_axis(None).to_string(float_format="{:.3f}".format))
+    print(shown.rename_axis(None).to_string(float_format="{:.3f}".format, na_rep=""))
     for name in seen.index[seen > 0]:
         print(f"\n* {_seen_note(name, seen[name])}")
 

@@ -70,6 +70,13 @@ from skecg.metrics._timing import beat_timing_error, rmssd, rmssd_error
 
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
+from skecg.metrics._intervals import (
+    FEWEST_SUBJECTS,
+    FROM_TALLY,
+    count_subjects,
+    draw_subjects,
+    percentile_ends,
+)
 from skecg.metrics._ranking._scores import CRITERIA
 
 __all__ = [

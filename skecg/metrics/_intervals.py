@@ -10,13 +10,23 @@ from sklearn.utils import check_random_state
 
 from skecg._contract.notes import muted
 from skecg._contract.params import COUNT, Number, check_param
-from skecg._contract.signals import check_labels, check_signals, object_array
+from skecg._contract.signals import (
+    check_labels,
+    check_signals,
+    is_mask,
+    object_array,
+    without_pandas,
+)
 from skecg._contract.types import Groups, Seed, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.metrics._ranking import _scores
 from skecg.metrics._ranking._counting import compress_runs, tally_sorted
 
-_FROM_TALLY: dict[Callable[..., float], Callable[[Array, Array], float]] = {
+FEWEST_SUBJECTS = 5
+"""Resampling fewer gives an interval that is far too narrow, so none is given."""
+_MOST_UNDEFINED = 0.05  # Of the draws. More, and the score rests on two or three subjects.
+
+FROM_TALLY: dict[Callable[..., float], Callable[[Array, Array], float]] = {
     _scores.sample_roc_auc_score: _scores.auc_from_tally,
     _scores.sample_average_precision_score: _scores.precision_from_tally,
 }
@@ -45,7 +55,32 @@ def _reweighted(
     label, value, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(value)[::-1]
     label, value, weight, owner = label[order], value[order], weight[order], owner[order]
-    return lambda draws: _FROM_TALLY[metric](*tally_sorted(label, value, weight * draws[owner])[1:])
+    return lambda draws: FROM_TALLY[metric](*tally_sorted(label, value, weight * draws[owner])[1:])
+
+
+def draw_subjects(n_subjects: int, n_resamples: int, random_state: Seed = 0) -> Array:
+    """`(n_resamples, n_subjects)`: how often each subject is drawn, with replacement."""
+    chances = np.full(n_subjects, 1 / n_subjects)
+    return check_random_state(random_state).multinomial(n_subjects, chances, n_resamples)
+
+
+def count_subjects(y: Target | None, subject: Array) -> int:
+    """The subjects that a score rests on. Of a noise mask, only those with its rarer class."""
+    if y is None or not is_mask(y):
+        return len(np.unique(subject))
+    rows = [np.asarray(row) for row in without_pandas(y)]
+    with_class = (
+        {k for k, row in zip(subject, rows, strict=True) if (row == c).any()} for c in (0, 1)
+    )
+    return min((len(own) for own in with_class if own), default=0)
+
+
+def percentile_ends(values: Array, n_subjects: int, confidence: float) -> tuple[float, float]:
+    """The ends of an interval from resampled scores; NaN if too few subjects carry them."""
+    if n_subjects < FEWEST_SUBJECTS or np.isnan(values).mean() > _MOST_UNDEFINED:
+        return math.nan, math.nan
+    low, high = np.nanquantile(values, [(1 - confidence) / 2, (1 + confidence) / 2])
+    return float(low), float(high)
 
 
 def bootstrap_interval(
@@ -72,6 +107,12 @@ def bootstrap_interval(
         The number of draws.
     random_state : int, RandomState or None
         Seeds the draws.
+
+    Returns
+    -------
+    Interval
+        Its ends are NaN with under five subjects; for a noise mask, with under five who have noise
+        or under five who have clean signal; and if over 5% of the draws are left out.
     """
     check_param("confidence", confidence, Number(0, 1, strict=True))
     check_param("n_resamples", n_resamples, COUNT)
@@ -87,13 +128,9 @@ def bootstrap_interval(
         return metric(*(array[chosen] for array in rows))
 
     evaluate: Callable[[Array], float] = on_drawn_rows
-    if metric in _FROM_TALLY:
+    if metric in FROM_TALLY:
         evaluate = _reweighted(metric, arrays[0], arrays[1], subject)
-    chances = np.full(len(names), 1 / len(names))
-    all_draws = check_random_state(random_state).multinomial(len(names), chances, n_resamples)
     with muted(UndefinedMetricWarning):
-        values = [value for value in map(evaluate, all_draws) if not math.isnan(value)]
-    if not values:
-        return Interval(estimate, math.nan, math.nan)
-    low, high = np.quantile(values, [(1 - confidence) / 2, (1 + confidence) / 2])
-    return Interval(estimate, float(low), float(high))
+        values = np.array(list(map(evaluate, draw_subjects(len(names), n_resamples, random_state))))
+    n_subjects = count_subjects(arrays[0], subject)
+    return Interval(estimate, *percentile_ends(values, n_subjects, confidence))

@@ -7,14 +7,13 @@ from typing import TypeAlias
 import joblib
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 from tqdm.auto import tqdm
 
 from skecg._contract.notes import warn
 from skecg._contract.params import check_param
-from skecg._contract.signals import object_array
+from skecg._contract.signals import labels_rows, object_array, take_rows
 from skecg._contract.types import (
     CrossValidation,
     Estimator,
@@ -26,7 +25,7 @@ from skecg._contract.types import (
 )
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, Number, OneOf, role_of
-from skecg.metrics import default_scorer
+from skecg.metrics import count_subjects, default_scorer, draw_subjects, percentile_ends
 from skecg.model_selection._folds import (
     ERROR_SCORE,
     Folds,
@@ -37,17 +36,10 @@ from skecg.model_selection._folds import (
 )
 
 _Scorings: TypeAlias = Scoring | list[str] | tuple[str, ...] | Mapping[str, Scoring]
+_N_RESAMPLES = 500
 
 
-def _mean_and_interval(values: Array, confidence: float) -> tuple[float, float, float]:
-    values = values[~np.isnan(values)]
-    if len(values) < 2:
-        return (values.item() if len(values) else np.nan), np.nan, np.nan
-    half = stats.t.ppf((1 + confidence) / 2, len(values) - 1) * stats.sem(values)
-    return values.mean(), values.mean() - half, values.mean() + half
-
-
-def _named_scorers(scoring: _Scorings | None) -> dict[str, Scorer] | None:
+def _named_scorers(scoring: _Scorings | None, y: Target | None) -> dict[str, Scorer] | None:
     """Several scorers by name; None if `scoring` is one."""
     if isinstance(scoring, list | tuple):
         if not all(isinstance(name, str) for name in scoring):
@@ -57,7 +49,7 @@ def _named_scorers(scoring: _Scorings | None) -> dict[str, Scorer] | None:
         return None
     if not scoring:
         raise ValueError("scoring is empty; name at least one scorer, or leave it out.")
-    return {name: resolve_scoring(scorer) for name, scorer in scoring.items()}
+    return {name: resolve_scoring(scorer, y) for name, scorer in scoring.items()}
 
 
 def _check_one_role(models: Mapping[str, Estimator]) -> None:
@@ -73,6 +65,7 @@ def _evaluate(
     models: Mapping[str, Estimator],
     folds: Folds,
     scorers: list[Scorer],
+    draws: Array,
     error_score: float | str,
     progress: bool | None,
     n_jobs: int | None,
@@ -83,7 +76,7 @@ def _evaluate(
         tasks.sort(key=lambda task: task[1])
     with folds.parallel(n_jobs, return_as="generator") as pool:
         outcomes = pool(
-            joblib.delayed(evaluate_fold)(folds, models[name], scorers, fold, error_score)
+            joblib.delayed(evaluate_fold)(folds, models[name], scorers, fold, error_score, draws)
             for name, fold in tasks
         )
         hidden = None if progress is None else not progress
@@ -103,15 +96,52 @@ def _warn_of_gaps(outcomes: dict[tuple[str, int], Outcome]) -> None:
         )
 
 
-def _summary(scores: pd.DataFrame, baseline: str, confidence: float) -> pd.DataFrame:
-    """From a row of scores for each model."""
-    reference = scores.to_numpy()[list(scores.index).index(baseline)]
+def _mean_of_folds(values: Array, weights: Array) -> Array:
+    """The weighted mean along the first axis, of the folds that have a value."""
+    weights = np.where(np.isnan(values), 0, weights)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values * weights, axis=0) / weights.sum(axis=0)
+
+
+def _fold_weights(folds: Folds, draws: Array) -> Array:
+    """`(n_folds, 1 + n_draws)`: 1 as they are, and then how often their subjects were drawn."""
+    subject = folds.subject_numbers()
+    drawn = [draws[:, np.unique(subject[test])].mean(axis=1) for _, test in folds.splits]
+    return np.c_[np.ones(len(folds)), drawn]
+
+
+def _scores_and_draws(outcomes: list[Outcome], n_draws: int) -> Array:
+    """`(n_scorers, n_folds, 1 + n_draws)` of one model: each score, and then its draws."""
+    by_fold = np.empty((len(outcomes), len(outcomes[0].scores), 1 + n_draws))
+    for own, outcome in zip(by_fold, outcomes, strict=True):
+        own[:] = np.array(outcome.scores)[:, None]
+        if outcome.resampled is not None:
+            own[:, 1:] = outcome.resampled
+    # A mean over the folds that did not fail would flatter a model.
+    if any(outcome.error and np.isnan(outcome.scores[0]) for outcome in outcomes):
+        by_fold[:] = np.nan
+    return by_fold.swapaxes(0, 1)
+
+
+def _summary(
+    scores: dict[str, Array], baseline: str, weights: Array, n_subjects: int, confidence: float
+) -> pd.DataFrame:
+    """From one scorer's `_scores_and_draws` for each model."""
+
+    def mean_and_interval(values: Array) -> tuple[float, float, float]:
+        means = _mean_of_folds(values, weights)
+        if np.any(~np.isnan(values[:, 0]) & np.isnan(values[:, 1:]).all(axis=1)):
+            return means[0], np.nan, np.nan  # The interval would leave out a fold of the mean.
+        return means[0], *percentile_ends(means[1:], n_subjects, confidence)
+
     rows = [
-        (*_mean_and_interval(own, confidence), *_mean_and_interval(own - reference, confidence))
-        for own in scores.to_numpy()
+        (*mean_and_interval(own), *mean_and_interval(own - scores[baseline]), *own[:, 0])
+        for own in scores.values()
     ]
     columns = ["mean", "ci_low", "ci_high", "diff", "diff_low", "diff_high"]
-    return pd.DataFrame(rows, index=scores.index, columns=columns).join(scores.add_prefix("fold_"))
+    columns += [f"fold_{k}" for k in range(len(weights))]
+    index = pd.Index(list(scores), name="model", tupleize_cols=False)
+    return pd.DataFrame(rows, index=index, columns=columns)
 
 
 def compare(
@@ -157,9 +187,10 @@ def compare(
 
     Notes
     -----
-    The intervals are Student's over the folds. They ignore that training sets overlap, so for
-    models that learn much they are somewhat narrow. `skecg.metrics.bootstrap_interval` resamples
-    the subjects of pooled predictions.
+    The intervals come from drawing the test subjects again, 500 times, so they stay within the
+    metric's range. The fits are not repeated, so for models that learn much they are somewhat
+    narrow. They are NaN where `skecg.metrics.bootstrap_interval` gives none, as with under five
+    subjects.
 
     Examples
     --------
@@ -177,35 +208,38 @@ def compare(
     check_param("progress", progress, (None, Flag()))
     if not models:
         raise ValueError("models is empty; pass at least one estimator.")
-    several = _named_scorers(scoring)
-    scorers = [resolve_scoring(scoring)] if several is None else list(several.values())
-    if default_scorer in scorers:
+    several = _named_scorers(scoring, y)
+    scorers = [resolve_scoring(scoring, y)] if several is None else list(several.values())
+    if default_scorer in scorers and not labels_rows(y):
         _check_one_role(models)
     folds = Folds(X, y, groups, cv, cache_size)
     seen = [folds.admit(repr(name), model) for name, model in models.items()]
-    outcomes = _evaluate(models, folds, scorers, error_score, progress, n_jobs)
+    subject = folds.subject_numbers()
+    draws = draw_subjects(subject.max() + 1, _N_RESAMPLES)
+    outcomes = _evaluate(models, folds, scorers, draws, error_score, progress, n_jobs)
     _warn_of_gaps(outcomes)
 
     grid = [[outcomes[name, fold] for fold in range(len(folds))] for name in models]
-    scores = np.array([[outcome.scores for outcome in row] for row in grid])
-    # A mean over the folds that did not fail would flatter a model.
-    scores[[any(o.error and np.isnan(o.scores[0]) for o in row) for row in grid]] = np.nan
+    scores = {
+        name: _scores_and_draws(row, _N_RESAMPLES) for name, row in zip(models, grid, strict=True)
+    }
     extras: dict[str, Sequence[float]] = {
         "seconds": [sum(outcome.seconds for outcome in row) for row in grid]
     }
     if any(seen):
         extras["seen_subjects"] = seen
-    index = pd.Index(list(models), name="model", tupleize_cols=False)
-    baseline = index[0] if baseline is None else baseline
+    baseline = next(iter(models)) if baseline is None else baseline
+    weights, n_subjects = _fold_weights(folds, draws), count_subjects(folds.y, subject)
+    of_scorers = ({name: own[k] for name, own in scores.items()} for k in range(len(scorers)))
     tables = [
-        _summary(pd.DataFrame(own, index=index), baseline, confidence).assign(**extras)
-        for own in np.moveaxis(scores, -1, 0)
+        _summary(own, baseline, weights, n_subjects, confidence).assign(**extras)
+        for own in of_scorers
     ]
     return tables[0] if several is None else pd.concat(tables, keys=several, names=["scoring"])
 
 
 def _predict_fold(folds: Folds, model: Estimator, fold: int, method: str) -> Array:
-    return getattr(folds.fit(clone(model), fold), method)(folds.X[folds.splits[fold][1]])
+    return getattr(folds.fit(clone(model), fold), method)(take_rows(folds.X, folds.splits[fold][1]))
 
 
 def cross_val_decision(
@@ -233,6 +267,6 @@ def cross_val_decision(
             joblib.delayed(_predict_fold)(folds, estimator, fold, method)
             for fold in range(len(folds))
         )
-    if folds.X.dtype == object:
+    if not labels_rows(y) and folds.X.dtype == object:
         parts = [object_array(part) for part in parts]
     return np.concatenate(parts)[np.argsort(order)]

@@ -5,19 +5,21 @@ import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import reduce
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import joblib
 import numpy as np
 from joblib.parallel import get_active_backend
 from sklearn.base import clone
+from sklearn.metrics import get_scorer
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from skecg import metrics
 from skecg._contract.nesting import pipeline_steps, rate_of, role_of
-from skecg._contract.signals import refuse_mask
+from skecg._contract.notes import muted
+from skecg._contract.signals import labels_rows, refuse_mask, take_rows
 from skecg._contract.types import (
     CrossValidation,
     Estimator,
@@ -40,6 +42,7 @@ from skecg.base import (
     warn_if_seen,
 )
 from skecg.detection import RegionStrategy
+from skecg.model_selection._resampling import resample_score
 
 Model = TypeVar("Model", bound=Estimator)
 
@@ -58,22 +61,32 @@ ERROR_SCORE = (OneOf(("raise",)), Number(), _NotANumber())
 
 
 class Outcome(NamedTuple):
-    """One model on one fold: a score for each scorer, the seconds taken, and why it failed."""
+    """One model on one fold: a score for each scorer, the seconds taken, and why it failed.
+
+    `resampled` is `(n_scorers, n_draws)`, if draws of subjects were given.
+    """
 
     scores: list[float]
     seconds: float
     error: str | None = None
+    resampled: Array | None = None
 
 
-def resolve_scoring(scoring: object) -> Scorer:
-    """A scorer from None, a callable, or a name such as "sample_f1"."""
+def resolve_scoring(scoring: object, y: Target | None) -> Scorer:
+    """A scorer from None, a callable, or a name such as "sample_f1".
+
+    With one label a row in `y`, scikit-learn's names are taken too.
+    """
     if scoring is None or callable(scoring):
         return scoring or metrics.default_scorer
     names = [name.removesuffix("_scorer") for name in metrics.__all__ if name.endswith("_scorer")]
+    if scoring not in names and labels_rows(y):
+        return get_scorer(scoring)
     if scoring not in names:
         raise ValueError(
             f"scoring must be a scorer or one of {names}; got {scoring!r}. scikit-learn's own "
-            "names are refused, as they average over time columns and do not pool samples."
+            "names need one label a row: here they would average over time columns, and not pool "
+            "samples."
         )
     return getattr(metrics, f"{scoring}_scorer")
 
@@ -119,6 +132,16 @@ def _kept_on_every_worker(data: object) -> Iterator[None]:
             task.release()
 
 
+def _checked_rows(X: SignalsLike, y: Target | None) -> Any:
+    """Signals by the data contract; or, with one label a row, a table of features as it is."""
+    if labels_rows(y) and hasattr(X, "columns"):
+        return X
+    # A narrow table of features is not a signal that wants transposing.
+    with muted(UserWarning) if labels_rows(y) else nullcontext():
+        signals = check_signals(X)
+    return signals.wrap(signals.arrays)
+
+
 class Folds:
     """The data, its folds, and a cache of what the stateless first steps of a Pipeline give."""
 
@@ -130,8 +153,7 @@ class Folds:
         cv: CrossValidation,
         cache_size: float = 0,
     ):
-        signals = check_signals(X)
-        self.X, self.y, self.groups = signals.wrap(signals.arrays), indexable(y), indexable(groups)
+        self.X, self.y, self.groups = _checked_rows(X, y), indexable(y), indexable(groups)
         self.splits = split_by_subject(self.X, self.y, self.groups, cv)
         self.cache_size = cache_size
         self._start_cache()
@@ -190,9 +212,10 @@ class Folds:
                 self._cache.move_to_end(key)
                 return self._cache[key][0]
         result = compute()
-        size = result.nbytes
-        if result.dtype == object:
-            size = sum(getattr(row, "nbytes", 0) for row in result.ravel())
+        values = np.asarray(result)
+        size = values.nbytes
+        if values.dtype == object:
+            size = sum(getattr(row, "nbytes", 0) for row in values.ravel())
         with self._lock:
             self._cache[key] = result, size
             while sum(entry[1] for entry in self._cache.values()) > self.cache_size * 1e6:
@@ -200,7 +223,7 @@ class Folds:
         return result
 
     def _test_part(self, name: str, values: Array, fold: int) -> Array:
-        return self._cached((name, fold), lambda: values[self.splits[fold][1]])
+        return self._cached((name, fold), lambda: take_rows(values, self.splits[fold][1]))
 
     def _transformed(self, steps: list[Transformer], fold: int) -> Array:
         """A fold's test rows after stateless `steps`, from the longest prefix that is cached."""
@@ -212,7 +235,7 @@ class Folds:
     def _transformed_train(self, steps: list[Transformer], fold: int) -> Array:
         train = self.splits[fold][0]
         if not steps or not self._partition:
-            return reduce(lambda X, step: step.transform(X), steps, self.X[train])
+            return reduce(lambda X, step: step.transform(X), steps, take_rows(self.X, train))
         others = [other for other in range(len(self)) if other != fold]
         position = np.empty(len(self.X), dtype=int)
         rows = np.concatenate([self.splits[other][1] for other in others])
@@ -236,10 +259,16 @@ class Folds:
         y, groups = (None if values is None else values[train] for values in (self.y, self.groups))
         return fit_by_subject(model, self._transformed_train(list(after), fold), y, groups)
 
-    def score(
-        self, model: Estimator, scorers: Sequence[Callable[..., float]], fold: int
-    ) -> list[float]:
-        """The test scores of a copy of `model` on one fold."""
+    def subject_numbers(self) -> Array:
+        """From 0, for each row. Without groups a row is a subject of its own."""
+        if self.groups is None:
+            return np.arange(len(self.X))
+        return np.unique(np.asarray(self.groups), return_inverse=True)[1]
+
+    def ready_to_score(
+        self, model: Estimator, scorers: Sequence[Scorer], fold: int
+    ) -> tuple[Estimator, Any, Any]:
+        """A copy of `model`, or of its later steps, fitted for a fold; and its test X and y."""
         model = clone(model)
         rate_of(model)
         raw_input = any(_needs_raw_input(model, scorer) for scorer in scorers)
@@ -250,16 +279,32 @@ class Folds:
             self.fit(rest, fold, steps)
         X = self._transformed(steps, fold)
         y = None if self.y is None else self._test_part("y", self.y, fold)
-        return [float(scorer(rest, X, y)) for scorer in scorers]
+        return rest, X, y
 
 
 def evaluate_fold(
-    folds: Folds, model: Estimator, scorers: Sequence[Scorer], fold: int, error_score: float | str
+    folds: Folds,
+    model: Estimator,
+    scorers: Sequence[Scorer],
+    fold: int,
+    error_score: float | str,
+    draws: Array | None = None,
 ) -> Outcome:
-    """`Folds.score`, timed. With the data as an argument, Dask knows not to resend them."""
+    """Fit and score on one fold, and score again for any `draws` of the subjects.
+
+    With the data as an argument, Dask knows not to resend them.
+    """
     started = time.perf_counter()
     try:
-        return Outcome(folds.score(model, scorers, fold), time.perf_counter() - started)
+        fitted, X, y = folds.ready_to_score(model, scorers, fold)
+        if draws is None:
+            scores = [float(scorer(fitted, X, y)) for scorer in scorers]
+            return Outcome(scores, time.perf_counter() - started)
+        subject = folds.subject_numbers()[folds.splits[fold][1]]
+        present, subject = np.unique(subject, return_inverse=True)
+        found = [resample_score(fitted, one, X, y, subject, draws[:, present]) for one in scorers]
+        scores, resampled = [one.score for one in found], np.array([one.draws for one in found])
+        return Outcome(scores, time.perf_counter() - started, resampled=resampled)
     except Exception as error:
         if isinstance(error_score, str):
             error.add_note("To go on past a model that fails, pass error_score=np.nan.")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self, cast
 
 import numpy as np
 import optuna
@@ -13,6 +13,7 @@ from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.exceptions import FitFailedWarning
 from sklearn.pipeline import FeatureUnion
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 from tqdm.auto import tqdm
@@ -115,7 +116,8 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
     cv : int, splitter or list of (train, test)
         An integer means `GroupKFold`, and `StratifiedGroupKFold` means `BalancedGroupKFold`.
     scoring : scorer or str, optional
-        From `skecg.metrics`, or its name without `_scorer`. By default `default_scorer`.
+        From `skecg.metrics`, or its name without `_scorer`. By default `default_scorer`. With
+        one label a row, also any of scikit-learn's, such as "roc_auc".
     prune : bool
         Stop a trial whose mean over the folds so far is below the median of the complete trials.
     refit : bool
@@ -198,7 +200,7 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         """Run the search. `groups` is the subject of each row."""
         for name, allowed in _CONSTRAINTS.items():
             check_param(name, getattr(self, name), allowed, "OptunaSearch")
-        scoring = resolve_scoring(self.scoring)
+        scoring = resolve_scoring(self.scoring, y)
         given = self.param_distributions
         space = Space(
             self.estimator, default_search_space(self.estimator) if given is None else given
@@ -276,6 +278,20 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self.best_score_, self.baseline_score_ = float(means[self.best_index_]), float(means[0])
         _warn_of_gaps(trials, splits[self.best_index_])
 
+    @property
+    def classes_(self) -> Array:
+        """Those of the best estimator, if it is an ordinary classifier."""
+        return cast("Any", self.best_estimator_).classes_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # scikit-learn's scorers ask whether it is a classifier.
+        if hasattr(self.estimator, "__sklearn_tags__"):
+            inner = get_tags(self.estimator)
+            tags.estimator_type = inner.estimator_type
+            tags.classifier_tags, tags.regressor_tags = inner.classifier_tags, inner.regressor_tags
+        return tags
+
     def _sk_visual_block_(self) -> object:
         # scikit-learn's class for such a block is private, so let one of its estimators make it.
         name = "best_estimator_" if hasattr(self, "best_estimator_") else "estimator"
@@ -291,5 +307,5 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         """The best estimator's score, by `scoring`."""
         check_is_fitted(self, "best_estimator_")
         weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        scorer: Callable[..., float] = resolve_scoring(self.scoring)
+        scorer: Callable[..., float] = resolve_scoring(self.scoring, y)
         return scorer(self.best_estimator_, X, y, **weights)

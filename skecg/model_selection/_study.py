@@ -3,7 +3,7 @@
 import os
 import platform
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import joblib
 import numpy as np
@@ -11,7 +11,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.exc import SQLAlchemyError
 
-from skecg._contract.notes import warn
+from skecg._contract.notes import muted, warn
 from skecg._contract.types import PathLike, Scorer
 from skecg.base import check_signals
 from skecg.metrics import default_scorer
@@ -50,6 +50,17 @@ def _first_release_digest(folds: Folds, space: Space, scoring: Scorer) -> str:
     return joblib.hash((rows, folds.y, folds.splits, (space.build({}), space.labelled, setting)))
 
 
+def _values(X: Any) -> object:
+    """A table of features as an array, so that the two ask the same question."""
+    if not hasattr(X, "columns"):
+        return X
+    try:
+        with muted(UserWarning):
+            return check_signals(X).arrays[0]
+    except (TypeError, ValueError):  # It has columns of text.
+        return X.to_numpy().tolist()
+
+
 def open_study(
     storage: Storage | None,
     name: str | None,
@@ -61,7 +72,7 @@ def open_study(
     """A new study, or the stored one that asks the same question. `settings` are part of that."""
     if storage is None:
         return _open(None, name or "skecg")
-    data = (folds.X, folds.y, folds.groups, folds.splits)
+    data = (_values(folds.X), folds.y, folds.groups, folds.splits)
     question = fingerprint((data, space.description(), scoring, settings))
     study = _open(storage, name or f"skecg-{question[:12]}")
     stored = study.user_attrs

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skecg import metrics
 from skecg._contract.nesting import Role, rate_of, role_of
-from skecg._contract.origin import follow_origin, note_origin
+from skecg._contract.origin import follow_origin, note_origin, warn_if_last_of_chain
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import is_clean_target, is_mask
 from skecg._contract.types import Estimator, Groups, SampleWeight, SearchSpace, SignalsLike, Target
@@ -188,6 +188,8 @@ class AtRate(MetaEstimatorMixin, BaseEstimator):
             raise ValueError(
                 f"A {type(self.estimator).__name__} has no usual score; pass a scorer."
             )
+        if self._role == "denoiser":
+            warn_if_last_of_chain(X, "AtRate")
         return scorers[self._role](self, X, y, sample_weight=sample_weight)
 
 
