@@ -5,23 +5,28 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from joblib import Parallel, delayed
 from sklearn.utils import Bunch
 
 from benchmarks import left_out
-from benchmarks.charts import Chart, lines
 from benchmarks.common import prose, table
 from benchmarks.left_out import without
-from skecg._contract.signals import TooFewLabelsError, object_array
+from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
+from skecg.base import Detector
 from skecg.detection import LearnedNoiseDetector
 from skecg.metrics import sample_f1_score
-from skecg.model_selection import choose_stretches, find_candidates
-from skecg.model_selection._choice import refit_for_few_labels
+from skecg.model_selection import choose_detector, choose_stretches, find_candidates
 from training.common import load
 from training.splits import held_out
 
-MINUTES, SEEDS = (2, 5, 10, 20), range(4)
+DRAWS = {5: 8, 10: 40, 20: 8}  # By labelled minutes.
+SETS: dict[str, dict[str, bool]] = {
+    "tele": {},
+    "mitdb": {"multilead": True},
+    "svdb": {"multilead": True},
+}
+LOSS = 0.01  # In F1.
 _CONTEXT = 15.0  # Seconds, as `skecg tune` reads.
 
 
@@ -44,62 +49,48 @@ def labelled(data: Bunch, rows: Array, stretches: Any) -> tuple[Array, Array, Ar
     return object_array(X), object_array(y), np.array(groups)
 
 
-def _f1(detector: LearnedNoiseDetector, data: Bunch, tables: list[Array], rows: Array) -> float:
-    """The F1 of `predict`, from features that were computed once."""
-    truth = [mask for row in rows for mask in np.atleast_2d(data.y[row])]
-    masks = [
-        detector._scores_of_table(own, len(y)) >= 0 for own, y in zip(tables, truth, strict=True)
-    ]
-    return sample_f1_score(object_array(truth), object_array(masks))
-
-
-def curves(data: Bunch) -> tuple[float, dict[str, Array]]:
-    """The shipped F1; and for each way to choose and to fit, `(len(MINUTES), len(SEEDS))`."""
+def outcomes(data: Bunch, minutes: float, seeds: range, first: float) -> list[tuple[str, float]]:
+    """For each draw of stretches: what `skecg tune` saves, and its F1 on the test subjects."""
     train, test = split(data)
-    shipped, refit = LearnedNoiseDetector.pretrained(data.fs), refit_for_few_labels(data.fs)
-    leads = [x for row in test for x in np.atleast_2d(data.X[row])]
-    tables = {id(model): [model._table(x) for x in leads] for model in (shipped, refit)}
     candidates = [find_candidates(np.atleast_2d(data.X[row]), data.fs) for row in train]
-    first = _f1(shipped, data, tables[id(shipped)], test)
-
-    def score(model: LearnedNoiseDetector, minutes: float, seed: int, **options: float) -> float:
-        stretches = choose_stretches(candidates, minutes, seed=seed, **options)
-        try:
-            fitted = clone(model).fit(*labelled(data, train, stretches))
-        except TooFewLabelsError:
-            return first
-        return _f1(fitted, data, tables[id(model)], test)
-
-    ways: dict[str, tuple[LearnedNoiseDetector, dict[str, float]]] = {
-        "refitted, chosen": (refit, {}),
-        "refitted, at random": (refit, {"random_share": 1.0}),
-        "recalibrated, chosen": (shipped, {}),
-    }
-    return first, {
-        name: np.array([[score(model, m, seed, **options) for seed in SEEDS] for m in MINUTES])
-        for name, (model, options) in ways.items()
-    }
+    found = []
+    for seed in seeds:
+        stretches = choose_stretches(candidates, minutes, seed=seed)
+        choice = choose_detector(*labelled(data, train, stretches), data.fs)
+        found.append(
+            (choice.name, first if choice.name == "shipped" else _f1(choice.detector, data, test))
+        )
+    return found
 
 
-def run() -> Iterator[str | Chart]:
+def _f1(detector: Detector, data: Bunch, rows: Array) -> float:
+    return sample_f1_score(data.y[rows], detector.predict(data.X[rows]))
+
+
+def _rows(name: str) -> list[list[object]]:
+    """One for each number of minutes."""
     warnings.simplefilter("ignore")
+    data, rows = load(name, **SETS[name]), []
+    with without(name):
+        first = _f1(LearnedNoiseDetector.pretrained(data.fs), data, split(data)[1])
+        for minutes, n_draws in DRAWS.items():
+            names, f1 = zip(*outcomes(data, minutes, range(n_draws), first), strict=True)
+            losses = f"{np.sum(np.array(f1) < first - LOSS)} of {n_draws}"
+            replaced = f"{n_draws - names.count('shipped')} of {n_draws}"
+            spread = f"{np.mean(f1):.2f} ({min(f1):.2f} to {max(f1):.2f})"
+            rows.append([left_out.NAMES[name], minutes, f"{first:.2f}", spread, replaced, losses])
+    return rows
+
+
+def run() -> Iterator[str]:
     yield "## Labelling your own recordings"
-    yield prose(f"""The set's own mask stands in for the user, on stretches of its training subjects
-        that `skecg label` chooses, 30% of them at random, or that are all drawn at random. The F1
-        is on all of its test subjects, as the mean of {len(SEEDS)} seeds, with the lowest and the
-        highest. Labels that lack noise leave the detector as it was. A minute of MIT-BIH has two
-        leads.""")
+    yield prose("""The set's own mask stands in for the user, on the stretches of its training
+        subjects that `skecg label` draws, with a new seed for each draw. `choose_detector` then
+        decides, with the defaults of `skecg tune`. The F1 is that of the detector which it saves,
+        on the whole recordings of all test subjects. A minute of MIT-BIH or SVDB has two leads. No
+        shipped model has seen SVDB.""")
     yield left_out.METHOD
-    for name, options in (("tele", {}), ("mitdb", {"multilead": True})):
-        with without(name):
-            first, found = curves(load(name, **options))
-        title = f"{left_out.NAMES[name]}, set left out"
-        series = {way: own.mean(axis=1) for way, own in found.items()}
-        series["no labels"] = np.full(len(MINUTES), first)
-        axes = {"xlabel": "labelled minutes", "ylabel": "F1 on other subjects", "title": title}
-        yield lines(f"F1 against labelled minutes on {title}", MINUTES, series, **axes)
-        rows = [
-            [way, *(f"{f.mean():.2f} ({f.min():.2f} to {f.max():.2f})" for f in own)]
-            for way, own in found.items()
-        ]
-        yield table([f"{title}: {first:.2f} without labels", *(f"{m} min" for m in MINUTES)], rows)
+    header = ["set left out", "minutes", "F1, shipped", "F1, saved: mean (least to most)"]
+    header += ["draws that replace the shipped", f"draws that lose over {LOSS}"]
+    by_set = Parallel(-1)(delayed(_rows)(name) for name in SETS)
+    yield table(header, [row for rows in by_set for row in rows])

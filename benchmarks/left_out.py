@@ -15,6 +15,7 @@ from training.frame_batches import LEFT_OUT
 from training.splits import held_out
 
 NAMES = {"mitdb": "MIT-BIH", "tele": "TELE", "ptbxl": "PTB-XL", "vfdb": "VFDB", "cudb": "CUDB"}
+NAMES |= {"svdb": "SVDB"}
 NAMES |= {f"challenge{year}": f"Challenge {year}" for year in (2011, 2014, 2015, 2017)}
 
 METHOD = prose(f""""Set left out" was trained by the shipped recipe on nothing of the set, neither
@@ -38,5 +39,7 @@ def without(name: str | None, graded: bool = False) -> Iterator[None]:
             if graded:
                 refits["grades"] = grades.train(refits["noise_detector"], group)
             for model, arrays in refits.items():
+                for array in arrays.values():
+                    array.flags.writeable = False  # Only then is a layer packed once.
                 stack.enter_context(patch.dict(vars(get_weights(model)), arrays=arrays))
         yield

@@ -18,6 +18,6 @@ def run() -> Iterator[str]:
     yield "## Tuning, under nested cross-validation"
     yield prose(f"""{len(set(data.records))} MIT-BIH records in 10 s windows, five outer folds by
         subject. Inside each, `OptunaSearch` runs 50 trials of the default space on five folds of
-        the training subjects. The interval is Student's over the outer folds.""")
+        the training subjects. The interval is from resampling the test subjects.""")
     columns = [*result.filter(like="fold_"), "mean", "diff", "diff_low", "diff_high"]
     yield table(["AUC", *columns], result[columns].itertuples())

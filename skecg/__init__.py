@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from skecg.analysis import analyze, denoise, detect_noise, estimate_snr, find_r_peaks
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["analyze", "denoise", "detect_noise", "estimate_snr", "find_r_peaks"]
 
 _SUBPACKAGES = (

@@ -173,12 +173,13 @@ def test_too_few_labels_are_said_to_be(folder, capsys):
     assert not hasattr(io.load_model(folder / "m.skecg"), "calibration_")
 
 
-def test_detectors_that_are_alike_cannot_be_told_apart():
+def test_labels_that_are_our_own_mask_prove_nothing():
     search = OptunaSearch(make_noise_detector(250), n_trials=1)
     labels = LearnedNoiseDetector.pretrained(250).predict(DATA.X)
     choice = choose_detector(DATA.X, labels, DATA.groups, 250, cv=2, search=search)
     assert (choice.name, choice.table.loc["shipped", "f1"]) == ("shipped", 1)
-    assert (choice.table["gain"] <= 0).all()
+    assert not choice.conclusive
+    assert "repeat skecg's own mask of noise" in choice.verdict
 
 
 def test_stretches_are_spread_over_recordings_and_kinds():

@@ -23,7 +23,7 @@ def detect_noise(
     fs: float,
     *,
     purpose: Purpose = None,
-    threshold: float = 0.5,
+    threshold: float | None = None,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
@@ -34,7 +34,7 @@ def detect_noise(
     fs: float,
     *,
     purpose: Purpose = None,
-    threshold: float = 0.5,
+    threshold: float | None = None,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
@@ -44,7 +44,7 @@ def detect_noise(
     fs: float,
     *,
     purpose: Purpose = None,
-    threshold: float = 0.5,
+    threshold: float | None = None,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
@@ -61,9 +61,9 @@ def detect_noise(
     purpose : {"beats", "waves"}, optional
         Flag what cannot be trusted for this: what `analyze` grades under 1, or under 2. That takes
         about as long as `denoise`, and "waves" needs millivolts. By default, flag what looks noisy.
-    threshold : float
-        The probability from which a sample is flagged; lower it to keep only the cleanest. With a
-        `purpose`, the default of 0.5 stands for the limit of its grade.
+    threshold : float, optional
+        The probability from which a sample is flagged; lower it to keep only the cleanest. By
+        default 0.5, or with a `purpose` the limit of its grade, `skecg.detection.RISKS[purpose]`.
     species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.

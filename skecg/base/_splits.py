@@ -17,6 +17,7 @@ from skecg._contract.signals import (
     object_array,
     without_pandas,
 )
+from skecg._contract.subjects import listed_spellings, same_spelling, spellings
 from skecg._contract.types import (
     CrossValidation,
     Groups,
@@ -156,6 +157,13 @@ def split_by_subject(
     y, groups = indexable(y), indexable(groups)
     rows = X if labels_rows(y) else check_signals(X).rows
     _check_lengths(rows, y=y, groups=groups)
+    names = [] if groups is None else [name for name in groups.tolist() if isinstance(name, str)]
+    if same := spellings(names, same_spelling):
+        warn(
+            f"groups has {listed_spellings(same)}, which count as different subjects and may fall "
+            "on both sides of a fold. Spell one person one way.",
+            stacklevel=4,
+        )
     splitter = _splitter(cv, y, groups)
     pairs = splitter.split(X, y, groups) if hasattr(splitter, "split") else splitter
     folds = [(np.asarray(train), np.asarray(test)) for train, test in pairs]

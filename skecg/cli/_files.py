@@ -105,9 +105,8 @@ class _Models(NamedTuple):
     def assess(self, recording: io.Recording) -> Quality:
         if self.saved is not None:
             return io.assess_recording(recording, self.saved, n_jobs=self.threads)
-        threshold = 0.5 if self.threshold is None else self.threshold
         shipped = LearnedNoiseDetector.pretrained(
-            recording.fs, purpose=self.purpose, threshold=threshold, species=self.species
+            recording.fs, purpose=self.purpose, threshold=self.threshold, species=self.species
         )
         return io.assess_recording(recording, shipped, n_jobs=self.threads)
 
@@ -176,7 +175,8 @@ def _report(models: _Models, recording: io.Recording, path: Path, out: Path | No
         (models.saved, models.threshold) != (None, None),
     )
     content = report_content(recording, quality, path.as_posix(), models.species, models.threads)
-    io.write_text(out, report_page(path.name, recording, quality, content, own_regions))
+    purpose = getattr(final_step(models.saved), "purpose", None)
+    io.write_text(out, report_page(path.name, recording, quality, content, own_regions, purpose))
     result = _summary(quality) | _findings(content.regions)
     for name, lead in zip(recording.leads, result["leads"], strict=True):
         shares = graded_shares(content.regions, name, recording.duration)

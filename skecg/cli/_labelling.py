@@ -43,6 +43,8 @@ def label(args: Namespace) -> int:
     out = Path(args.out or "skecg-out")
     out = out if out.suffix.lower() == ".html" else out / "label.html"
     tasks = [Task(path, relative.as_posix(), None) for path, relative in inputs.items()]
+    named = {path: io.subject_of(relative, args.subjects) for path, relative in inputs.items()}
+    spelling = io.one_spelling(named.values())
     results = _batch.run(tasks, _candidates, args, [out])
     read = [
         (task, result.pop("candidates"))
@@ -59,27 +61,37 @@ def label(args: Namespace) -> int:
         with gathering():  # The first pass has said it all.
             recording = io.read(read[k][0].path, **options, preload=False)
             times = own[["start", "end"]].to_numpy()
-            contents[k] = stretches_content(recording, read[k][0].label, times, None)
-    write_labelling_page(out, contents, stretches)
+            contents[k] = stretches_content(
+                recording, read[k][0].label, times, spelling[named[read[k][0].path]]
+            )
+    write_labelling_page(out, contents, stretches, args.purpose)
     _batch.claim(out)
     if args.json:
         table = stretches.assign(recording=[read[k][0].label for k in stretches["recording"]])
         listed = io.as_records(table.rename(columns={"recording": "file"}))
         failed = [result for result in results if result["status"] == "failed"]
-        print(json.dumps({"output": str(out), "stretches": listed, "failed": failed}))
+        subjects = {task.label: spelling[named[task.path]] for task, _ in read}
+        page = {"output": str(out), "purpose": args.purpose, "subjects": subjects}
+        print(json.dumps(page | {"stretches": listed, "failed": failed}))
     else:
         apart = stretches["kept_apart"].sum()
         print(f"{len(stretches)} stretches of {len(contents)} recordings, {apart} drawn at random.")
+        if args.subjects is None:
+            print("Each recording counts as a subject. If some are of one person, use --subjects.")
         print(f"Open {out}")
     return int(len(read) < len(tasks))
 
 
 def _cell(row: Any, name: str, sign: str = "") -> str:
     value, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    return "" if np.isnan(value) else f"{value:{sign}.2f} [{low:{sign}.2f}, {high:{sign}.2f}]"
+    interval = "" if np.isnan(low) else f" [{low:{sign}.2f}, {high:{sign}.2f}]"
+    return "" if np.isnan(value) else f"{value:{sign}.2f}{interval}"
 
 
 def _print_choice(choice: Choice) -> None:
+    if len(choice.table) == 1:
+        print(choice.verdict)  # Labels that prove nothing give no score to quote either.
+        return
     columns = {"F1": ("f1", ""), "gain in F1": ("gain", "+"), "AUC": ("auc", "")}
     if choice.table["f1_kept_apart"].notna().any():
         columns["F1, random share"] = ("f1_kept_apart", "")
@@ -114,7 +126,7 @@ def _as_json(choice: Choice, data: Bunch) -> dict[str, Any]:
 
 
 def choose(args: Namespace, data: Bunch) -> int:
-    """Compare the four detectors on a user's labels, and save the best."""
+    """Compare the four detectors on a user's labels, and save the one that they support."""
     search = OptunaSearch(
         make_noise_detector(data.fs),
         n_trials=args.trials,
@@ -124,9 +136,14 @@ def choose(args: Namespace, data: Bunch) -> int:
     )
     labelled = sum(np.count_nonzero(~np.isnan(y)) for y in data.y) / data.fs / 60
     amount = f"{labelled:.1f} labelled lead-minutes of {len(set(data.groups))} subjects"
-    heading = f"{args.data}: {amount} at {data.fs:g} Hz"
+    heading = f"{args.data}: {amount} at {data.fs:g} Hz, for {args.purpose or 'noise'}"
     print(heading, file=sys.stderr if args.json else sys.stdout, flush=True)
-    options = {"kept_apart": data.kept_apart, "purpose": args.purpose, "cv": args.folds}
+    options = {
+        "kept_apart": data.kept_apart,
+        "prefilled": data.prefilled,
+        "purpose": args.purpose,
+        "cv": args.folds,
+    }
     choice = choose_detector(
         data.X, data.y, data.groups, data.fs, **options, search=search, n_jobs=args.jobs
     )
@@ -135,5 +152,9 @@ def choose(args: Namespace, data: Bunch) -> int:
         print(json.dumps({"data": heading, **_as_json(choice, data), "output": args.out}))
     else:
         _print_choice(choice)
-        print(f"Saved the {choice.name} detector; use it with skecg detect --model {args.out}")
+        if choice.name == "shipped":
+            command = "skecg detect" + f" --purpose {args.purpose}" * bool(args.purpose)
+            print(f"Keep the shipped detector, which {command} runs. {args.out} holds the same.")
+        else:
+            print(f"Saved the {choice.name} detector; use it with skecg detect --model {args.out}")
     return 0

@@ -16,6 +16,7 @@ _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 _UNSET = dict.fromkeys(["format", "model", "threshold", "purpose"]) | {"separately": False}
 
 _BASES = ("bior1.5", "db2", "highpass", "wiener")
+_PURPOSES = ("noise", "beats", "waves")
 
 
 def _command(commands: _Commands, name: str, module: str, summary: str) -> argparse.ArgumentParser:
@@ -73,12 +74,25 @@ def _add_detector_options(parser: argparse.ArgumentParser) -> None:
     either = parser.add_mutually_exclusive_group()
     either.add_argument("--model", metavar="FILE", help="a saved detector, as from tune --out")
     either.add_argument(
-        "--threshold", type=float, metavar="P", help="the probability of noise to flag (0.5)"
+        "--threshold",
+        type=float,
+        metavar="P",
+        help="the probability from which to flag (default: 0.5, or the limit of the purpose)",
+    )
+
+
+def _add_subjects_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--subjects",
+        metavar="RULE",
+        help="take subjects from the paths: 'folder', or a pattern such as '^([^_]+)_'",
     )
 
 
 def _add_study_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", help="mitdb, tele, simulated, or a folder together with --labels")
+    parser.add_argument(
+        "data", help="mitdb, svdb, tele, simulated, or a folder together with --labels"
+    )
     parser.add_argument(
         "--labels",
         action="append",
@@ -86,8 +100,9 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
         help="a table from the report page, or of file, subject, start and end; may be repeated",
     )
     parser.add_argument(
-        "--purpose", choices=("beats", "waves"), help="for beats, regions of grade 1 are no noise"
+        "--purpose", choices=_PURPOSES, help="what the labels mark (default: what the table says)"
     )
+    _add_subjects_option(parser)
     parser.add_argument("--data-home", metavar="DIR", help="holds the data sets (or SKECG_DATA)")
     parser.add_argument("--folds", type=int, help="folds by subject (default: 5, or all subjects)")
     parser.add_argument(
@@ -126,6 +141,13 @@ def build_parser() -> argparse.ArgumentParser:
     label.add_argument("-o", "--out", help="a folder (default: skecg-out), or an .html file")
     label.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
     label.set_defaults(**_UNSET, species=None, force=True)
+    label.add_argument(
+        "--purpose",
+        choices=_PURPOSES,
+        default="noise",
+        help="mark what is noisy (the default), or what cannot be trusted for beats or for waves",
+    )
+    _add_subjects_option(label)
     _add_reading_options(label)
 
     demo = _command(commands, "demo", "_studies", "compare and tune detectors on simulated ECG")
@@ -145,10 +167,10 @@ def build_parser() -> argparse.ArgumentParser:
     tune = _command(commands, "tune", "_studies", "tune a detector by subject")
     _add_study_options(tune)
     tune.add_argument(
-        "--base", help="as in compare (default: bior1.5; with --labels, the best of four detectors)"
+        "--base", help="as in compare (default: bior1.5; with --labels, one of four detectors)"
     )
     tune.add_argument(
-        "-o", "--out", metavar="FILE", help="save the detector (the best of four: in skecg-out)"
+        "-o", "--out", metavar="FILE", help="save the detector (with --labels: in skecg-out)"
     )
     tune.add_argument("--trials", type=int, default=50, help="(default: %(default)s)")
     tune.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")

@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Bunch
 
 from skecg import datasets, io, model_selection
+from skecg._contract.notes import warn
 from skecg._contract.types import Purpose
 from skecg.base import SeenSubjectsWarning, check_signals
 from skecg.cli._batch import reading_options, refuse_to_overwrite
@@ -30,30 +31,52 @@ _CONTEXT = 15.0  # Seconds around a reviewed stretch: about what the shipped net
 def _load(args: Namespace) -> Bunch:
     loaders: dict[str, Callable[..., Bunch]] = {
         "mitdb": datasets.load_mitdb,
+        "svdb": datasets.load_svdb,
         "tele": datasets.load_tele,
     }
     if args.labels:
         options = {"window": args.window, "purpose": args.purpose, "context": _CONTEXT}
-        data = io.read_labelled(args.data, args.labels, **options, **reading_options(args))
+        # As `skecg label` reads them. A shipped detector needs no unit, and any other is fitted.
+        args.units = args.units or (None if args.purpose == "waves" else io.ANY_UNIT)
+        data = io.read_labelled(
+            args.data, args.labels, subjects=args.subjects, **options, **reading_options(args)
+        )
+    elif args.subjects:
+        raise ValueError("--subjects is for a folder with --labels; a data set knows its subjects.")
     elif args.data == "simulated":
         data = datasets.simulate_cohort()
     elif args.data in loaders:
         data = loaders[args.data](window=args.window, data_home=args.data_home)
     else:
         raise ValueError(
-            f"Unknown data {args.data!r}; choose mitdb, tele or simulated, or give a folder and "
-            "its table of noisy regions with --labels."
+            f"Unknown data {args.data!r}; choose mitdb, svdb, tele or simulated, or give a folder "
+            "and its table of noisy regions with --labels."
         )
     if len(set(data.groups)) < 2:
         raise ValueError(
             "There are too few labels to tell: folds by subject need at least two subjects. Label "
             "more recordings."
         )
+    args.purpose = data.get("purpose", None if args.purpose == "noise" else args.purpose)
     args.folds = args.folds or min(5, len(set(data.groups)))
     # Single precision is finer than any recorder, and halves every copy that a fold makes.
     signals = check_signals(data.X)
     X = signals.wrap([array.astype(np.float32, copy=False) for array in signals.arrays])
-    return Bunch(X=X, y=data.y, groups=data.groups, fs=data.fs, kept_apart=data.get("kept_apart"))
+    masks = {name: data.get(name) for name in ("kept_apart", "prefilled")}
+    return Bunch(X=X, y=data.y, groups=data.groups, fs=data.fs, **masks)
+
+
+def _warn_of_own_answers(data: Bunch) -> None:
+    """For the commands that score on all of a user's labels."""
+    if data.prefilled is None:
+        return
+    if any(row.any() for row in data.prefilled) or model_selection.repeated_answer(
+        data.X, [np.asarray(row, np.float32) for row in data.y], data.fs
+    ):
+        warn(
+            "Some of these labels began as skecg's own answer, so a score on them flatters what "
+            "resembles it. Label stretches that start blank, with skecg label."
+        )
 
 
 def _detectors(base: str, fs: float, purpose: Purpose) -> dict[str, BaseEstimator]:
@@ -95,6 +118,7 @@ def _seen_note(name: str, count: int) -> str:
 def compare(args: Namespace) -> int:
     """Cross-validate each base signal with both thresholds."""
     data = _load(args)
+    _warn_of_own_answers(data)
     models = {
         k: v for base in args.bases for k, v in _detectors(base, data.fs, args.purpose).items()
     }
@@ -123,6 +147,7 @@ def tune(args: Namespace) -> int:
         refuse_to_overwrite([Path(args.out)], inputs)
     if chooses:
         return choose(args, data)
+    _warn_of_own_answers(data)
     warnings.simplefilter("ignore", SeenSubjectsWarning)  # The result says it.
     detector = next(iter(_detectors(args.base or "bior1.5", data.fs, args.purpose).values()))
     seen = len(model_selection.seen_subjects(detector, data.groups))
@@ -150,7 +175,8 @@ def tune(args: Namespace) -> int:
     if seen:
         print(_seen_note(args.base, seen))
     if args.out:
-        print(f"Saved the detector; use it with skecg detect --model {args.out}")
+        print(f"Saved the detector as {args.out}, for skecg detect --model.")
+        print("It is not shown to beat the shipped one. tune --labels without --base tests that.")
     return 0
 
 

@@ -10,6 +10,7 @@ from skecg.detection._combined import CombinedDetector
 from skecg.detection._factory import make_noise_detector
 from skecg.detection._features._estimator import NoiseFeatures
 from skecg.detection._grades._risks import RISKS
+from skecg.detection._learned._adapted import AdaptedNoiseDetector
 from skecg.detection._learned._estimator import LearnedNoiseDetector
 from skecg.detection._quality import Quality, assess_quality
 from skecg.detection._regions import mask_to_regions, regions_to_mask
@@ -39,6 +40,7 @@ from skecg.detection._screening._is_ecg import looks_like_ecg
 __all__ = [
     "FINDINGS",
     "RISKS",
+    "AdaptedNoiseDetector",
     "BeatLikenessDetector",
     "CombinedDetector",
     "EMDBaseSignal",

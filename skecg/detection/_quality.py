@@ -20,6 +20,7 @@ from skecg._contract.types import Detector, SignalsLike
 from skecg._dsp.arrays import Array, split_pieces, to_samples
 from skecg.base import GAP_SCORE, Instance, LazySignals, Number, check_signals, thread_stream
 from skecg.detection._causes import GAP, Explainer, Stretch, append_or_join
+from skecg.detection._learned._base import CalibratedDetector
 from skecg.detection._learned._estimator import LearnedNoiseDetector
 from skecg.detection._learned._shipped import screening_table
 from skecg.detection._regions import regions_to_mask
@@ -231,7 +232,7 @@ def _judge(detector: Detector, lead: Array, keep: slice, fs: float, paced_fs: fl
         scores = detector.decision_function(lead[None])[0]
     explainer, scores = Explainer(lead, paced_fs, screening), scores[keep]
     levels = np.where(scores >= 0, _FLAGGED, _FOUND * explainer.has_finding[keep]).astype(np.int8)
-    if isinstance(inner, LearnedNoiseDetector):
+    if isinstance(inner, CalibratedDetector):
         scores = chances = inner.probability(scores)
         if inner.purpose is not None:
             # The verdict is about noise, whatever the mask is for.

@@ -21,6 +21,7 @@ from skecg.io._lazy import resampled, spool
 from skecg.io._read import ANY_UNIT, ReadOptions, as_recording, check_options
 from skecg.io._recording import Leads
 from skecg.io._regions import Summary, as_records, regions_as_text, summarise
+from skecg.io._subjects import one_spelling, subject_of
 
 __all__ = [
     "ReadError",

@@ -244,9 +244,17 @@ def _scales(
 ) -> tuple[Array, bool]:
     """The millivolts of one unit in each channel, and whether those are known."""
     stated = {k: millivolts_per(source.channels[k].unit) for k in picked}
-    missing, calibrated = [k for k in picked if stated[k] is None], True
     scale = None if isinstance(given, str) else given
-    if scale is not None and not missing and set(stated.values()) != {scale}:
+    defaults = {k: step for k in picked if (step := source.channels[k].default_step)}
+    # A step of a whole millivolt is no ECG's, so units="mV" does not replace the default.
+    if defaults and scale in (None, 1):
+        stated |= defaults
+        source.notes.append(
+            f"It gives no gain, so its format's default of {1 / min(defaults.values()):g} steps a "
+            "millivolt is used. If that is wrong, pass the millivolts of one step as units."
+        )
+    missing, calibrated = [k for k in picked if stated[k] is None], True
+    if scale is not None and not missing and not defaults and set(stated.values()) != {scale}:
         source.notes.append("The file's units are used, not those given.")
     if missing and scale is None:
         reason = _why_not_millivolts(source, missing, rates)

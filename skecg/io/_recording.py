@@ -82,7 +82,8 @@ class Hints(NamedTuple):
 class Channel:
     """One channel as its file describes it; `unit` and `fs` are None where it does not.
 
-    `is_ecg` is for formats that know it other than by the name.
+    `is_ecg` is for formats that know it other than by the name. `default_step` is the millivolts
+    of one step where the file gives none, but its format has a default.
     """
 
     name: str
@@ -90,6 +91,7 @@ class Channel:
     fs: float | None
     n_times: int
     is_ecg: bool | None = None
+    default_step: float | None = None
 
 
 @dataclass

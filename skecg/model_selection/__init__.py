@@ -8,6 +8,7 @@ from skecg.model_selection._search import OptunaSearch
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
 from skecg.model_selection._folds import Folds
+from skecg.model_selection._own_answers import repeated_answer
 from skecg.model_selection._stretches import STRETCH, Candidates, choose_stretches, find_candidates
 
 __all__ = [

@@ -7,9 +7,6 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import UndefinedMetricWarning
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from skecg import metrics
 from skecg._contract.notes import gathering, muted
@@ -24,13 +21,13 @@ from skecg._contract.signals import (
 from skecg._contract.types import Detector, Groups, Purpose, SignalsLike, Target
 from skecg._dsp.arrays import Array
 from skecg.base import BalancedGroupKFold, check_signals, fit_by_subject, thread_map
-from skecg.detection import LearnedNoiseDetector, ScreeningFeatures, make_noise_detector
+from skecg.detection import AdaptedNoiseDetector, LearnedNoiseDetector, make_noise_detector
+from skecg.metrics import FEWEST_SUBJECTS
+from skecg.model_selection._own_answers import repeated_answer
 from skecg.model_selection._search import OptunaSearch
 
 SHIPPED, RECALIBRATED, REFITTED, PAPER = "shipped", "recalibrated", "refitted", "tuned paper's"
-_FEWEST_SUBJECTS = 3  # With noise, and with clean signal: each fold must learn from two.
-_ENOUGH_SUBJECTS = 5  # With fewer, an interval from resampling them means little.
-_PENALTY = 100.0  # The refit's. Frames of one stretch say much the same, so it is large.
+_MORE = "Label more minutes, of more subjects."
 _N_RESAMPLES = 500
 
 
@@ -43,9 +40,9 @@ class Choice:
     table : DataFrame
         A row a detector, from its predictions for subjects that it was not fitted to. `f1`, `auc`,
         `gain` (in F1, over the shipped detector) and `f1_kept_apart` each have a `_low` and a
-        `_high`: a 95% interval from resampling subjects.
+        `_high`: a 95% interval from resampling subjects, or NaN if under five have noise.
     name : str
-        The row with the highest F1.
+        "shipped", unless the interval of a gain lies above 0; of such rows, the highest F1.
     detector : estimator
         That detector, fitted to all labels.
     params : dict
@@ -62,16 +59,6 @@ class Choice:
     params: dict[str, Any]
     conclusive: bool
     verdict: str
-
-
-def refit_for_few_labels(fs: float, purpose: Purpose = None) -> LearnedNoiseDetector:
-    """A detector that learns from minutes of labels, by a linear model on the shipped networks."""
-    linear = LogisticRegression(max_iter=1000)
-    # scikit-learn 1.10 replaces C by its inverse.
-    penalty = {"alpha": _PENALTY} if "alpha" in linear.get_params() else {"C": 1 / _PENALTY}
-    classifier = make_pipeline(StandardScaler(), linear.set_params(**penalty))
-    features = ScreeningFeatures(fs) if purpose is None else None
-    return LearnedNoiseDetector(fs, classifier, features=features, purpose=purpose)
 
 
 def _with_nan(rows: list[Array], known: Signals | None) -> Array:
@@ -100,36 +87,58 @@ def _counts(y: Array, scores: Array) -> list[Array]:
 
 
 def _row(y: Array, apart: Array, scores: Array, shipped: Array, groups: Array) -> dict[str, float]:
-    def interval(metric: Any, *arrays: Any) -> metrics.Interval:
-        return metrics.bootstrap_interval(metric, *arrays, groups=groups, n_resamples=_N_RESAMPLES)
+    def interval(metric: Any, labels: Array, *arrays: Any) -> metrics.Interval:
+        found = metrics.bootstrap_interval(metric, *arrays, groups=groups, n_resamples=_N_RESAMPLES)
+        carried = _subjects_with_both(labels, groups) >= FEWEST_SUBJECTS
+        return found if carried else metrics.Interval(found.estimate, np.nan, np.nan)
 
     with muted(UndefinedMetricWarning):
         intervals = {
-            "f1": interval(_pooled_f1, _counts(y, scores)),
-            "gain": interval(_gain, _counts(y, scores), _counts(y, shipped)),
-            "auc": interval(metrics.sample_roc_auc_score, y, scores),
-            "f1_kept_apart": interval(_pooled_f1, _counts(apart, scores)),
+            "f1": interval(_pooled_f1, y, _counts(y, scores)),
+            "gain": interval(_gain, y, _counts(y, scores), _counts(y, shipped)),
+            "auc": interval(metrics.sample_roc_auc_score, y, y, scores),
+            "f1_kept_apart": interval(_pooled_f1, apart, _counts(apart, scores)),
         }
     ends = ("", "_low", "_high")
     return {k + end: v for k, own in intervals.items() for end, v in zip(ends, own, strict=True)}
 
 
-def _verdict(table: pd.DataFrame, name: str, n_subjects: int) -> tuple[bool, str]:
-    more = "Label more minutes, of more subjects."
-    if n_subjects < _ENOUGH_SUBJECTS:
-        held = f"only {n_subjects} subject(s) have noise and clean signal"
-        return False, f"There are too few labels to tell which detector is best: {held}. {more}"
-    rival = table.drop(SHIPPED)["f1"].idxmax() if name == SHIPPED and len(table) > 1 else name
-    low, high = table.loc[rival, ["gain_low", "gain_high"]]
+def _subjects_with_both(y: Array, groups: Array) -> int:
+    """The subjects with noise, or those with clean signal, whichever are fewer."""
+    pairs = list(zip(groups, y, strict=True))
+    return min(len({subject for subject, row in pairs if (row == k).any()}) for k in (0, 1))
+
+
+def _why_no_proof(X: Array, y: Array, groups: Array, fs: float, any_prefilled: bool) -> str | None:
+    """Why the labels that give the score, `y`, cannot show that a detector is better."""
+    afresh = "Label stretches that start blank, as those of skecg label do."
+    if any_prefilled and all(np.isnan(row).all() for row in y):
+        return f"These labels all began as skecg's own answer, so they prove nothing. {afresh}"
+    if answer := repeated_answer(X, y, fs):
+        return f"These labels largely repeat skecg's own {answer}, so they prove nothing. {afresh}"
+    if (n_subjects := _subjects_with_both(y, groups)) < FEWEST_SUBJECTS:
+        return (
+            f"There are too few labels to tell which detector is best: it takes {FEWEST_SUBJECTS} "
+            f"subjects with noise and as many with clean signal, not {n_subjects}. {_MORE}"
+        )
+    return None
+
+
+def _verdict(table: pd.DataFrame) -> tuple[str, bool, str]:
+    """The detector to use, whether that is conclusive, and why."""
+    rivals = table.drop(SHIPPED)
+    if rivals.empty:
+        return SHIPPED, False, f"There are too few labels to fit another detector. {_MORE}"
+    proven = rivals[rivals["gain_low"] > 0]
+    name = (proven if len(proven) else rivals)["f1"].fillna(0).idxmax()
+    low, high = table.loc[name, ["gain_low", "gain_high"]]
     span = f"its F1 differs from the shipped one's by {low:+.2f} to {high:+.2f}"
-    if low > 0:
-        return True, f"The {rival} detector is better on new subjects: {span}."
-    if high < 0:
-        return True, f"The shipped detector is best. Next is the {rival} one: {span}."
-    return (
-        False,
-        f"There are too few labels to tell whether the {rival} detector is better: {span}. {more}",
-    )
+    if len(proven):
+        return name, True, f"The {name} detector is better on new subjects: {span}."
+    if (rivals["gain_high"] < 0).all():
+        return SHIPPED, True, f"The shipped detector is best. Next is the {name} one: {span}."
+    doubt = f"There are too few labels to tell whether the {name} detector is better"
+    return SHIPPED, False, f"{doubt}: {span}. {_MORE}"
 
 
 def choose_detector(
@@ -139,6 +148,7 @@ def choose_detector(
     fs: float,
     *,
     kept_apart: SignalsLike | None = None,
+    prefilled: SignalsLike | None = None,
     purpose: Purpose = None,
     cv: int = 5,
     search: OptunaSearch | None = None,
@@ -147,7 +157,8 @@ def choose_detector(
     """Set the shipped detector, its recalibration, a refit and the tuned paper's side by side.
 
     Each predicts every subject after it was fitted to the others, and the predictions are pooled,
-    so a few labelled seconds of each subject are enough.
+    so a few labelled seconds of each subject are enough. The shipped detector is kept unless
+    another is shown to be better. Labels that repeat one of skecg's own answers show nothing.
 
     Parameters
     ----------
@@ -157,6 +168,9 @@ def choose_detector(
         Sampling rate in Hz.
     kept_apart : array-like, optional
         In the shape of `y`: the samples that were drawn at random, which are also scored alone.
+    prefilled : array-like, optional
+        In the shape of `y`: the samples whose labels began as skecg's answer. They are learned
+        from, but not scored.
     purpose : {"beats", "waves"}, optional
         As in `LearnedNoiseDetector`.
     cv : int
@@ -186,39 +200,49 @@ def choose_detector(
         apart = object_array(np.full_like(row, np.nan) for row in truth)
     else:
         apart = _with_nan(list(truth), check_mask(kept_apart, "kept_apart"))
-    n_subjects = min(
-        len({s for s, row in zip(subjects, truth, strict=True) if (row == k).any()}) for k in (0, 1)
-    )
+    scored, any_prefilled = truth, False
+    if prefilled is not None:
+        ours = check_mask(prefilled, "prefilled")
+        check_same_shape(signals, ours, ("X", "prefilled"))
+        any_prefilled = bool(ours.flat().any())
+        blank = Signals([~row for row in ours.rows], ragged=True)
+        scored, apart = (_with_nan(list(own), blank) for own in (truth, apart))
 
     shipped = LearnedNoiseDetector.pretrained(fs, purpose=purpose)
     models: dict[str, Any] = {SHIPPED: shipped}
     scores = {SHIPPED: object_array(shipped.decision_function(rows))}
-    if n_subjects >= _FEWEST_SUBJECTS:
-        if search is None:
-            search = OptunaSearch(make_noise_detector(fs), n_trials=50, progress=False)
-        # An inner fold has fewer subjects, and each must hold both noise and clean signal.
-        search = clone(search).set_params(cv=BalancedGroupKFold(2 + (n_subjects >= 6)))
-        search.set_params(estimator__strategy__criterion="f1")
-        models |= {
-            RECALIBRATED: clone(shipped),
-            REFITTED: refit_for_few_labels(fs, purpose),
-            PAPER: search,
-        }
+    obstacle = _why_no_proof(rows, scored, subjects, fs, any_prefilled)
+    if obstacle is None:
+        n_subjects = _subjects_with_both(truth, subjects)
+        models |= _rivals(shipped, search, n_subjects)
         folds = list(BalancedGroupKFold(min(cv, n_subjects)).split(rows, truth, subjects))
         for name in (RECALIBRATED, REFITTED, PAPER):
-            model = clone(search).set_params(storage=None) if name == PAPER else models[name]
+            model = clone(models[name]).set_params(storage=None) if name == PAPER else models[name]
             if (own := _out_of_fold(model, rows, truth, subjects, folds, n_jobs)) is not None:
                 scores[name] = own
 
     cells = {
-        name: _row(truth, apart, own, scores[SHIPPED], subjects) for name, own in scores.items()
+        name: _row(scored, apart, own, scores[SHIPPED], subjects) for name, own in scores.items()
     }
     table = pd.DataFrame(cells).T
-    name = table["f1"].fillna(0).idxmax()
+    name, conclusive, verdict = (SHIPPED, False, obstacle) if obstacle else _verdict(table)
     best = models[name] if name == SHIPPED else fit_by_subject(models[name], rows, truth, subjects)
     params = getattr(best, "best_params_", {})
-    best = getattr(best, "best_estimator_", best)
-    return Choice(table, name, best, params, *_verdict(table, name, n_subjects))
+    return Choice(table, name, getattr(best, "best_estimator_", best), params, conclusive, verdict)
+
+
+def _rivals(
+    shipped: LearnedNoiseDetector, search: OptunaSearch | None, n_subjects: int
+) -> dict[str, Any]:
+    if search is None:
+        search = OptunaSearch(make_noise_detector(shipped.fs), n_trials=50, progress=False)
+    # An inner fold has fewer subjects, and each must hold both noise and clean signal.
+    search = clone(search).set_params(cv=BalancedGroupKFold(2 + (n_subjects >= 6)))
+    return {
+        RECALIBRATED: clone(shipped),
+        REFITTED: AdaptedNoiseDetector(shipped.fs, purpose=shipped.purpose),
+        PAPER: search.set_params(estimator__strategy__criterion="f1"),
+    }
 
 
 def _out_of_fold(

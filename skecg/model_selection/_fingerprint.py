@@ -7,12 +7,14 @@ import sysconfig
 from collections.abc import Iterator, Mapping
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
 
 import joblib
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from skecg.base import shipped_weights
+from skecg.detection import LearnedNoiseDetector
 
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _PLAIN = (bool, int, float, complex, str, bytes, range, type(None), type(...))
@@ -79,10 +81,22 @@ def _state(value: object) -> object:
         return _pickled(value)
     if hasattr(value, "get_params"):
         # The same parameters run other weights once a release moves the default.
-        return value.get_params(deep=False), list(map(str, shipped_weights(value)))
+        return _params(value), list(map(str, shipped_weights(value)))
     if getattr(value, "__dict__", None):
         return vars(value)
     return _pickled(value)
+
+
+def _params(model: Any) -> dict[str, object]:
+    """As skecg 0.2 spelled them, so that its stored studies go on."""
+    params = model.get_params(deep=False)
+    if isinstance(model, LearnedNoiseDetector):
+        # Its default was written 0.5, which with a purpose now means something else.
+        if params["threshold"] is None:
+            params["threshold"] = 0.5
+        elif params["threshold"] == 0.5 and model.purpose:
+            params["threshold"] = "one half"
+    return params
 
 
 def _pickled(value: object) -> str | None:

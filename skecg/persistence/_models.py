@@ -31,7 +31,7 @@ from skecg.persistence._trees import TREE_MODELS, FrozenTrees
 
 _Json: TypeAlias = "bool | int | float | str | Sequence[_Json] | Mapping[str, _Json] | None"
 
-FORMAT, VERSION = "skecg-model", 2
+FORMAT, VERSION = "skecg-model", 3
 _LARGEST, _LARGEST_JSON = 1 << 30, 1 << 26  # Bytes.
 # Of scikit-learn's estimators, only the public attributes that prediction needs are stored.
 _FOREIGN: dict[type, tuple[str, ...]] = {
@@ -148,7 +148,12 @@ def load_model(path: PathLike) -> BaseEstimator:
                     f"{path.name} is in version {document['version']!r} of the model format, and "
                     f"this skecg reads up to version {VERSION}. Upgrade skecg."
                 )
-            return _decode(document["model"], _Arrays(archive), _versions_of(document, path))
+            model = (
+                _with_default_thresholds(document["model"])
+                if document["version"] < 3
+                else document["model"]
+            )
+            return _decode(model, _Arrays(archive), _versions_of(document, path))
     except ReadError:
         raise
     except (zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, AttributeError,
@@ -157,6 +162,18 @@ def load_model(path: PathLike) -> BaseEstimator:
             f"{path.name} is damaged, or not a model that skecg saved ({error}). Make one with "
             "skecg.io.save_model or skecg tune --out."
         ) from None
+
+
+def _with_default_thresholds(node: Any) -> Any:
+    """Before format 3, a learned detector's threshold of 0.5 stood for its default."""
+    if isinstance(node, list):
+        return list(map(_with_default_thresholds, node))
+    if not isinstance(node, dict):
+        return node
+    node = {key: _with_default_thresholds(value) for key, value in node.items()}
+    if node.get("class") == "LearnedNoiseDetector" and node["params"].get("threshold") == 0.5:
+        node["params"]["threshold"] = None
+    return node
 
 
 def _versions_of(document: dict[str, Any], path: Path) -> dict[str, int]:

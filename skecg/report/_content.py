@@ -11,7 +11,7 @@ import pandas as pd
 
 from skecg._contract.species import Species
 from skecg._dsp.arrays import Array, runs_around, to_samples
-from skecg.analysis import AnalysisStream, Part, analyze
+from skecg.analysis import AnalysisStream, Part, denoise
 from skecg.detection import Quality
 from skecg.io import Recording
 
@@ -22,7 +22,7 @@ _EXCERPT, _MOST_EXCERPTS, _EXCERPT_SAMPLES = 30.0, 60, 2_000_000
 _BLOCK = 60.0  # Seconds that the page unpacks at a time.
 _FINEST_STEP, _LARGEST_COUNT, _GAP = 0.002, 16_000, -32_768  # Millivolts, and counts.
 _STD_RATE, _STD_STEPS = 60.0, 16  # Hz, and steps for each doubling.
-_SHOWN_AROUND, _ANALYSED_AROUND = 3.0, 20.0  # Seconds on each side of a stretch to label.
+_SHOWN_AROUND, _DENOISED_AROUND = 3.0, 20.0  # Seconds on each side of a stretch to label.
 
 
 class Content(NamedTuple):
@@ -103,16 +103,9 @@ def _listed(values: Array, digits: int) -> list[float | None]:
 
 
 def _described(
-    recording: Recording,
-    file: str,
-    spans: Sequence[tuple[int, int]],
-    blocks: list[Json],
-    beats: pd.DataFrame,
-    regions: pd.DataFrame,
+    recording: Recording, file: str, spans: Sequence[tuple[int, int]], blocks: list[Json]
 ) -> Json:
-    index, fs = {lead: k for k, lead in enumerate(recording.leads)}, recording.fs
-    edges = np.searchsorted(np.ravel(spans), beats["sample"], "right")
-    shown, head = beats[edges % 2 == 1], np.asarray(recording.signals[:, :2000], np.float32)
+    fs, head = recording.fs, np.asarray(recording.signals[:, :2000], np.float32)
     return {
         "file": file,
         # Work is stored under this, so it outlasts a new report, but not another recording.
@@ -125,6 +118,18 @@ def _described(
         "calibrated": recording.calibrated,
         "spans": [[start / fs, stop / fs] for start, stop in spans],
         "blocks": blocks,
+    }
+
+
+def _marked(
+    recording: Recording,
+    spans: Sequence[tuple[int, int]],
+    beats: pd.DataFrame,
+    regions: pd.DataFrame,
+) -> Json:
+    index = {lead: k for k, lead in enumerate(recording.leads)}
+    shown = beats[np.searchsorted(np.ravel(spans), beats["sample"], "right") % 2 == 1]
+    return {
         "beats": _listed(shown["time"].to_numpy(), 3),
         "rr": _listed(shown["rr"].to_numpy(), 3),
         "regions": [
@@ -157,7 +162,7 @@ def report_content(
     snr = np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
     trusted = beats.dropna()
     rate = 60 / trusted["rr"].groupby(trusted["sample"] * count // n).mean()
-    data = _described(recording, file, spans, blocks, beats, regions)
+    data = _described(recording, file, spans, blocks) | _marked(recording, spans, beats, regions)
     data["snr"] = [_listed(row, 1) for row in snr]
     data["rate"] = [
         [round((k + 0.5) / count * recording.duration, 2), round(value)]
@@ -166,26 +171,19 @@ def report_content(
     return Content(data, snr, regions)
 
 
-def stretches_content(recording: Recording, file: str, stretches: Array, species: Species) -> Json:
-    """Analyse only around some `stretches`, which are rows of a start and an end in seconds."""
+def stretches_content(recording: Recording, file: str, stretches: Array, subject: str) -> Json:
+    """The signal around some `stretches`, which are rows of a start and an end in seconds.
+
+    It holds no grade and no trusted interval, as those would steer whoever labels it.
+    """
     fs, n = recording.fs, recording.signals.shape[1]
     starts, stops = np.rint(stretches.T * fs).astype(int)
     spans = runs_around(starts, stops, round(_SHOWN_AROUND * fs), n)
     blocks: list[Json] = []
-    beats, regions = [], []
     for low, high in spans:
-        first = max(low - round(_ANALYSED_AROUND * fs), 0)
-        x = recording.signals[:, first : high + round(_ANALYSED_AROUND * fs)]
-        result, own = (
-            analyze(x, fs, leads=recording.leads, species=species),
-            slice(low - first, high - first),
-        )
-        blocks += _blocks(recording, low, x[:, own], result.clean[:, own], result.std[:, own])
-        found = result.beats.assign(
-            sample=result.beats["sample"] + first, time=result.beats["time"] + first / fs
-        )
-        beats.append(found[found["sample"].between(low, high - 1)])
-        graded = result.regions.copy()
-        graded[["start", "end"]] = (graded[["start", "end"]] + first / fs).clip(low / fs, high / fs)
-        regions.append(graded[graded["end"] > graded["start"]])
-    return _described(recording, file, spans, blocks, pd.concat(beats), pd.concat(regions))
+        first = max(low - round(_DENOISED_AROUND * fs), 0)
+        x = recording.signals[:, first : high + round(_DENOISED_AROUND * fs)]
+        shown, clean = slice(low - first, high - first), denoise(x, fs)
+        blocks += _blocks(recording, low, x[:, shown], clean[:, shown], np.zeros_like(x[:, shown]))
+    unmarked = {"beats": [], "rr": [], "regions": [], "subject": subject}
+    return _described(recording, file, spans, blocks) | unmarked

@@ -8,13 +8,28 @@ import numpy as np
 import pandas as pd
 
 from skecg._contract.species import Species
-from skecg._contract.types import ForeignRecording, PathLike
+from skecg._contract.types import ForeignRecording, PathLike, Purpose
 from skecg.detection import FINDINGS, Quality, advise, assess_quality, clock
 from skecg.io import Recording, as_recording, write_text
 from skecg.report import _html as html
 from skecg.report._content import Content, Json, report_content
 
 _LISTED_REGIONS = 200
+_WHAT_TO_MARK = {
+    "noise": "Mark what is too noisy for your study, and leave unmarked what is only abnormal.",
+    "beats": "Mark where you could not place every QRS complex to within 20 ms; other noise does "
+    "not count.",
+    "waves": "Mark where you could not measure the P wave, the QRS, the ST level and the T wave on "
+    "the denoised trace.",
+    "grades": "To correct the regions, give grade 0 where you could not place every QRS complex, "
+    "and grade 1 where you could, but could not measure the waves.",
+}
+
+
+def _viewer(recordings: list[Json], stretches: list[list[object]], purpose: str) -> str:
+    """The strips, under the sentence that says what a region means."""
+    data = {"recordings": recordings, "stretches": stretches, "purpose": purpose}
+    return html.paragraphs("task", [_WHAT_TO_MARK[purpose]]) + html.viewer(data)
 
 
 def graded_shares(regions: pd.DataFrame, lead: str, duration: float) -> tuple[float, float]:
@@ -99,9 +114,17 @@ def write_report(
 
 
 def report_page(
-    title: str, recording: Recording, quality: Quality, content: Content, own_regions: bool
+    title: str,
+    recording: Recording,
+    quality: Quality,
+    content: Content,
+    own_regions: bool,
+    purpose: Purpose = None,
 ) -> str:
-    """With `own_regions`, those of `quality` are drawn, as grade 0, and not the analysis's."""
+    """With `own_regions`, those of `quality` are drawn, as grade 0, and not the analysis's.
+
+    They are then for the `purpose` of the detector that gave them.
+    """
     regions, data, notes = content.regions, content.data, list(recording.notes)
     if own_regions:
         regions = quality.regions.assign(grade=0)[list(regions)]
@@ -118,7 +141,7 @@ def report_page(
         html.paragraphs("finding", advise(content.regions)),
         f"<p>{facts}. Its signal quality is {html.verdict(quality.acceptable)}.</p>",
         html.paragraphs("note", notes),
-        html.viewer({"recordings": [data], "stretches": []}),
+        _viewer([data], [], (purpose or "noise") if own_regions else "grades"),
         f"<h2>Leads</h2>{_lead_table(recording, quality, content)}",
         f"<h2>Regions: {len(regions)}</h2>{_region_table(regions)}",
     ]
@@ -126,7 +149,7 @@ def report_page(
 
 
 def write_labelling_page(
-    path: PathLike, contents: Mapping[int, Json], stretches: pd.DataFrame
+    path: PathLike, contents: Mapping[int, Json], stretches: pd.DataFrame, purpose: str
 ) -> None:
     """`stretches` is from `choose_stretches`, and `contents` has the recordings that it names."""
     place = {recording: k for k, recording in enumerate(contents)}
@@ -134,9 +157,10 @@ def write_labelling_page(
     minutes = (stretches["end"] - stretches["start"]).sum() / 60
     intro = (
         f"<p>{len(listed)} stretches of {len(contents)} recordings, {minutes:.1f} minutes in all. "
-        "Correct the regions of each, in every lead, and mark it as reviewed. Give recordings of "
+        "They start blank, so that your labels owe nothing to skecg's answer. Drag over each lead "
+        "to mark it, and press Reviewed, also where there is nothing to mark. Give recordings of "
         "one person the same subject. Then save the labels, and run "
         "<code>skecg tune FOLDER --labels labels.csv</code>.</p>"
     )
-    data = {"recordings": list(contents.values()), "stretches": listed}
-    write_text(Path(path), html.page("Stretches to label", intro + html.viewer(data), html.VIEWER))
+    viewer = _viewer(list(contents.values()), listed, purpose)
+    write_text(Path(path), html.page("Stretches to label", intro + viewer, html.VIEWER))

@@ -10,7 +10,8 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 
 import skecg
 from skecg.datasets import simulate_cohort
-from skecg.detection import LearnedNoiseDetector, assess_quality
+from skecg.detection import RISKS, AdaptedNoiseDetector, LearnedNoiseDetector, assess_quality
+from skecg.metrics import sample_f1_score
 from skecg.model_selection import OptunaSearch
 from skecg.preprocessing import resample
 
@@ -62,6 +63,47 @@ def test_pretrained_survives_clone_and_fit_only_recalibrates(people):
     after = clone(detector).fit(people.X[2:], people.y[2:]).decision_function(people.X[:2]).ravel()
     assert np.corrcoef(before, after)[0, 1] > 0.999999
     assert not np.allclose(before, after)
+
+
+@pytest.mark.parametrize("purpose", [None, "beats", "waves"])
+def test_a_threshold_is_the_probability_that_it_says(toy_ecg, purpose):
+    X = toy_ecg[None, :21_600] + np.random.RandomState(0).normal(size=21_600) * np.linspace(
+        0, 1, 21_600
+    )
+    default = LearnedNoiseDetector.pretrained(360, purpose=purpose)
+    chance = default.predict_proba(X)
+    assert np.mean(default.predict(X) != (chance >= RISKS.get(purpose, 0.5))) < 1e-3
+    for threshold in (0.49, 0.5, 0.51):
+        mask = skecg.detect_noise(X, 360, purpose=purpose, threshold=threshold)
+        assert np.mean(mask != (chance >= threshold)) < 1e-3
+
+
+@pytest.mark.parametrize("purpose", [None, "beats", "waves"])
+@pytest.mark.parametrize("name", ["tele", "svdb"])
+def test_fitting_does_not_lower_the_score_on_its_own_data(real, name, purpose):
+    data = real("tele") if name == "tele" else real("svdb", window=60, records=(800, 804), lead=0)
+    rows = slice(0, 48, 3) if name == "tele" else data.y.any(axis=1)
+    X, y, groups = data.X[rows], data.y[rows], data.groups[rows]
+    shipped = LearnedNoiseDetector.pretrained(data.fs, purpose=purpose)
+    fitted = clone(shipped).fit(X, y, groups)
+    masks, before = fitted.predict(X), shipped.predict(X)
+    assert sample_f1_score(y, masks) >= sample_f1_score(y, before)
+    flagged, marked = (np.concatenate(list(own)).mean() for own in (masks, y))
+    if (name, purpose) == ("tele", "beats"):
+        assert flagged == pytest.approx(marked, abs=0.05)
+
+
+def test_an_adapted_detector_moves_by_as_much_as_the_labels_say(real):
+    data, shipped = real("tele"), LearnedNoiseDetector.pretrained(500)
+    X, before = data.X[-8:], np.concatenate(shipped.predict(data.X[-8:]))
+    changed = []
+    for n in (1, 24):
+        adapted = AdaptedNoiseDetector(500).fit(data.X[:n], data.y[:n], data.groups[:n])
+        changed.append(np.mean(np.concatenate(adapted.predict(X)) != before))
+    assert changed[0] < 0.5 * changed[1]
+    assert sample_f1_score(data.y[-8:], adapted.predict(X)) > sample_f1_score(
+        data.y[-8:], shipped.predict(X)
+    )
 
 
 def test_gain_offset_and_polarity_do_not_matter(toy_ecg):

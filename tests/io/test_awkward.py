@@ -86,6 +86,14 @@ def test_wfdb_headers(tmp_path, x, options):
     assert_allclose(io.read(record(tmp_path, x, **options)).signals, x[:1], atol=1e-9)
 
 
+@pytest.mark.parametrize(("units", "step"), [(None, 5), ("mV", 5), ("any", 5), (0.002, 2)])
+def test_a_gain_of_zero_is_200_unless_a_step_is_given(tmp_path, x, units, step):
+    recording = io.read(record(tmp_path, x, fields="16 0 16 1024"), units=units)
+    assert_allclose(recording.signals, step * x[:1], atol=1e-9)
+    assert recording.calibrated
+    assert any("200 steps a millivolt" in note for note in recording.notes) == (step == 5)
+
+
 def test_an_empty_unit_asks_for_units_unless_any_will_do(tmp_path, x):
     path = record(tmp_path, x, fields="16 1000(1024)/  0 0")
     with pytest.raises(io.ReadError, match=r"names no unit.*--units"):

@@ -1,6 +1,7 @@
 """What was saved keeps its weights when newer ones ship.
 
 Commit 083973d wrote the files in released/: the models, and their `output` for `noisy_ecg`.
+Commit 2eeaadf wrote those in released-0.2/.
 Never regenerate them: they stand for what users have stored.
 """
 
@@ -18,6 +19,7 @@ from sklearn.pipeline import make_pipeline
 import skecg
 from skecg import beats, denoising, detection, snr
 from skecg.base import SignalEstimator, shipped_weights
+from skecg.model_selection import OptunaSearch
 from skecg.networks import ShippedWeights, _registry, get_weights, newest_versions
 from skecg.persistence import load_model, save_model
 
@@ -165,6 +167,38 @@ def test_upgrading_one_model_and_saving_again_moves_nothing(tmp_path, upgrade, m
     upgrade()
     for name, (_, used) in MODELS.items():
         assert labels(load_model(tmp_path / name)) == [f"{weights}-v1" for weights in used.split()]
+
+
+SECOND_RELEASE = RELEASED.with_name("released-0.2")
+
+
+@pytest.mark.parametrize("path", sorted(SECOND_RELEASE.glob("*.skecg")), ids=lambda p: p.stem)
+@pytest.mark.usefixtures("any_release")
+def test_a_file_of_format_2_keeps_its_results_and_its_limit(tmp_path, path):
+    save_model(tmp_path / "again.skecg", load_model(path))
+    with np.load(SECOND_RELEASE / "outputs.npz") as outputs:
+        for model in map(load_model, (path, tmp_path / "again.skecg")):
+            assert_allclose(output(model), outputs[path.stem], rtol=1e-3, atol=5e-3)
+
+
+def test_a_threshold_of_a_half_is_saved_as_that(tmp_path):
+    model = detection.LearnedNoiseDetector.pretrained(FS, purpose="beats", threshold=0.5)
+    save_model(tmp_path / "m.skecg", model)
+    assert load_model(tmp_path / "m.skecg").threshold == 0.5
+    assert pickle.loads(pickle.dumps(model)).threshold == 0.5
+    state = model.__getstate__()
+    del state["_skecg_plain_threshold"]
+    model.__setstate__(state)  # As skecg 0.2 pickled its default.
+    assert model.threshold is None
+
+
+def test_a_study_of_the_second_release_goes_on(tmp_path):
+    X = np.tile(np.round(noisy_ecg() * 200) / 200, (2, 1))
+    y = np.tile((np.arange(5000) > 2750) & (np.arange(5000) < 3500), (2, 1))
+    model = detection.LearnedNoiseDetector.pretrained(FS)
+    search = OptunaSearch(model, n_trials=1, cv=2, storage=tmp_path / "study.db", refit=False)
+    # The name under which commit 2eeaadf stored this search.
+    assert search.fit(X, y, [0, 1]).study_.study_name == "skecg-1799e18d72ac"
 
 
 class FirstReleasePickler(pickle.Pickler):

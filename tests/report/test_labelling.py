@@ -188,6 +188,7 @@ def test_the_whole_loop(tmp_path, open_page, capsys, monkeypatch):
     assert (len(stretches), stretches["kept_apart"].sum()) == (12, 4)
 
     page = open_page(tmp_path / "skecg-out" / "label.html")
+    assert page.inner_text(".task").startswith("Mark what is too noisy")
     for file, start, end, _ in stretches.itertuples(index=False):
         noise = mask_to_regions(faint_hum(int(file[2]))[1], FS)
         for low, high in noise.loc[noise["start"].between(start, end), ["start", "end"]].to_numpy():
@@ -201,5 +202,48 @@ def test_the_whole_loop(tmp_path, open_page, capsys, monkeypatch):
     assert list(outcome["models"]) == ["shipped", "recalibrated", "refitted", "tuned paper's"]
     assert outcome["conclusive"]
     assert outcome["models"][outcome["best"]]["f1_kept_apart"] > 0.85
+    assert outcome["models"][outcome["best"]]["f1_kept_apart_low"] is None  # Under five subjects.
     x, y = faint_hum(99)
     assert sample_f1_score(y, io.load_model(outcome["output"]).predict(x)) > 0.85
+
+
+@pytest.mark.filterwarnings("always:Taken as one subject")
+@pytest.mark.parametrize("purpose", ["noise", "beats", "waves"])
+def test_a_page_starts_blank_and_its_purpose_reaches_tune(
+    tmp_path, open_page, capsys, monkeypatch, purpose
+):
+    monkeypatch.chdir(tmp_path)
+    for k, person in enumerate(["Anna", "anna", "Bo"]):
+        x = np.random.RandomState(k).normal(size=(1, 10 * FS))  # skecg would mark all of it.
+        io.write(f"in/{person}_{k}.edf", io.Recording(x, FS, ["II"]))
+    assert main(["label", "in", "--purpose", purpose, "--subjects", "^([^_]+)_"]) == 0
+    assert "one subject each: 'Anna' and 'anna'" in capsys.readouterr().err
+    page = open_page(tmp_path / "skecg-out" / "label.html")
+    assert not page.is_visible("#grade-1")
+    press(page, "r*3")
+    table = pd.read_csv(saved(page, tmp_path / "labels.csv"))
+    assert sorted(table["subject"]) == ["Anna", "Anna", "Bo"]
+    assert (set(table["purpose"]), set(table["origin"])) == ({purpose}, {"blank"})
+    assert "region" not in set(table["mark"])
+
+    assert main(["tune", "in", "--labels", "labels.csv"]) == 0
+    printed = capsys.readouterr().out
+    assert f"for {purpose}" in printed
+    assert "Keep the shipped detector" in printed
+    assert io.load_model("skecg-out/detector.skecg").purpose == (
+        None if purpose == "noise" else purpose
+    )
+    other = "beats" if purpose != "beats" else "waves"
+    assert main(["tune", "in", "--labels", "labels.csv", "--purpose", other]) == 2
+    assert f"made for {purpose}, and cannot serve for {other}" in capsys.readouterr().err
+    table.assign(purpose=other).to_csv("other.csv", index=False)
+    page.set_input_files("#file", tmp_path / "other.csv")
+    page.wait_for_selector(f"#status.bad:has-text('Its labels are for {other}')")
+
+
+def test_a_report_s_labels_say_that_they_began_as_ours(report, open_page, tmp_path):
+    page = open_page(report)
+    page.click("#reviewed")
+    data = io.read_labelled(tmp_path / "in", saved(page, tmp_path / "labels.csv"))
+    assert data.purpose == "waves"
+    assert np.array_equal(data.prefilled[0], ~np.isnan(data.y[0]))

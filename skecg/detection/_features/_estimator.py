@@ -55,12 +55,13 @@ class FrameFeatures(TransformerMixin, SignalEstimator):
         """The features of one signal, which may hold NaN."""
         raise NotImplementedError
 
-    def _in_context(self, signs: Array, x: Array) -> Array:
-        """Each frame's signs over all spans, which skip the gaps of `x`; NaN within a gap."""
-        missing = frame_shares(np.isnan(x), len(signs), self.step, self.fs)
-        features = add_context(signs, missing < 0.5)
-        features[missing == 1] = np.nan
-        return features
+
+def in_context(signs: Array, x: Array, step: float, fs: float) -> Array:
+    """Each frame's signs over all spans, which skip the gaps of `x`; NaN within a gap."""
+    missing = frame_shares(np.isnan(x), len(signs), step, fs)
+    features = add_context(signs, missing < 0.5)
+    features[missing == 1] = np.nan
+    return features
 
 
 class NoiseFeatures(FrameFeatures):
@@ -100,7 +101,8 @@ class NoiseFeatures(FrameFeatures):
         self.n_jobs = n_jobs
 
     def transform_signal(self, x: Array) -> Array:
-        return self._in_context(signs_of(bridge_gaps(x) if has_gaps(x) else x, self.fs).values, x)
+        signs = signs_of(bridge_gaps(x) if has_gaps(x) else x, self.fs).values
+        return in_context(signs, x, self.step, self.fs)
 
     def _own_weights(self) -> list[ShippedWeights]:
         return [beat_weights()]

@@ -1,14 +1,15 @@
 """A noise detector that learns from labels."""
 
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, logit
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from skecg._contract.params import COUNT, SECONDS
-from skecg._contract.signals import Signals, check_labels, check_same_shape
 from skecg._contract.species import Species
 from skecg._contract.types import (
     Classifier,
@@ -20,26 +21,27 @@ from skecg._contract.types import (
     SignalsLike,
     Target,
 )
-from skecg._contract.warnings import warn_if_not_millivolts
-from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import moving_mean
-from skecg.base import BaseDetector, Flag, Instance, Number, OneOf, Range, check_signals, draw_seed
-from skecg.beats import HeartEstimator
+from skecg.base import Flag, Instance, Number, OneOf, Range, draw_seed
 from skecg.detection._features._estimator import NoiseFeatures, beat_weights
 from skecg.detection._features._frames import frame_centres
 from skecg.detection._grades._grader import GRADED_PIECE, Graded, Grader, grades_for
 from skecg.detection._grades._risks import RISKS
+from skecg.detection._learned._base import CalibratedDetector, labelled_leads
 from skecg.detection._learned._bridging import BRIDGING, bridge_calm, with_surroundings
-from skecg.detection._learned._sampling import FrameScorer, Labelled, subjects_of_leads
+from skecg.detection._learned._recalibration import count_labelled, recalibrate, weigh_evidence
+from skecg.detection._learned._sampling import FrameScorer, Labelled
 from skecg.detection._learned._shipped import OWN_SCORE, grades_table, screening_table
 from skecg.detection._screening._input import STEP
 from skecg.detection._screening._network import Screening, screen
 from skecg.networks import ShippedWeights, perceptron
 
 _EVEN, _SMOOTHING = 0.5, 0.24
+_PLAIN_THRESHOLD = "_skecg_plain_threshold"  # In a pickle: its threshold means what it says.
 
 
-class LearnedNoiseDetector(HeartEstimator, BaseDetector):
+class LearnedNoiseDetector(CalibratedDetector):
     """A shipped network, or a classifier of your own, with calibrated probabilities, on raw ECG.
 
     `LearnedNoiseDetector.pretrained(fs)` is ready for use, and is behind `skecg.detect_noise`.
@@ -59,9 +61,9 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         Flag what cannot be trusted for this, and not what looks noisy: what `skecg.analyze` grades
         under 1, or under 2. The probability is then that of a wrong outcome, and a classifier
         learns from the shipped networks' outputs. It denoises, and so takes far longer.
-    threshold : float
-        The probability from which a sample is flagged. With a `purpose`, the default of 0.5 stands
-        for the limit of its grade, which is `skecg.detection.RISKS[purpose]`.
+    threshold : float, optional
+        The probability from which a sample is flagged. By default 0.5, or with a `purpose` the
+        limit of its grade, `skecg.detection.RISKS[purpose]`; and after `fit`, `threshold_`.
     smoothing : float
         The seconds over which a classifier's log odds are averaged. The shipped network, from
         version 2, is smooth already, and is averaged over what exceeds the default.
@@ -89,6 +91,9 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
     bridging_ : float
     calibration_ : ndarray of shape (2,)
         The slope and intercept of a sigmoid, fitted to what each gave for the subjects it lacked.
+    threshold_ : float
+        For a classifier 0.5. For the shipped network, a probability between its own cut and the one
+        with the best F1, nearer to that the more labels there are. It never lowers their F1.
 
     Notes
     -----
@@ -102,19 +107,16 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
     True
     """
 
-    _weights_name = "noise_detector"
     constraints = {
         "classifier": (None, Instance("fit", "a scikit-learn classifier")),
         "features": (None, Instance("step", "a transformer with a `step`, like NoiseFeatures")),
         "from_pretrained": Flag(),
         "purpose": (None, OneOf(tuple(RISKS))),
-        "threshold": Number(1e-6, 1 - 1e-6),
+        "threshold": (None, Number(1e-6, 1 - 1e-6)),
         "smoothing": SECONDS,
         "bridging": (OneOf(("auto",)), SECONDS),
         "max_frames": COUNT,
     }
-    sees_gaps = True
-    piece = (1200.0, 60.0)
 
     def __init__(
         self,
@@ -124,7 +126,7 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         features: FrameTransformer | None = None,
         from_pretrained: bool = False,
         purpose: Purpose = None,
-        threshold: float = _EVEN,
+        threshold: float | None = None,
         smoothing: float = _SMOOTHING,
         bridging: float | str = "auto",
         max_frames: int = 120_000,
@@ -153,7 +155,7 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         fs: float,
         *,
         purpose: Purpose = None,
-        threshold: float = _EVEN,
+        threshold: float | None = None,
         species: Species = None,
         version: int | None = None,
         n_jobs: int | None = None,
@@ -192,11 +194,14 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         if self.purpose is not None:
             grades_for(self._chosen_weights())
 
-    def _check(self, X: SignalsLike) -> Signals:
-        signals = super()._check(X)
-        if self.purpose == "waves":
-            warn_if_not_millivolts(signals, "The grade for waves")
-        return signals
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if not state.pop(_PLAIN_THRESHOLD, False) and state.get("threshold") == _EVEN:
+            state["threshold"] = None  # Up to skecg 0.2, 0.5 stood for the default.
+        super().__setstate__(state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {_PLAIN_THRESHOLD: True}
 
     @property
     def _grades(self) -> bool:
@@ -214,8 +219,8 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
     @property
     def _limit(self) -> float:
         """The log odds from which a sample is flagged."""
-        by_grade = self.purpose is not None and self.threshold == _EVEN
-        return float(logit(RISKS[str(self.purpose)] if by_grade else self.threshold))
+        default = getattr(self, "threshold_", RISKS[self.purpose] if self.purpose else _EVEN)
+        return float(logit(default if self.threshold is None else self.threshold))
 
     def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
         """Learn from the noise mask `y`, in which NaN marks what is not labelled.
@@ -223,22 +228,28 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
         `groups`, the subject of each row, keeps the calibration honest; without it, neighbouring
         rows are taken to belong together. A pretrained model given no `y` stays as it is.
         """
-        # Here, so that using the shipped network loads none of scikit-learn's classifiers.
-        from skecg.detection._learned._fitting import FrameSource, calibrate, cross_fit
-
         signals = self._check(X)
         if y is None and self.from_pretrained:
             return self
-        labels = check_labels(y)
-        check_same_shape(signals, labels.noise, ("X", "y"))
-        subjects = subjects_of_leads(signals, groups)
-        data = Labelled(
-            signals.leads,
-            labels.noise.leads,
-            labels.known_leads(),
-            subjects,
-            draw_seed(self.random_state),
-        )
+        data = labelled_leads(signals, y, groups, draw_seed(self.random_state))
+        return self._recalibrate(data) if self.from_pretrained else self._train(data)
+
+    def _recalibrate(self, data: Labelled) -> Self:
+        evidence = weigh_evidence(data, self._paced_fs)
+        unfitted = clone(self).set_params(threshold=None)
+        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
+        count = partial(count_labelled, unfitted.score_signal, data, size, margin)
+        counts = np.sum(self._threads(count, range(len(data.leads))), axis=0)
+        (slope, intercept), cut = recalibrate(counts, evidence)
+        self.calibration_ = np.array([slope, intercept - slope * unfitted._limit])
+        self.threshold_ = float(expit(slope * cut + intercept))
+        self.bridging_ = self._bridgings()[0]
+        return self
+
+    def _train(self, data: Labelled) -> Self:
+        # Here, so that using the shipped network loads none of scikit-learn's classifiers.
+        from skecg.detection._learned._fitting import FrameSource, calibrate, cross_fit
+
         source = FrameSource(
             self._table,
             self._scores_by_bridging,
@@ -248,12 +259,9 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
             self.max_frames,
             self.n_jobs,
         )
-        if self.from_pretrained:
-            scored = source.draw(data, dict.fromkeys(subjects, self._frame_scores))
-        else:
-            self.classifiers_, scored = cross_fit(self.classifier, source, data)
+        self.classifiers_, scored = cross_fit(self.classifier, source, data)
         best, self.calibration_ = calibrate(scored)
-        self.bridging_ = self._bridgings()[best]
+        self.bridging_, self.threshold_ = self._bridgings()[best], _EVEN
         return self
 
     def _own_weights(self) -> list[ShippedWeights]:
@@ -324,11 +332,6 @@ class LearnedNoiseDetector(HeartEstimator, BaseDetector):
                 "LearnedNoiseDetector.pretrained(fs)."
             )
         return super().decision_function(X)
-
-    def predict_proba(self, X: SignalsLike) -> Array:
-        """The probability of noise at each sample, in the form of `X`; 1 in a gap."""
-        scores = check_signals(self.decision_function(X))
-        return scores.wrap([self.probability(array) for array in scores.arrays])
 
     def probability(self, scores: Array) -> Array:
         """The probabilities that an array from `decision_function` stands for."""

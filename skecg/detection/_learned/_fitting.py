@@ -5,8 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from skecg._contract.signals import TooFewLabelsError
@@ -16,9 +14,8 @@ from skecg.base import thread_map
 from skecg.detection._features._frames import frame_centres, frame_shares
 from skecg.detection._learned._classifier import N_FOLDS, fit_classifier, split_frames
 from skecg.detection._learned._log_odds import log_odds
+from skecg.detection._learned._recalibration import fit_sigmoid
 from skecg.detection._learned._sampling import Frames, FrameScorer, Labelled, draw_chances
-
-_LEAST_SLOPE = 0.05  # A positive slope leaves the ranks as they are.
 
 
 class FrameSource(NamedTuple):
@@ -99,15 +96,4 @@ def cross_fit(
 def calibrate(scored: Frames) -> tuple[int, Array]:
     """The column of scores that ranks best, and the sigmoid that is fitted to it."""
     best = int(np.argmax([roc_auc_score(scored.is_noise, column) for column in scored.values.T]))
-    return best, _fit_sigmoid(scored.values[:, best], scored.is_noise, scored.weights)
-
-
-def _fit_sigmoid(scores: Array, is_noise: Array, weights: Array) -> Array:
-    """Platt's slope and intercept, with a slope of at least `_LEAST_SLOPE`."""
-    model = LogisticRegression()
-    model.fit(scores[:, None], is_noise, sample_weight=weights / weights.mean())
-    if model.coef_[0, 0] > _LEAST_SLOPE:
-        return np.r_[model.coef_[0], model.intercept_].astype(float)
-    prior = logit(np.average(is_noise, weights=weights))
-    mean_score = np.average(scores, weights=weights)
-    return np.array([_LEAST_SLOPE, prior - _LEAST_SLOPE * mean_score])
+    return best, fit_sigmoid(scored.values[:, best], scored.is_noise, scored.weights)

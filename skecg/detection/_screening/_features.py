@@ -6,7 +6,7 @@ from scipy.special import softmax
 from skecg._contract.signals import has_gaps
 from skecg._dsp.arrays import Array
 from skecg.detection._features._context import SPANS
-from skecg.detection._features._estimator import FrameFeatures
+from skecg.detection._features._estimator import FrameFeatures, in_context
 from skecg.detection._screening import _input as given
 from skecg.detection._screening._network import CAUSES, FIRST_CAUSE, Screening, screen
 
@@ -32,6 +32,11 @@ def screening_signs(screening: Screening) -> Array:
     )
     signs = np.pad(signs, ((0, -len(signs) % _POOLED), (0, 0)), mode="edge")
     return signs.reshape(-1, _POOLED, len(SIGNS)).mean(axis=1, dtype=np.float32)
+
+
+def screening_features(screening: Screening, x: Array, fs: float) -> Array:
+    """`ScreeningFeatures` of a lead that has been screened."""
+    return in_context(screening_signs(screening), x, ScreeningFeatures.step, fs)
 
 
 class ScreeningFeatures(FrameFeatures):
@@ -80,5 +85,4 @@ class ScreeningFeatures(FrameFeatures):
 
     def transform_signal(self, x: Array) -> Array:
         has_gaps(x)  # It refuses infinity.
-        signs = screening_signs(screen(x, self.fs, self.fs, self._chosen_weights()))
-        return self._in_context(signs, x)
+        return screening_features(screen(x, self.fs, self.fs, self._chosen_weights()), x, self.fs)

@@ -82,7 +82,8 @@ function goToStretch(index) {
 }
 
 function describe({ lead, start, end, grade, cause }) {
-  return `${recording().leads[lead]}, ${clock(start, 2)} to ${clock(end, 2)}: grade ${grade}${cause ? `, ${cause}` : ""}`;
+  const kind = HAS_GRADES ? `grade ${grade}` : "marked";
+  return `${recording().leads[lead]}, ${clock(start, 2)} to ${clock(end, 2)}: ${kind}${cause ? `, ${cause}` : ""}`;
 }
 
 function select(region) {
@@ -134,6 +135,7 @@ function edit(changes) {
 }
 
 function setGrade(grade) {
+  if (!HAS_GRADES) return say("This page has one kind of region, and no grades.");
   newGrade = grade;
   return view.selected ? edit({ grade }) : say(`New regions get grade ${grade}.`);
 }
@@ -145,7 +147,7 @@ function review() {
     const reviewed = spans.reduce((left, { start, end }) => cutOut(left, start, end), own.reviewed);
     return change({ ...own, reviewed }, "No longer reviewed.");
   }
-  const next = spans.reduce((done, { start, end, apart }) => withReviewed(done, start, end, apart), own);
+  const next = spans.reduce((done, { start, end, apart }) => withReviewed(done, start, end, apart, ORIGIN), own);
   const all = work.recordings.with(view.recording, next).flatMap(({ reviewed }) => reviewed);
   const seconds = all.reduce((sum, { start, end }) => sum + end - start, 0);
   const shown = change(next, `Reviewed: ${clock(seconds, 0)} in all.`);
@@ -313,6 +315,11 @@ for (const gain of GAINS) byId("gain").add(new Option("", gain));
   .forEach(([start], k) => byId("stretch").add(new Option(clock(start, 0), k)));
 byId("stretches").hidden = byId("stretch").length < 2;
 byId("overview").hidden = data.stretches.length > 0;
+for (const part of document.querySelectorAll(".graded")) part.hidden = !HAS_GRADES;
+for (const part of document.querySelectorAll(".ungraded")) part.hidden = HAS_GRADES;
+document.querySelector(".banded").hidden = ORIGIN === "blank";
+// The denoised trace would show what skecg takes for noise. Only waves are judged on it.
+if (ORIGIN === "blank" && data.purpose !== "waves") view.traces = byId("traces").value = "raw";
 byId("speed").onchange = ({ target }) => setSpeed(Number(target.value), view.start);
 byId("gain").onchange = ({ target }) => show({ gain: recording().gain = Number(target.value) });
 byId("traces").onchange = ({ target }) => show({ traces: target.value });

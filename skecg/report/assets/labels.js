@@ -6,6 +6,10 @@ const keyOf = (region) => `${region.lead} ${region.start} ${region.end}`;
 const rounded = (seconds) => Math.round(seconds * 1000) / 1000;
 const inOrder = (spans) => spans.toSorted((a, b) => a.start - b.start || a.lead - b.lead);
 
+// A report starts from skecg's regions, and a page of stretches to label from none.
+const ORIGIN = data.stretches.length ? "blank" : "skecg", HAS_GRADES = data.purpose === "grades";
+const STORE = ORIGIN === "blank" ? `skecg ${data.purpose}` : "skecg";
+
 const proposed = data.recordings.map(({ regions }) =>
   inOrder(regions.map(([lead, start, end, grade, cause]) => ({ lead, start, end, grade, cause }))));
 
@@ -23,10 +27,11 @@ function withRegion(own, region) {
 
 const withoutRegion = (own, region) => ({ ...own, regions: own.regions.filter((r) => r !== region) });
 
-function withReviewed(own, start, end, apart) {
+function withReviewed(own, start, end, apart, origin) {
   const joined = [];
-  for (const span of inOrder([...cutOut(own.reviewed, start, end), { start, end, apart }])) {
-    const last = joined.at(-1), touches = last?.apart === span.apart && span.start <= last.end;
+  for (const span of inOrder([...cutOut(own.reviewed, start, end), { start, end, apart, origin }])) {
+    const last = joined.at(-1), alike = last?.apart === span.apart && last.origin === span.origin;
+    const touches = alike && span.start <= last.end;
     joined.push(touches ? { ...joined.pop(), end: span.end } : span);
   }
   return { ...own, reviewed: joined };
@@ -37,12 +42,12 @@ const isReviewed = (own, start, end) =>
 
 // Browsers have little room, so only what differs from the proposed regions is stored.
 function storedWork(k) {
-  const { id, file } = data.recordings[k];
-  const fresh = { subject: file.replace(/\.[^./]*$/, ""), regions: proposed[k], reviewed: [] };
+  const { id, file, subject: named = file.replace(/\.[^./]*$/, "") } = data.recordings[k];
+  const fresh = { subject: named, regions: proposed[k], reviewed: [] };
   try {
-    const { subject, reviewed, gone, added } = JSON.parse(localStorage.getItem(`skecg ${id}`));
+    const { subject, reviewed, gone, added } = JSON.parse(localStorage.getItem(`${STORE} ${id}`));
     const removed = new Set(gone), regions = proposed[k].filter((r) => !removed.has(keyOf(r)));
-    return added.reduce(withRegion, { subject, reviewed, regions });
+    return added.reduce(withRegion, { subject: subject ?? named, reviewed, regions });
   } catch {
     return fresh;
   }
@@ -57,7 +62,7 @@ function storedOthers() {
 }
 
 // `others` are the lines of a loaded table that are about recordings of other pages.
-const OTHERS = `skecg others ${data.recordings[0].id}`;
+const OTHERS = `${STORE} others ${data.recordings[0].id}`;
 let work = { recordings: data.recordings.map((_, k) => storedWork(k)), others: storedOthers() };
 const past = [], future = [];
 
@@ -69,8 +74,10 @@ function store(before) {
       const kept = new Set(own.regions), given = new Set(proposed[k]);
       const gone = proposed[k].filter((region) => !kept.has(region)).map(keyOf);
       const added = own.regions.filter((region) => !given.has(region));
-      const text = JSON.stringify({ subject: own.subject, reviewed: own.reviewed, gone, added });
-      localStorage.setItem(`skecg ${data.recordings[k].id}`, text);
+      // Only a subject that was typed is stored, so that a new rule for subjects takes effect.
+      const subject = own.subject === data.recordings[k].subject ? undefined : own.subject;
+      const text = JSON.stringify({ subject, reviewed: own.reviewed, gone, added });
+      localStorage.setItem(`${STORE} ${data.recordings[k].id}`, text);
     });
     if (work.others !== before.others) localStorage.setItem(OTHERS, JSON.stringify(work.others));
     return true;

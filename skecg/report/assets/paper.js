@@ -124,7 +124,7 @@ function drawRuler(pen, end) {
 
 function drawRegions(pen, end) {
   const row = rowHeight(), { leads, spans } = recording();
-  for (const [from, to] of spans) {
+  for (const [from, to] of ORIGIN === "blank" ? [] : spans) {
     leads.forEach((_, k) => box(pen, GRADES[2], xOf(from), RULER + (k + 1) * row - BAND, xOf(to) - xOf(from), BAND));
   }
   const shown = ownWork().regions.filter((r) => overlaps(r, view.start, end) && r !== view.draft?.replaces);
@@ -133,8 +133,8 @@ function drawRegions(pen, end) {
     const top = RULER + region.lead * row;
     box(pen, TINTS[region.grade], left, top, size, row - BAND);
     box(pen, GRADES[region.grade], left, top + row - BAND, size, BAND);
-    const text = region.cause ? `${region.grade}: ${region.cause}` : `${region.grade}`;
-    if (size > 12) label(pen, pen.measureText(text).width < size - 6 ? text : region.grade, left + 5, top + row - BAND - 4);
+    const grade = HAS_GRADES ? `${region.grade}` : "", text = [grade, region.cause].filter(Boolean).join(": ");
+    if (size > 12) label(pen, pen.measureText(text).width < size - 6 ? text : grade, left + 5, top + row - BAND - 4);
     if (region === view.selected || region === view.draft) {
       pen.strokeStyle = INK;
       pen.lineWidth = 1.5;
@@ -183,7 +183,7 @@ function drawLead(pen, blocks, lead, end) {
 function drawMargin(pen, height) {
   const { leads, calibrated } = recording(), row = rowHeight();
   box(pen, "#fff", 0, 0, LEFT, height);
-  label(pen, "/min", LEFT - 4, RULER - 3, "right");
+  if (recording().beats.length) label(pen, "/min", LEFT - 4, RULER - 3, "right");
   leads.forEach((name, k) => {
     const isCurrent = view.showCursor && k === view.lead, foot = RULER + (k + 1) * row - BAND;
     label(pen, name, 1, RULER + k * row + 13, "left", isCurrent ? CLEAN : INK, LEFT - 3);

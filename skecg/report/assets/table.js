@@ -1,17 +1,19 @@
 // The table of labels that `skecg tune --labels` reads, to and from the work.
-const COLUMNS = ["file", "subject", "start", "end", "lead", "mark", "grade"];
+const COLUMNS = ["file", "subject", "start", "end", "lead", "mark", "grade", "purpose", "origin"];
 const MARKS = ["region", "reviewed", "kept apart"];
+const PURPOSES = ["noise", "beats", "waves", "grades"], ORIGINS = ["blank", "skecg"];
 const OTHER_TITLES = { record: "file", recording: "file", path: "file", stop: "end", channel: "lead" };
 const SECONDS_PER = { s: 1, sec: 1, seconds: 1, ms: 0.001, min: 60 };
 
 function linesOf(own, k) {
   const { file, leads } = data.recordings[k], given = new Set(proposed[k]), { subject } = own;
+  const { purpose } = data;
   const counts = (r) => !given.has(r) || own.reviewed.some((span) => overlaps(span, r.start, r.end));
   return [
-    ...own.reviewed.map(({ start, end, apart }) =>
-      ({ file, subject, start, end, mark: apart ? "kept apart" : "reviewed" })),
+    ...own.reviewed.map(({ start, end, apart, origin = ORIGIN }) =>
+      ({ file, subject, start, end, mark: apart ? "kept apart" : "reviewed", purpose, origin })),
     ...own.regions.filter(counts).map(({ lead, start, end, grade }) =>
-      ({ file, subject, start, end, lead: leads[lead], mark: "region", grade })),
+      ({ file, subject, start, end, lead: leads[lead], mark: "region", grade, purpose })),
   ];
 }
 
@@ -62,7 +64,9 @@ function parseLine(cells, titles, number) {
     const isTime = name === "start" || name === "end";
     if (cells[k]) line[name] = isTime ? Number(cells[k].replace(",", ".")) * scale : cells[k];
   });
-  line.mark = line.mark?.toLowerCase();
+  for (const name of ["mark", "purpose", "origin"]) line[name] = line[name]?.toLowerCase();
+  if (!PURPOSES.includes(line.purpose)) line.purpose = undefined;
+  if (!ORIGINS.includes(line.origin)) line.origin = "";
   const timed = "start" in line || "end" in line;
   if (cells.slice(titles.length).some(Boolean) || !line.file || (timed && !(0 <= line.start && line.start < line.end))) {
     throw new Error(`Line ${number} needs a file, and a start from 0 with a later end. Correct it.`);
@@ -99,16 +103,28 @@ function withLine(own, { leads, duration }, line) {
   own = { ...own, subject: line.subject ?? own.subject };
   if (line.mark !== "region") {
     if (line.lead && leads.length > 1) throw new Error(`Line ${line.number} reviews one lead only, which this page cannot show.`);
-    return withReviewed({ ...own, regions: cutOut(own.regions, start, end) }, start, end, line.mark === "kept apart");
+    const cleared = { ...own, regions: cutOut(own.regions, start, end) };
+    return withReviewed(cleared, start, end, line.mark === "kept apart", line.origin ?? "");
   }
-  const grade = Number(line.grade ?? 0);
-  return grade === 2 || !("start" in line) ? own
+  const given = Number(line.grade ?? 0), grade = HAS_GRADES ? given : 0;
+  return given >= (data.purpose === "beats" ? 1 : 2) || !("start" in line) ? own
     : named.reduce((next, lead) => withRegion(next, { lead, start, end, grade }), own);
+}
+
+// Grades serve for beats and for waves. A table that states no purpose, but has a grade 1, holds grades.
+function checkPurpose(lines) {
+  const graded = lines.some(({ mark, grade }) => mark === "region" && grade === "1");
+  for (const { purpose = graded ? "grades" : data.purpose } of lines) {
+    if (purpose !== data.purpose && (purpose !== "grades" || data.purpose === "noise")) {
+      throw new Error(`Its labels are for ${purpose}, and this page's for ${data.purpose}. Load it in a page of its own purpose.`);
+    }
+  }
 }
 
 // The work with a table's lines in it. Where the table says nothing, the work stays.
 function workWith(bytes) {
   const lines = withMarks(parseTable(bytes)), recordings = [...work.recordings], others = [];
+  checkPurpose(lines);
   const isRegion = (line) => Number(line.mark === "region");
   for (const line of lines.toSorted((a, b) => isRegion(a) - isRegion(b))) {
     const k = recordingNamed(line.file);

@@ -17,6 +17,7 @@ _RECORD = re.compile(
 _FORMAT = re.compile(r"(\d{1,3})(?:x(\d{1,6}))?(?::(\d{1,9}))?(?:\+(\d{1,18}))?")
 _GAIN = re.compile(rf"({_NUMBER})(?:\(({_WHOLE})\))?(?:/(.*))?")
 _FILE = re.compile(r"[^/\\:\0]{1,255}")
+_DEFAULT_GAIN = 200  # Steps a millivolt, which WFDB takes for a gain of 0.
 _ZERO, _FIRST, _NAME = 4, 5, 8  # Fields of a signal's line.
 
 
@@ -33,6 +34,7 @@ class Signal(NamedTuple):
     unit: str
     first: int
     name: str
+    default_step: float | None
 
 
 class Header(NamedTuple):
@@ -84,6 +86,7 @@ def _signal(fields: list[str], where: str) -> Signal:
         unit=unit if gain and unit else UNCALIBRATED,
         first=given.get(_FIRST, zero),
         name=fields[_NAME] if len(fields) > _NAME else " ".join(numbers[count:]),
+        default_step=1 / _DEFAULT_GAIN if not gain and unit == "mV" else None,
     )
 
 

@@ -63,7 +63,13 @@ def open_wfdb(path: Path, hints: Hints) -> Source:
     if fs is None and {signal.per_frame for signal in layout.signals} != {1}:
         raise ReadError("The header gives several samples a frame, but no rate. Add it.")
     channels = [
-        Channel(s.name, s.unit, fs and fs * s.per_frame, n_frames * s.per_frame)
+        Channel(
+            s.name,
+            s.unit,
+            fs and fs * s.per_frame,
+            n_frames * s.per_frame,
+            default_step=s.default_step,
+        )
         for s in layout.signals
     ]
     return Source(channels, load)

@@ -1,0 +1,125 @@
+"""The table of labels that the pages save. docs/labelling.md describes it."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from skecg._contract.notes import warn
+from skecg.io._formats._shared._table import Column
+from skecg.io._formats._shared._timing import seconds_per
+from skecg.io._formats._text import _cells
+from skecg.io._recording import ReadError, ReadWarning
+
+_TITLES = {"record": "file", "recording": "file", "path": "file", "stop": "end", "channel": "lead"}
+REGION, REVIEWED, KEPT_APART = _MARKS = ("region", "reviewed", "kept apart")
+NOISE, GRADES = "noise", "grades"
+_PURPOSES = (NOISE, "beats", "waves", GRADES)
+FROM_SKECG = "skecg"
+_ORIGINS = ("blank", FROM_SKECG)
+
+
+class Label(NamedTuple):
+    """One line. `mark` is empty in a table that labels its recordings throughout."""
+
+    line: int
+    file: str
+    subject: str
+    lead: str
+    mark: str
+    grade: str
+    purpose: str
+    origin: str
+    start: float
+    end: float
+
+
+def read_table(path: Path, needs_subject: bool) -> list[Label]:
+    needed = ("file", *["subject"] * needs_subject, "start", "end")
+    with _cells.open_decoded(path) as file:
+        lines = list(file)
+    for first in range(len(lines)):
+        separator = max(",;\t|", key=lines[first].count)
+        titles = [_title(cell) for cell in _cells.split_lines([lines[first]], separator)[0]]
+        names = [name for name, _ in titles]
+        if all(names.count(name) == 1 for name in needed):
+            break
+    else:
+        raise ReadError(f"No line has the titles {', '.join(needed)}, each once. Add them.")
+    numbers = [k + 1 for k in range(first + 1, len(lines)) if not _cells.is_blank(lines[k])]
+    rows = _cells.split_lines([lines[number - 1] for number in numbers], separator)
+    width = max(k + 1 for k, name in enumerate(names) if name)
+    for number, row in zip(numbers, rows, strict=True):
+        if any(map(_cells.bare, row[width:])):
+            raise ReadError(f"Line {number} has more cells than there are titles. Correct it.")
+        row += [""] * (width - len(row))
+    if not rows:
+        raise ReadError("It lists no recording. Add one line for each noisy region.")
+
+    def texts(name: str) -> list[str]:
+        return [_cells.bare(row[names.index(name)]) if name in names else "" for row in rows]
+
+    times = []
+    for name in ("start", "end"):
+        try:
+            times.append(_cells.to_numbers(texts(name), None) * titles[names.index(name)][1])
+        except _cells.CellError as error:
+            cell = texts(name)[error.row]
+            raise ReadError(
+                f"In line {numbers[error.row]}, {cell!r} {error.fault} Times are in seconds."
+            ) from None
+    marks = [mark.casefold() for mark in texts("mark")]
+    # pandas writes whole numbers with a point, in a column that has empty cells.
+    grades = [re.sub(r"[.,]0+$", "", grade) for grade in texts("grade")]
+    if set(marks).isdisjoint(_MARKS):
+        marks = [""] * len(rows)  # Such a column, if there is one, is the user's own.
+        if {"", "0"} <= set(np.array(grades)[times[1] > times[0]]):
+            note = "has grades but no marks, so every line is noise and all other time is clean"
+            warn(f"{path.name} {note}. Restore the column mark, if it had one.", ReadWarning)
+    for number, mark, grade in zip(numbers, marks, grades, strict=True):
+        if any(marks) and (mark not in _MARKS or grade not in ("", "0", "1", "2")):
+            raise ReadError(
+                f"Line {number} needs one of the marks {', '.join(_MARKS)}, and a grade of 0, 1 "
+                "or 2, or none."
+            )
+    purposes = _known_words(texts("purpose"), _PURPOSES, numbers)
+    origins = _known_words(texts("origin"), _ORIGINS, numbers)
+    words = texts("file"), texts("subject"), texts("lead"), marks, grades, purposes, origins
+    return [Label(*values) for values in zip(numbers, *words, *times, strict=True)]
+
+
+def _title(cell: str) -> tuple[str, float]:
+    """A column's name, and the seconds that one unit of it stands for."""
+    text = _cells.bare(cell).casefold()
+    name, unit, _ = Column.parse(re.sub(r"^(start|end|stop)[_ ](\w+)$", r"\1 [\2]", text))
+    if unit is not None and not seconds_per(unit):
+        return text, 1.0
+    return _TITLES.get(name, name), seconds_per(unit) or 1.0
+
+
+def _known_words(cells: list[str], words: tuple[str, ...], numbers: list[int]) -> list[str]:
+    """A column of `words`. One that has none of them is the user's own, and says nothing."""
+    cells = [cell.casefold() for cell in cells]
+    if set(cells).isdisjoint(words):
+        return [""] * len(cells)
+    for number, cell in zip(numbers, cells, strict=True):
+        if cell not in ("", *words):
+            raise ReadError(f"In line {number}, {cell!r} must be one of {', '.join(words)}.")
+    return cells
+
+
+def settle_purpose(labels: list[Label], asked: str | None) -> str:
+    """What the regions are to mean: "noise", "beats" or "waves". Any other use is refused."""
+    stated = {label.purpose for label in labels} - {""}
+    # skecg 0.2 wrote no purpose, and its pages always began with the grades.
+    graded = any(label.mark == REGION and label.grade == "1" for label in labels)
+    if asked is None and not stated and graded:
+        return "waves"
+    wanted = asked or min(stated - {GRADES}, default="waves" if stated else NOISE)
+    if other := stated - {wanted} - ({GRADES} if wanted != NOISE else set()):
+        raise ReadError(
+            f"Some labels were made for {min(other)}, and cannot serve for {wanted}. Use tables of "
+            f"one purpose, or label again with skecg label --purpose {wanted}."
+        )
+    return wanted
