@@ -131,9 +131,9 @@ def animals() -> Iterator[str]:
     data, rows = load("physiozoo"), {label: [label] for label in ("no `species`", *DETECTORS)}
     for x, beats, species in zip(data.X, data.beats, data.species, strict=True):
         lead = Lead("", "", x, data.fs, beats, np.ones(len(x), dtype=bool))
-        paced = lead._replace(fs=data.fs / time_scale(species))
+        scaled = lead._replace(fs=data.fs / time_scale(species))
         found: dict[str, Array] = {"no `species`": find(DETECTORS[OURS], lead)}
-        found |= {label: find(detector, paced) for label, detector in DETECTORS.items()}
+        found |= {label: find(detector, scaled) for label, detector in DETECTORS.items()}
         found[OURS] = RPeakDetector(data.fs, species=species).predict(x[None])[0]
         for label, own in found.items():
             rows[label].append(beat_counts(beats, own, data.fs, tolerance=0.03).f1)

@@ -20,10 +20,11 @@ from benchmarks.left_out import scored_rows, without
 from benchmarks.protocol import cohorts, noise_source
 from skecg._dsp.arrays import Array, bridge_gaps, find_runs
 from skecg.analysis._intervals import avoid_runs
-from skecg.detection import RISKS, Grader, LearnedNoiseDetector
-from skecg.detection._grades._risks import ST_TOLERANCE
+from skecg.detection import RISKS, LearnedNoiseDetector
 from skecg.metrics import bootstrap_interval, match_beats
 from skecg.networks import get_weights
+from skecg.quality import Chain, LeadAnalysis
+from skecg.quality._grading._risks import ST_TOLERANCE
 from training.common import Rng, load
 from training.noise import MINED, burst_envelope
 from training.scenes import outcomes
@@ -167,10 +168,11 @@ def intervals() -> Iterator[str | Chart]:
 
 def _wave_outcomes(clean: Array, noisy: Array, fs: float) -> tuple[Array, Array]:
     """For each beat but the outer two: its stated risk, and its ST error, infinite if it failed."""
-    evidence, _, risks = Grader(fs, fs, get_weights("grades")).grade(noisy)
+    lead = LeadAnalysis(Chain(fs, fs, get_weights("noise_detector")), noisy)
+    beats = lead.beats.found
     truth = outcomes.Truth.of(skecg.find_r_peaks(clean, fs, species="human"), clean, fs)
-    errors = outcomes.wave_errors(evidence.beats.at, truth, evidence.clean, clean, fs)
-    return expit(risks.waves[evidence.beats.samples])[1:-1], errors[1:-1]
+    errors = outcomes.wave_errors(beats.at, truth, lead.denoised.clean, clean, fs)
+    return expit(lead.risks.waves[beats.samples])[1:-1], errors[1:-1]
 
 
 def waves() -> Iterator[str | Chart]:

@@ -50,7 +50,7 @@ navigation = {
             "docs/scaling",
             "notebooks/README",
         ],
-        "Reference": ["docs/results", "docs/models", "docs/api"],
+        "Reference": ["docs/glossary", "docs/results", "docs/models", "docs/api"],
         "Development": ["docs/architecture", "CONTRIBUTING", "CHANGELOG"],
     },
     "notebooks/README": {"": ["notebooks/*"]},

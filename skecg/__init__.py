@@ -23,6 +23,7 @@ _SUBPACKAGES = (
     "persistence",
     "plot",
     "preprocessing",
+    "quality",
     "report",
     "snr",
 )

@@ -1,4 +1,4 @@
-"""Strips for the beat detector: real hearts at any pace, with what misleads a detector put in."""
+"""Strips for the beat detector: real hearts at any speed, with what misleads a detector put in."""
 
 from functools import cache
 from typing import NamedTuple
@@ -36,13 +36,13 @@ _FASTEST = 280.0  # Beats a minute.
 
 
 class Strip(NamedTuple):
-    """`beats` are in seconds; `pace` is how many times narrower than in life the QRS is."""
+    """`beats` are in seconds; `speed` is how many times narrower than in life the QRS is."""
 
     x: Array
     fs: float
     beats: Array
     unknown: Array
-    pace: float = 1.0
+    speed: float = 1.0
 
 
 def draw_timing(rng: Rng, heart: Heart) -> Timing:
@@ -54,8 +54,10 @@ def draw_timing(rng: Rng, heart: Heart) -> Timing:
     elif case == "slow":
         timing = Timing(rng.uniform(0.65, 1), rng.uniform(0.7, 1), rng.uniform(0.45, 0.8))
     else:
-        pace = rng.uniform(1, min(room, 5)) if case == "small heart" else log_uniform(rng, 0.8, 1.3)
-        timing = Timing(pace, pace, pace)
+        speed = (
+            rng.uniform(1, min(room, 5)) if case == "small heart" else log_uniform(rng, 0.8, 1.3)
+        )
+        timing = Timing(speed, speed, speed)
     # Without these the networks would learn to regularise fibrillation and to fill pauses.
     jitter = rng.uniform(0.05, 0.35) * (rng.rand() < 0.25)
     return timing._replace(jitter=jitter, pause=0.12 * (rng.rand() < 0.12))
@@ -90,8 +92,8 @@ def _pacing_pulse(rng: Rng, fs: float) -> Array:
     return pulse / np.abs(pulse).max()
 
 
-def misleading_waves(rng: Rng, strip: Strip, height: float, t_pace: float) -> Array:
-    """Tall T and P waves, P waves of their own pace, and pacing artefacts."""
+def misleading_waves(rng: Rng, strip: Strip, height: float, t_speed: float) -> Array:
+    """Tall T and P waves, P waves of their own speed, and pacing artefacts."""
     n, fs, beats = len(strip.x), strip.fs, strip.beats
     added = np.zeros(n)
     interval = float(np.median(np.diff(beats))) if len(beats) > 2 else 1.0
@@ -104,18 +106,18 @@ def misleading_waves(rng: Rng, strip: Strip, height: float, t_pace: float) -> Ar
         return np.arange(rng.rand() * period, n / fs, period)
 
     if rng.rand() < 0.14:
-        delay = min(rng.uniform(0.19, 0.38) / t_pace, 0.6 * interval)
-        sigma = log_uniform(rng, 0.025, 0.06) / t_pace**0.8
+        delay = min(rng.uniform(0.19, 0.38) / t_speed, 0.6 * interval)
+        sigma = log_uniform(rng, 0.025, 0.06) / t_speed**0.8
         add(beats + delay, _bump(rng, sigma, fs), rng.uniform(0.3, 2.0))
     if rng.rand() < 0.14:
         blocked = rng.rand() < 0.5
         times = (
             own_pace(log_uniform(rng, 0.2, 1.1))
             if blocked
-            else beats - rng.uniform(0.11, 0.3) / t_pace
+            else beats - rng.uniform(0.11, 0.3) / t_speed
         )
-        add(times, _bump(rng, rng.uniform(0.016, 0.03) / t_pace**0.5, fs), rng.uniform(0.08, 0.45))
-    if strip.pace < 1.5 and fs >= 200 and rng.rand() < 0.2:
+        add(times, _bump(rng, rng.uniform(0.016, 0.03) / t_speed**0.5, fs), rng.uniform(0.08, 0.45))
+    if strip.speed < 1.5 and fs >= 200 and rng.rand() < 0.2:
         for _ in range(rng.choice([1, 2], p=(0.7, 0.3))):
             lead = pick(rng, {(0.02, 0.08): 0.3, (0.12, 0.45): 0.55, (): 0.15})
             times = beats - rng.uniform(*lead) if lead else own_pace(rng.uniform(0.5, 1.2))
@@ -146,13 +148,13 @@ def with_ectopic_beats(rng: Rng, strip: Strip, height: float) -> Strip:
     """Another heart's ventricular beats between the strip's own, as real ones are too rare."""
     x, intervals, fs = strip.x.copy(), np.diff(strip.beats), strip.fs
     source = _ventricular_beats()[rng.randint(len(_ventricular_beats()))]
-    slots = rng.permutation(np.flatnonzero(intervals * strip.pace > 0.7))[: rng.randint(1, 4)]
+    slots = rng.permutation(np.flatnonzero(intervals * strip.speed > 0.7))[: rng.randint(1, 4)]
     added = strip.beats[slots] + rng.uniform(0.42, 0.58) * np.minimum(intervals[slots], 1.1)
     gain = rng.choice([-1, 1]) * height * log_uniform(rng, 0.4, 1.6)
     for at in added:
         shape, places = (
             source[rng.randint(len(source))],
-            (np.arange(len(x)) / fs - at) * FS * strip.pace,
+            (np.arange(len(x)) / fs - at) * FS * strip.speed,
         )
         x += gain * np.interp(places + _ECTOPIC_BEFORE, np.arange(len(shape)), shape)
     return strip._replace(x=x, beats=np.sort(np.r_[strip.beats, added]))

@@ -1,9 +1,7 @@
-"""What the training scripts share: data, augmentation, and checkpoints."""
+"""What the training scripts share: data, draws at random, and saving a version."""
 
 import json
-import time
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar, cast
@@ -14,9 +12,7 @@ from sklearn.utils import Bunch
 
 from skecg import datasets
 from skecg._dsp.arrays import Array
-from skecg._dsp.resampling import resample_by
 from skecg.networks import get_weights, newest_versions
-from skecg.networks._training import train_unet
 from training.splits import held_out
 
 FS = 360
@@ -26,12 +22,16 @@ Rng = np.random.RandomState
 P, T = ParamSpec("P"), TypeVar("T")
 
 
+on_disk = Memory(BUILD, verbose=0).cache
+"""Keeps a function's results in build/ until its code changes."""
+
+
 def cached(function: Callable[P, T]) -> Callable[P, T]:
-    """Keep a function's results in memory, and in build/ until its code changes."""
-    return cast("Callable[P, T]", cache(Memory(BUILD, verbose=0).cache(function)))
+    """As `on_disk`, and in memory too."""
+    return cast("Callable[P, T]", cache(on_disk(function)))
 
 
-@Memory(BUILD, verbose=0).cache
+@on_disk
 def _load(name: str, home: Path, options: dict[str, Any]) -> Bunch:
     return getattr(datasets, f"load_{name}")(data_home=home, **options)
 
@@ -57,6 +57,11 @@ def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> 
     print(f"Saved {stem.name}. Write its card, {stem.name}.md.")
 
 
+def newest(*names: str) -> dict[str, int]:
+    """For a model's description: the versions that fed its training."""
+    return {name: get_weights(name).version for name in names}
+
+
 def training_subjects(*names: str) -> dict[str, list[str]]:
     """For a model's description: of each set, those who are not held out."""
     subjects = {}
@@ -65,50 +70,6 @@ def training_subjects(*names: str) -> dict[str, list[str]]:
         kept = groups if name == "nstdb" else groups[~held_out(groups)]
         subjects[name] = list(dict.fromkeys(kept.tolist()))
     return subjects
-
-
-def finished(name: str, n_steps: int) -> dict[str, Array] | None:
-    """The weights of a run of `train_with_checkpoints` that came to its end, if there was one."""
-    if not (checkpoint := BUILD / f"{name}-checkpoint.npz").exists():
-        return None
-    weights = dict(np.load(checkpoint))
-    return weights if weights.pop("step") == n_steps else None
-
-
-def _has_bfloat16() -> bool:
-    """Whether the processor multiplies in bfloat16. Emulating it takes eight times as long."""
-    info = Path("/proc/cpuinfo")
-    return info.exists() and "bf16" in info.read_text()
-
-
-def train_with_checkpoints(
-    name: str, weights: dict[str, Array], batch_loss: Callable, n_steps: int, learning_rate: float
-) -> dict[str, Array]:
-    """Train a U-Net, going on from the checkpoint in build/ if there is one."""
-    checkpoint, first, losses, started = BUILD / f"{name}-checkpoint.npz", 0, [], time.time()
-    if checkpoint.exists():
-        weights = dict(np.load(checkpoint))
-        first = int(weights.pop("step"))
-
-    def on_step(step: int, loss: float, current: Any) -> None:
-        losses.append(loss)
-        if (step + 1) % 250 == 0:
-            print(
-                f"{step + 1} {np.mean(losses[-250:]):.4f} {time.time() - started:.0f} s", flush=True
-            )
-            np.savez(checkpoint.with_suffix(".new.npz"), step=step + 1, **current)
-            checkpoint.with_suffix(".new.npz").replace(checkpoint)
-
-    train_unet(
-        weights,
-        batch_loss,
-        n_steps,
-        learning_rate,
-        first_step=first,
-        on_step=on_step,
-        half_precision=_has_bfloat16(),
-    )
-    return weights
 
 
 class Pool(Generic[T]):
@@ -139,9 +100,3 @@ def pick(rng: Rng, shares: Mapping[T, float]) -> T:
 
 def log_uniform(rng: Rng, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
-def stretch(x: Array, factor: float) -> tuple[Array, float]:
-    """`x` made about `factor` times as long, and the exact factor."""
-    ratio = Fraction(max(1, round(factor * 20)), 20)
-    return resample_by(x, ratio), float(ratio)

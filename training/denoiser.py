@@ -7,7 +7,7 @@ from scipy.fft import next_fast_len
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
-from skecg.denoising._conv._input import N_CHANNELS, without_mains
+from skecg.denoising._conv._input import n_channels, possible_beats, without_mains
 from skecg.denoising._conv._network import LOG_BAND
 from skecg.denoising._conv._training import (
     USUAL_LOG_BAND,
@@ -17,11 +17,13 @@ from skecg.denoising._conv._training import (
 )
 from skecg.networks import Network, get_weights, new_unet
 from training import common, findings, noise
+from training.checkpoints import scaled, train_with_checkpoints
 from training.clean_ecg import STRIPS, draw_clean
 from training.common import FS, Rng, log_uniform, pick
+from training.hearts import stretched
 
-VERSION = 2
-LENGTH, BATCH, STEPS = 1536, 20, 30_000
+VERSION = 2  # Of the network's input.
+LENGTH, BATCH, STEPS = 1536, 20, scaled(30_000)
 CHANNELS = (24, 32, 48, 64, 96, 96)
 SOURCES = {
     **{"mitdb": 0.37, "ventricular": 0.11, "simulated": 0.02},
@@ -39,9 +41,9 @@ FINDINGS |= {"pacing": 0.045, "pause": 0.03}
 
 
 def _varied(rng: Rng, x: Array, beats: Array) -> tuple[Array, Array]:
-    """At another pace, and with another balance of slow and fast waves."""
+    """At another speed, and with another balance of slow and fast waves."""
     if rng.rand() < 0.7:
-        x, factor = common.stretch(x, log_uniform(rng, 0.62 if rng.rand() < 0.3 else 0.8, 1.3))
+        x, factor = stretched(x, log_uniform(rng, 0.62 if rng.rand() < 0.3 else 0.8, 1.3))
         beats = (beats * factor).astype(int)
     if rng.rand() < 0.3:
         x = x + rng.uniform(-0.6, 1.0) * bandpass(x, FS, None, rng.uniform(3, 12), order=1)
@@ -93,8 +95,8 @@ def _noise(rng: Rng, n: int, beats: Array) -> Array:
         kind = pick(rng, NOISES)
         if kind == "running" and len(beats) > 5 and rng.rand() < 0.5:
             # A runner's steps can keep time with the heart.
-            pace = FS / np.median(np.diff(beats))
-            part = noise.footsteps(rng, n, FS, pace * np.ceil(1.6 / pace) * rng.normal(1, 0.02))
+            speed = FS / np.median(np.diff(beats))
+            part = noise.footsteps(rng, n, FS, speed * np.ceil(1.6 / speed) * rng.normal(1, 0.02))
         else:
             part = noise.draw_noise(rng, kind, n)
         if kind in (*noise.RECORDED, *noise.MINED):
@@ -104,13 +106,19 @@ def _noise(rng: Rng, n: int, beats: Array) -> Array:
     return total / (total.std() + 1e-12)
 
 
+def _example(noisy: Array, clean: Array, finding: Array | None = None) -> Example:
+    """With the beats of the newest detector."""
+    beats = possible_beats(noisy[None], VERSION, FS, get_weights("r_peaks"))
+    return make_example(noisy, clean, VERSION, finding, beats)
+
+
 def draw_example(rng: Rng) -> Example:
     """One example. It depends on `rng` alone."""
     if rng.rand() < 0.025:
         # NSTDB's wander holds a faint heartbeat, and mined noise may.
         kinds = {k: share for k, share in NOISES.items() if k not in ("bw", *noise.MINED)}
         alone = noise.draw_noise(rng, pick(rng, kinds), 12 * FS)
-        example = make_example(alone, 0 * alone, VERSION)
+        example = _example(alone, 0 * alone)
         return example._replace(floor=example.floor / 8)
     source = pick(rng, SOURCES)
     x, beats = _varied(rng, *draw_clean(rng, source))
@@ -132,12 +140,12 @@ def draw_example(rng: Rng) -> Example:
         noisy, lost = noise.saturate(rng, noisy, FS, float(np.ptp(clean)))
         start = int(np.argmax(lost))
         finding, part = None, slice(max(0, start - 3 * FS), start + 5 * FS)
-    return make_example(without_mains(noisy, FS, FS), clean, VERSION, finding).part(part)
+    return _example(without_mains(noisy, FS, FS), clean, finding).part(part)
 
 
 def grown_from_version_1() -> dict[str, Array]:
     """A wider network with more inputs and outputs, which at first gives what version 1 gives."""
-    old, new = get_weights("denoiser", 1).arrays, new_unet(N_CHANNELS[VERSION], 2, CHANNELS, 5, 0)
+    old, new = get_weights("denoiser", 1).arrays, new_unet(n_channels(VERSION), 2, CHANNELS, 5, 0)
     for key, array in new.items():
         source = np.asarray(old[key], np.float32)
         # Layers that fold or unfold time hold two samples side by side along one axis.
@@ -165,9 +173,7 @@ def main() -> None:
     def batch_loss(network: Network, step: int) -> torch.Tensor:
         return crop_loss(network, examples.batch(step, BATCH), LENGTH, Rng([step, 2]))
 
-    weights = common.train_with_checkpoints(
-        "denoiser", grown_from_version_1(), batch_loss, STEPS, 0.006
-    )
+    weights = train_with_checkpoints("denoiser", grown_from_version_1(), batch_loss, STEPS, 0.006)
     common.save_weights(
         "denoiser",
         weights,
@@ -176,7 +182,7 @@ def main() -> None:
             "rate": FS,
             "input": "the signal without mains, the average of similar beats, and beat marks",
         },
-        needs={"r_peaks": 2},
+        needs=common.newest("r_peaks"),
         subjects=seen_subjects(),
     )
 

@@ -25,7 +25,7 @@ def st_shift(rng: Rng, n: int, beats: Array) -> Array:
 
 
 def dissociated_p_waves(rng: Rng, n: int, height: float) -> Array:
-    """P waves at a pace of their own, as in complete heart block. `height` is that of the QRS."""
+    """P waves at a speed of their own, as in complete heart block. `height` is that of the QRS."""
     interval = FS * rng.uniform(0.5, 1.1)
     at = np.cumsum(interval * rng.normal(1, 0.02, int(n / interval) + 2)) - interval * rng.rand()
     wave = np.hanning(rng.randint(32, 56))
@@ -58,7 +58,7 @@ def atrial_waves(rng: Rng, n: int, height: float) -> Array:
 
 
 def pacing_spikes(rng: Rng, n: int, beats: Array, height: float) -> Array:
-    """Spikes before the beats, or at their own pace. Each falls differently between samples."""
+    """Spikes before the beats, or at their own speed. Each falls differently between samples."""
     lead, own_pace = (
         FS * rng.uniform(*((0.02, 0.09), (0.13, 0.28))[rng.rand() < 0.35]),
         rng.rand() < 0.1,

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from skecg.detection._grades._input import CLEAN
-from skecg.detection._screening._input import BASELINE, N_INPUTS, RECORDED, UNEXPLAINED, WAVE
+from skecg.quality._grading._input import CLEAN
+from skecg.quality._screening._input import BASELINE, N_INPUTS, RECORDED, UNEXPLAINED, WAVE
 from training.common import Rng
 from training.scenes.examples import Example
 

@@ -7,16 +7,17 @@ import torch
 from torch import Tensor
 
 from skecg._dsp.arrays import Array
-from skecg.detection._grades import _risks as risks
-from skecg.detection._screening._input import N_INPUTS, STEP
-from skecg.detection._screening._network import run_on_frames
 from skecg.networks import Network, Weights, get_weights, new_unet
+from skecg.quality._grading import _risks as risks
+from skecg.quality._screening._input import N_INPUTS, STEP
+from skecg.quality._screening._network import run_on_frames
 from training import common, noise_detector
+from training.checkpoints import kept, scaled, train_with_checkpoints
 from training.frame_batches import Batch, Batches, cross_entropy
 from training.scenes.examples import BEATS_WRONG, WAVE_ERROR, Example, examples
 from training.scenes.scene import JUDGES
 
-N_EXAMPLES, N_FRAMES, STEPS = 18_000, 16_384, 3500
+N_EXAMPLES, N_FRAMES, STEPS = scaled(18_000), 16_384, scaled(3500)
 CHANNELS = (32, 32, 48, 48, 48)
 
 
@@ -56,8 +57,10 @@ def loss(out: Tensor, batch: Batch) -> Tensor:
 def train(screening: Weights, without: Collection[str] = ()) -> dict[str, Array]:
     """The weights, fitted to nothing of the sets `without`. They are kept in build/."""
     name = "-".join(["grades", *without])
-    if (done := common.finished(name, STEPS)) is not None:
-        return done
+    return kept(name, lambda: _train(name, screening, without))
+
+
+def _train(name: str, screening: Weights, without: Collection[str]) -> dict[str, Array]:
     graded = (_with_screening(example, screening) for example in examples(N_EXAMPLES, graded=True))
     batches = Batches(graded, without, N_FRAMES)
 
@@ -66,20 +69,25 @@ def train(screening: Weights, without: Collection[str] = ()) -> dict[str, Array]
         return loss(network(batch.frames), batch)
 
     weights = new_unet(risks.N_GRADER_INPUTS, risks.WAVES.stop, CHANNELS, width=5, seed=0)
-    return common.train_with_checkpoints(name, weights, batch_loss, STEPS, 0.01)
+    return train_with_checkpoints(name, weights, batch_loss, STEPS, 0.01)
 
 
 def main() -> None:
     screening = get_weights("noise_detector")
+    weights, needs = train(screening.arrays), common.newest("noise_detector", "denoiser", "r_peaks")
+    if get_weights("grades").needs["noise_detector"] == screening.version:
+        # A version of the screening names its grades for good, so new grades need a new one.
+        common.save_weights("noise_detector", screening.arrays)
+        needs["noise_detector"] += 1
     common.save_weights(
         "grades",
-        train(screening.arrays),
+        weights,
         recipe={
             "name": "outcomes",
             "rate": 1 / STEP,
             "input": "the screening's input and output, the beats, and the denoiser's work",
         },
-        needs={"noise_detector": screening.version, "denoiser": 2, "r_peaks": 2},
+        needs=needs,
         subjects=common.training_subjects(*noise_detector.SETS),
     )
 

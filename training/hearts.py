@@ -167,3 +167,9 @@ def sample_at(x: Array, place: Array) -> Array:
         source = ndimage.uniform_filter1d(source, width)
     out = np.interp(place - low, np.arange(len(source)), source)
     return out - np.cumsum(np.diff(out, prepend=out[0]) * (steps < 0))
+
+
+def stretched(x: Array, factor: float) -> tuple[Array, float]:
+    """One lead made about `factor` times as long, and the exact factor. It needs no beats."""
+    twentieths = round(20 * factor)
+    return resample(x[None], FS, FS * twentieths / 20)[0], twentieths / 20

@@ -120,10 +120,10 @@ def _hum(rng: Rng, n: int, fs: float) -> Array:
     return np.sin(phase) + rng.uniform(0, 0.3) * np.sin(rng.choice([2, 3]) * phase)
 
 
-def footsteps(rng: Rng, n: int, fs: float, pace: float) -> Array:
-    """The motion of running, at about `pace` steps a second; left and right differ."""
+def footsteps(rng: Rng, n: int, fs: float, speed: float) -> Array:
+    """The motion of running, at about `speed` steps a second; left and right differ."""
     drift = rng.uniform(0.005, 0.04) * slow_wave(rng, n, fs, 0.4)
-    phase = 2 * np.pi * (np.cumsum(pace * (1 + drift)) / fs + rng.rand())
+    phase = 2 * np.pi * (np.cumsum(speed * (1 + drift)) / fs + rng.rand())
     fall = rng.uniform(0.7, 2)
     wave = rng.uniform(0, 0.5) * np.sin(phase / 2)
     for k in range(1, 6):

@@ -8,16 +8,17 @@ import torch
 from torch import Tensor
 
 from skecg._dsp.arrays import Array
-from skecg.detection._screening import _network as outputs
-from skecg.detection._screening._input import N_INPUTS, STEP
 from skecg.networks import Network, new_unet
+from skecg.quality._screening import _network as outputs
+from skecg.quality._screening._input import N_INPUTS, STEP
 from training import common
+from training.checkpoints import kept, scaled, train_with_checkpoints
 from training.frame_batches import Batch, Batches, cross_entropy
 from training.scenes import scene
 from training.scenes.examples import examples, look_alikes
 
-N_EXAMPLES, N_FRAMES, STEPS = 56_000, 16_384, 7500
-N_LOOK_ALIKES, LAST_STEPS = 1000, 1000
+N_EXAMPLES, N_FRAMES, STEPS = scaled(56_000), 16_384, scaled(7500)
+N_LOOK_ALIKES, LAST_STEPS = scaled(1000), scaled(1000)
 CHANNELS = (32, 32, 48, 48, 48, 48)
 SETS = (
     *("mitdb", "tele", "ludb", "ptbxl", "vfdb", "cudb", "nstdb"),
@@ -51,7 +52,7 @@ def _cause_loss(logits: Tensor, targets: Tensor) -> Tensor:
 
 
 def _findings_loss(logits: Tensor, batch: Batch) -> Tensor:
-    targets = batch.targets[..., scene.RAPID : scene.FOREIGN + 1].clone()
+    targets = batch.targets[..., scene.RAPID : scene.NON_ECG + 1].clone()
     # A heart that is drowned throughout must not teach that noise alone may be an ECG.
     drowned = batch.mean_by_row((batch.targets[..., scene.LEVEL] > _DROWNED).float()) > 0.7
     foreign = targets[..., -1]
@@ -68,7 +69,7 @@ def loss(out: Tensor, batch: Batch) -> Tensor:
         1.5 * _level_loss(noise, targets[..., scene.LEVEL])
         + 2.0 * cross_entropy(judged, targets[..., scene.MARKED])
         + 0.6 * cross_entropy(2 * verdict, batch.verdict)
-        + 3.0 * _findings_loss(out[..., outputs.RAPID : outputs.FOREIGN + 1], batch)
+        + 3.0 * _findings_loss(out[..., outputs.RAPID : outputs.NON_ECG + 1], batch)
         + 0.8 * _cause_loss(out[..., outputs.FIRST_CAUSE :], targets)
     )
 
@@ -80,14 +81,16 @@ def _stage(
         batch = batches.draw(steps[step])
         return loss(network(batch.frames), batch)
 
-    return common.train_with_checkpoints(name, weights, batch_loss, len(steps), learning_rate)
+    return train_with_checkpoints(name, weights, batch_loss, len(steps), learning_rate)
 
 
 def train(without: Collection[str] = ()) -> dict[str, Array]:
     """The weights, fitted to nothing of the sets `without`. They are kept in build/."""
     name = "-".join(["noise_detector", *without])
-    if (done := common.finished(f"{name}-last", LAST_STEPS)) is not None:
-        return done
+    return kept(name, lambda: _train(name, without))
+
+
+def _train(name: str, without: Collection[str]) -> dict[str, Array]:
     drawn = list(examples(N_EXAMPLES, graded=False))
     weights = new_unet(N_INPUTS, outputs.N_OUTPUTS, CHANNELS, width=5, seed=0)
     weights["up0.b"].reshape(2, -1)[:, : outputs.FIRST_CAUSE] = np.array([-2, -4, -4, -4])
@@ -106,7 +109,7 @@ def main() -> None:
             "rate": 1 / STEP,
             "input": "24 measures of each 32 ms, among them what similar beats leave unexplained",
         },
-        needs={"r_peaks": 2},
+        needs=common.newest("r_peaks"),
         subjects=common.training_subjects(*SETS),
     )
 

@@ -9,21 +9,22 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from skecg._dsp.arrays import Array
 from skecg.beats._r_peaks import _gate as gate
 from skecg.beats._r_peaks._candidates import SAME_BEAT
-from skecg.beats._r_peaks._evidence import first_hearing, second_hearing
 from skecg.beats._r_peaks._input import FOLD, GRID, N_INPUTS, WAVE, prepare
-from skecg.beats._r_peaks._rhythm import Hearing, rhythm_features, weigh_rhythm
+from skecg.beats._r_peaks._networks import gate_candidates, unet_candidates
+from skecg.beats._r_peaks._rhythm import RhythmInput, rhythm_features, weigh_rhythm
 from skecg.beats._r_peaks._shapes import qrs_band
 from skecg.networks import Network, new_unet
 from training import common
 from training.beat_examples import SOURCES, Strip, draw_strip
+from training.checkpoints import kept, scaled, train_with_checkpoints
 from training.common import Rng
 from training.noise import MINED
 
-N_FRAMES, BATCH, STEPS = 640, 32, 23_000
+N_FRAMES, BATCH, STEPS = 640, 32, scaled(23_000)
 CHANNELS = (32, 32, 48, 48, 48)
 _ON, _OFF = 0.032, 0.056  # Seconds from a beat up to which the target is 1, and from which it is 0.
 _MATCH = 0.075  # Seconds within which a candidate is its beat.
-_GATE_STRIPS, _RHYTHM_STRIPS = 14_000, 7000
+_GATE_STRIPS, _RHYTHM_STRIPS = scaled(14_000), scaled(7000)
 
 
 def frame_example(rng: Rng) -> tuple[Array, Array, Array]:
@@ -34,7 +35,7 @@ def frame_example(rng: Rng) -> tuple[Array, Array, Array]:
     frames[:, WAVE::2] *= rng.choice([-1, 1], p=(0.25, 0.75))
     times = (np.arange(len(frames)) * FOLD + (FOLD - 1) / 2) / GRID
     distance = np.abs(times[:, None] - np.r_[strip.beats, np.inf]).min(axis=1)
-    target = (_OFF - distance * np.clip(strip.pace**0.5, 1, 1.6)) / (_OFF - _ON)
+    target = (_OFF - distance * np.clip(strip.speed**0.5, 1, 1.6)) / (_OFF - _ON)
     known = ~strip.unknown[np.minimum(times * strip.fs, len(strip.x) - 1).astype(int)]
     spare = (0, N_FRAMES - len(frames))
     return np.pad(frames, (spare, (0, 0))), np.pad(target.clip(0, 1), spare), np.pad(known, spare)
@@ -50,7 +51,7 @@ def train_unet() -> dict[str, Array]:
         return 10 * cross_entropy(logits, target, known)
 
     weights = new_unet(N_INPUTS, 1, CHANNELS, width=5, seed=0)
-    return common.train_with_checkpoints("r_peaks", weights, batch_loss, STEPS, 0.015)
+    return train_with_checkpoints("r_peaks", weights, batch_loss, STEPS, 0.015)
 
 
 def _labels(strip: Strip, at: Array, strength: Array) -> tuple[Array, Array]:
@@ -104,42 +105,48 @@ def train_gate() -> dict[str, Array]:
         miss = (out[:, gate.SHIFT] - shift / gate.SHIFT_UNIT).abs()
         return cross_entropy(out[:, gate.LOGIT], label) + 0.15 * (miss * label).mean()
 
-    return _fit_dense(rows, (96, 32, 2), 25_000, loss)
+    return _fit_dense(rows, (96, 32, 2), scaled(25_000), loss)
 
 
 def train_rhythm(
-    hear: Callable[[Array, Array], Hearing], seed: int, noisy_share: float
+    find: Callable[[Array, Array], RhythmInput], seed: int, noisy_share: float
 ) -> dict[str, Array]:
-    """The network that judges the cases of `hear(frames, band)`."""
+    """The network that scores the doubtful candidates of `find(frames, band)`."""
     rows = []
     for k in range(_RHYTHM_STRIPS):
         rng = Rng([k, seed])
         strip = draw_strip(rng, rng.choice([10, 25]), noisy_share)
         prepared = prepare(strip.x, strip.fs)
         band = qrs_band(prepared.trace)
-        found, cases, _ = hearing = hear(prepared.frames, band)
+        found, doubtful, _ = to_rescore = find(prepared.frames, band)
         rows.append(
-            (rhythm_features(band, hearing), _labels(strip, *found)[0][cases], found.logit[cases])
+            (
+                rhythm_features(band, to_rescore),
+                _labels(strip, *found)[0][doubtful],
+                found.logit[doubtful],
+            )
         )
 
     def loss(out: torch.Tensor, label: torch.Tensor, logit: torch.Tensor) -> torch.Tensor:
         return cross_entropy(logit + out[:, 0], label)
 
-    return _fit_dense(rows, (64, 32, 1), 4000, loss)
+    return _fit_dense(rows, (64, 32, 1), scaled(4000), loss)
 
 
 def main() -> None:
-    parts = {"unet": train_unet(), "gate": train_gate()}
+    parts = {"unet": train_unet(), "gate": kept("gate", train_gate)}
 
-    def first(frames: Array, _: Array) -> Hearing:
-        return first_hearing(frames, parts["gate"])
+    def first(frames: Array, _: Array) -> RhythmInput:
+        return gate_candidates(frames, parts["gate"])
 
-    def second(frames: Array, band: Array) -> Hearing:
+    def second(frames: Array, band: Array) -> RhythmInput:
         quick = weigh_rhythm(band, first(frames, band), parts["gate-rhythm"])
-        return second_hearing(frames, quick, np.arange(len(frames)), parts["unet"])
+        return unet_candidates(frames, quick, np.arange(len(frames)), parts["unet"])
 
-    parts["gate-rhythm"] = train_rhythm(first, seed=18, noisy_share=0.35)
-    parts["rhythm"] = train_rhythm(second, seed=16, noisy_share=0.65)
+    parts["gate-rhythm"] = kept(
+        "gate-rhythm", lambda: train_rhythm(first, seed=18, noisy_share=0.35)
+    )
+    parts["rhythm"] = kept("rhythm", lambda: train_rhythm(second, seed=16, noisy_share=0.65))
     common.save_weights(
         "r_peaks",
         {f"{name}/{key}": array for name, part in parts.items() for key, array in part.items()},

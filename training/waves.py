@@ -20,11 +20,12 @@ from skecg._dsp.templates import predict_from_neighbours
 from skecg.beats._delineator._segmentation import CLASSES, RATE, class_chances, network_input
 from skecg.networks import Network, get_weights
 from training import common, noise
+from training.checkpoints import scaled, train_with_checkpoints
 from training.common import FS, Rng, cached, load, log_uniform, pick
 from training.hearts import Heart, Timing, hearts, retime, sample_at
 from training.splits import held_out
 
-LENGTH, BATCH, STEPS = 1536, 24, 4000
+LENGTH, BATCH, STEPS = 1536, 24, scaled(4000)
 NONE, P, QRS, T = range(len(CLASSES))
 SOURCES = {"ludb": 0.6, "mitdb": 0.14, "ptbxl": 0.1, "challenge2015": 0.08, "challenge2017": 0.08}
 _NOISES = {"ma": 0.3, "em": 0.15, "bw": 0.15, "white": 0.15, "muscle": 0.15, "mains": 0.1}
@@ -111,7 +112,7 @@ def _waves_of(chances: Array, label: int) -> list[tuple[int, int]]:
 
 
 def _block_the_heart(rng: Rng, x: Array, chances: Array) -> None:
-    """Drop some QRS complexes with their T waves, or let the P waves run at a pace of their own."""
+    """Drop some QRS complexes with their T waves, or let the P waves run at their own rate."""
     p_waves, nothing = _waves_of(chances, P), np.eye(len(CLASSES))[NONE]
     if len(p_waves) < 3:
         return
@@ -152,11 +153,11 @@ def _draw_timing(rng: Rng) -> Timing:
     if rng.rand() < 0.18:
         rate = rng.uniform(1.2, 2.4)
         return Timing(rate**0.15, rate**0.7, rate)
-    pace = log_uniform(rng, 0.8, 1.25)
+    speed = log_uniform(rng, 0.8, 1.25)
     return Timing(
-        pace * rng.uniform(0.85, 1.1),
-        pace * log_uniform(rng, 0.75, 1.2),
-        pace * log_uniform(rng, 0.7, 1.15),
+        speed * rng.uniform(0.85, 1.1),
+        speed * log_uniform(rng, 0.75, 1.2),
+        speed * log_uniform(rng, 0.7, 1.15),
     )
 
 
@@ -200,9 +201,9 @@ def main() -> None:
         return -(network(given).log_softmax(-1) * chances).sum(-1).mean()
 
     weights = {key: array.copy() for key, array in get_weights("waves", 1).arrays.items()}
-    weights = common.train_with_checkpoints("waves", weights, batch_loss, STEPS, 0.008)
+    weights = train_with_checkpoints("waves", weights, batch_loss, STEPS, 0.008)
     subjects = common.training_subjects(*SOURCES, "nstdb")
-    common.save_weights("waves", weights, subjects=subjects, needs={"r_peaks": 2})
+    common.save_weights("waves", weights, subjects=subjects, needs=common.newest("r_peaks"))
 
 
 if __name__ == "__main__":

@@ -33,6 +33,15 @@ def gathering() -> Iterator[list[Note]]:
 
 
 @contextmanager
+def each_once() -> Iterator[None]:
+    """Give each of this task's warnings once, however many rows raise it."""
+    with gathering() as notes:
+        yield
+    for message, kind in dict.fromkeys(notes):
+        warn(message, kind, stacklevel=6)
+
+
+@contextmanager
 def muted(category: type[Warning]) -> Iterator[None]:
     """Drop this task's warnings of one kind. Those of other libraries only on the main thread."""
     on_main = threading.current_thread() is threading.main_thread()

@@ -1,6 +1,6 @@
 """Small helpers for masks, gaps and long signals."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -74,49 +74,6 @@ def split_pieces(n: int, size: int, margin: int) -> Iterator[tuple[slice, slice,
         first = max(0, start - margin)
         yield slice(first, stop + margin), slice(start - first, stop - first), slice(start, stop)
         start = stop
-
-
-def iter_pieces(
-    function: Callable[[Array], Array],
-    x: Any,
-    size: int,
-    margin: int,
-    *,
-    mapper: Callable[..., Iterator[Array]] = map,
-) -> Iterator[tuple[slice, Array]]:
-    """`function` of overlapping pieces along the last axis, cross-faded so that no seam shows.
-
-    Yields where each part of the result belongs, and the part. `x` has one or two axes.
-    """
-    pieces = list(split_pieces(x.shape[-1], size, margin))
-    results = mapper(function, (x[read] if x.ndim == 1 else x[:, read] for read, _, _ in pieces))
-    fader = CrossFade(margin)
-    for (_, keep, place), result in zip(pieces, results, strict=True):
-        yield place, fader.kept(result, keep)
-
-
-class CrossFade:
-    """Takes the results of `split_pieces` in order, and fades each in from the one before."""
-
-    def __init__(self, margin: int):
-        self.size, self.tail = margin // 2, np.empty(0)
-
-    def kept(self, result: Array, keep: slice) -> Array:
-        part = result[..., keep]
-        if self.tail.size:
-            part, ramp = part.copy(), (np.arange(self.size) + 0.5) / self.size
-            part[..., : self.size] = self.tail + ramp * (part[..., : self.size] - self.tail)
-        self.tail = result[..., keep.stop : keep.stop + self.size].copy()
-        return part
-
-
-def map_pieces(
-    function: Callable[[Array], Array], x: Array, out: Array, size: int, margin: int
-) -> Array:
-    """Fill `out` from `iter_pieces`."""
-    for place, part in iter_pieces(function, x, size, margin):
-        out[place] = part
-    return out
 
 
 def window_matrix(x: Array, centres: Array, before: int, after: int) -> Array:

@@ -112,3 +112,17 @@ def running_level(x: Array, fs: float, span: float = 15.0) -> Array:
     largest_nearby = ndimage.maximum_filter1d(peaks, _LEAST_LEVEL_SPAN, mode="reflect")
     typical = np.maximum(typical, _LEAST_LEVEL * largest_nearby)
     return np.interp(np.arange(len(x)), starts + second / 2, moving_mean(typical, 3))
+
+
+def split_bands(x: Array, octaves: tuple[int, ...]) -> Array:
+    """Bands of so many `octaves` each, from the top, as `(n_bands, n_times)`."""
+    bands, x = np.zeros((len(octaves), len(x)), np.float32), x.copy()
+    band_of_octave = np.repeat(np.arange(len(octaves)), octaves)
+    for octave, band in enumerate(band_of_octave):
+        # One step of the a trous transform: what the smoother (1, 2, 1) / 4 takes away.
+        lag = 2**octave
+        before, here, after = x[: -2 * lag], x[lag:-lag], x[2 * lag :]
+        detail = ((here - before) + (here - after)) / 4
+        here -= detail
+        bands[band, lag:-lag] += detail
+    return bands

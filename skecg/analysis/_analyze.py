@@ -14,9 +14,11 @@ from skecg._contract.params import RATE, Flag, check_param
 from skecg._contract.species import Species
 from skecg._contract.types import ForeignRecording, SignalsLike
 from skecg._dsp.arrays import Array
-from skecg.analysis._stream import AnalysisStream, Part
+from skecg.analysis._assess import check_record
+from skecg.analysis._collector import Part
+from skecg.analysis._pass import AnalysisPass
 from skecg.base import LazySignals
-from skecg.detection import FINDINGS, check_record
+from skecg.quality import FINDINGS
 
 if TYPE_CHECKING:
     from skecg.io import Recording
@@ -122,14 +124,14 @@ def analyze(
     check_param("together", together, Flag())
     signals, fs, leads = _unpack(x, fs, leads)
     record, names = check_record(signals, fs, leads)
-    stream = AnalysisStream(
+    parts = AnalysisPass(
         record, fs, names, together=together, species=species, version=version, n_jobs=n_jobs
     )
     if isinstance(record, LazySignals):
-        grade, snr, clean, std = _in_scratch_file(stream)
+        grade, snr, clean, std = _in_scratch_file(parts)
     else:
-        grade, snr, clean, std = map(Layout(signals, fs).by_sample, _in_memory(stream, record))
-    return Analysis(grade, snr, clean, std, stream.beats(), stream.regions(), fs, names)
+        grade, snr, clean, std = map(Layout(signals, fs).by_sample, _in_memory(parts, record))
+    return Analysis(grade, snr, clean, std, parts.tables.beats(), parts.tables.regions(), fs, names)
 
 
 def _unpack(
@@ -149,25 +151,25 @@ def _unpack(
     return x, fs, leads
 
 
-def _in_memory(stream: AnalysisStream, record: Array) -> list[Array]:
+def _in_memory(parts: AnalysisPass, record: Array) -> list[Array]:
     kinds = [np.int8 if name == "grade" else record.dtype for name in _BY_SAMPLE]
     arrays = [np.empty(record.shape, kind) for kind in kinds]
-    for place, *values in stream:
+    for place, *values in parts:
         for array, part in zip(arrays, values, strict=True):
             array[:, place] = part
     return arrays
 
 
-def _in_scratch_file(stream: AnalysisStream) -> list[LazySignals]:
+def _in_scratch_file(parts: AnalysisPass) -> list[LazySignals]:
     from skecg.io import spool
 
     stacked, n_leads = (
-        spool((np.vstack(part[1:]) for part in stream), np.float32),
-        len(stream.leads),
+        spool((np.vstack(part[1:]) for part in parts), np.float32),
+        len(parts.leads),
     )
 
     def loader(k: int, name: str) -> Callable[[int, int], Array]:
         rows, kind = slice(k * n_leads, (k + 1) * n_leads), np.int8 if name == "grade" else float
         return lambda start, stop: stacked[rows, start:stop].astype(kind)
 
-    return [LazySignals(stream.record.shape, loader(*own)) for own in enumerate(_BY_SAMPLE)]
+    return [LazySignals(parts.record.shape, loader(*own)) for own in enumerate(_BY_SAMPLE)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from skecg._dsp.arrays import Array, find_runs
 from skecg.beats import Beats
-from skecg.detection import INTERVAL_TOLERANCE
+from skecg.quality import INTERVAL_TOLERANCE
 
 _SAME_BEAT = 0.12  # Seconds. Leads differ in which lobe of a QRS is the largest.
 
@@ -24,7 +24,7 @@ def trusted_intervals(record: Beats, own: Sequence[Beats], unusable: Array, fs: 
     """For each of a record's beats, whether the interval before it can be trusted.
 
     Some lead must be usable throughout and have found that very interval among its `own` beats. Of
-    the usable leads, those that count other beats there must be the fewer. `fs` is the paced rate.
+    the usable leads, those that count other beats there must be the fewer. `fs` is the scaled rate.
     """
     if len(record.at) < 2:
         return np.zeros(len(record.at), dtype=bool)

@@ -8,67 +8,70 @@ from scipy.special import expit, logit
 
 from skecg._dsp.arrays import Array
 from skecg.analysis._intervals import trusted_intervals
-from skecg.base import thread_map
 from skecg.beats import Beats, joint_beats
-from skecg.denoising import LEAST_CHANCE
-from skecg.detection import NOT_AN_ECG, RISKS, SURE, Explainer, Graded, Grader, was_redrawn
-from skecg.snr import snr_of_view
+from skecg.denoising import least_chance
+from skecg.quality import NOT_AN_ECG, RISKS, SURE, CauseFinder, LeadAnalysis, was_redrawn
+from skecg.snr import snr_of_pass
 
 BEAT_SCORE, WAVE_SCORE, SNR, CLEAN, STD = range(5)
 """The rows of a piece's values. A score is 0 or more where its grade is missed."""
-_LEAST_SAY = 1e-3  # In the vote, so that beats are still found where no lead can be trusted.
+_LEAST_WEIGHT = 1e-3  # In the vote, so that beats are still found where no lead can be trusted.
 
 
-class Piece(NamedTuple):
+class PieceResult(NamedTuple):
     """`values` is `(5, n_leads, n_times)`. `trusted` is of the interval before each beat."""
 
     values: Array
     beats: Beats
     trusted: Array
-    explainers: list[Explainer]
+    causes: list[CauseFinder]
 
 
-def _vote(graded: Sequence[Graded], least_logit: float = 0.0) -> Beats:
-    """The record's beats. A lead has a say by how far its own can be trusted there."""
-    trust = np.array([(expit(-g.risks.beats) ** 2 + _LEAST_SAY) * ~g.evidence.gaps for g in graded])
-    return joint_beats([g.evidence.candidates for g in graded], trust, least_logit)
+def lead_values(lead: LeadAnalysis, with_snr: bool) -> list[Array]:
+    """The five rows of one lead. They are finite in gaps; an unwanted SNR is NaN."""
+    risks, denoised, snr = lead.risks, lead.denoised, np.broadcast_to(np.nan, len(lead.x))
+    if with_snr:
+        x, beats = lead.x.astype(float), lead.beats.found.samples
+        snr = snr_of_pass(x, lead.chain.denoising, denoised.network_pass, beats)
+    scores = risks.beats - logit(RISKS["beats"]), risks.waves - logit(RISKS["waves"])
+    return [*scores, snr, denoised.clean, denoised.std]
 
 
-def _denoise_together(graded: Sequence[Graded], grader: Grader, values: Array) -> None:
+def _vote(leads: Sequence[LeadAnalysis], least_logit: float = 0.0) -> Beats:
+    """The record's beats. A lead's weight is how far its own can be trusted there."""
+    trust = [(expit(-lead.risks.beats) ** 2 + _LEAST_WEIGHT) * ~lead.gaps for lead in leads]
+    return joint_beats([lead.beats.candidates for lead in leads], np.array(trust), least_logit)
+
+
+def _denoise_together(leads: Sequence[LeadAnalysis], values: Array) -> None:
     """Improve the clean signals in `values`; what is then redrawn loses the grade for waves."""
-    alive = [k for k, g in enumerate(graded) if np.ptp(g.evidence.view.plain) > 0]
+    alive = [k for k, lead in enumerate(leads) if np.ptp(lead.without_mains) > 0]
     if len(alive) < 2:
         return
-    denoiser, evidence = grader.denoiser, [graded[k].evidence for k in alive]
-    possible = _vote(graded, float(logit(LEAST_CHANCE[denoiser.version])))
-    gaps = np.array([own.gaps for own in evidence])
-    values[CLEAN:, alive] = denoiser.together([own.view for own in evidence], gaps, possible)
-    for k, own in zip(alive, evidence, strict=True):
-        clean, size = values[CLEAN, k], graded[k].explainer.screening.measured.size
-        removed = own._replace(clean=clean).removed(grader.paced_fs)
-        redrawn = was_redrawn(removed, clean, own.beats.samples, size, grader.paced_fs)
-        values[WAVE_SCORE, k, redrawn] = SURE
+    stage, fs = leads[0].chain.denoising, leads[0].chain.scaled_fs
+    possible = _vote(leads, float(logit(least_chance(stage.version))))
+    passes = [leads[k].denoised.network_pass for k in alive]
+    values[CLEAN:, alive] = stage.together(
+        passes, np.array([leads[k].gaps for k in alive]), possible
+    )
+    for k in alive:
+        lead, clean = leads[k], values[CLEAN, k]
+        removed, size = lead.denoised._replace(clean=clean).removed(fs), lead.screening.inputs.size
+        values[WAVE_SCORE, k, was_redrawn(removed, clean, lead.beats.found.samples, size, fs)] = (
+            SURE
+        )
 
 
-def analyse_piece(leads: Array, grader: Grader, together: bool, n_jobs: int | None) -> Piece:
-    """Analyse `(n_leads, n_times)`, which may hold gaps. The values are finite in them."""
-    values = np.empty((STD + 1, *leads.shape))
-
-    def of_lead(k: int) -> Graded:
-        x = leads[k].astype(float)
-        graded = evidence, _, risks = grader.grade(x)
-        values[BEAT_SCORE, k] = risks.beats - logit(RISKS["beats"])
-        values[WAVE_SCORE, k] = risks.waves - logit(RISKS["waves"])
-        values[SNR, k] = snr_of_view(x, grader.denoiser, evidence.view, evidence.beats.samples)
-        values[CLEAN, k], values[STD, k] = evidence.clean, evidence.std
-        return graded
-
-    graded = thread_map(of_lead, range(len(leads)), n_jobs)
+def join_leads(
+    leads: Sequence[LeadAnalysis], by_lead: list[list[Array]], together: bool
+) -> PieceResult:
+    """From each lead and its `lead_values`."""
+    values: Array = np.array(by_lead).swapaxes(0, 1)
     if together:
-        _denoise_together(graded, grader, values)
-    own = [g.evidence.beats for g in graded]
-    beats = _vote(graded) if len(leads) > 1 else own[0]
-    heartless = np.all([g.explainer.where(NOT_AN_ECG) | g.evidence.gaps for g in graded], axis=0)
-    beats = beats.where(~heartless[beats.samples])
-    trusted = trusted_intervals(beats, own, values[BEAT_SCORE] >= 0, grader.paced_fs)
-    return Piece(values, beats, trusted, [g.explainer for g in graded])
+        _denoise_together(leads, values)
+    own = [lead.beats.found for lead in leads]
+    beats = _vote(leads) if len(leads) > 1 else own[0]
+    no_ecg = np.all([lead.causes.where(NOT_AN_ECG) | lead.gaps for lead in leads], axis=0)
+    beats = beats.where(~no_ecg[beats.samples])
+    trusted = trusted_intervals(beats, own, values[BEAT_SCORE] >= 0, leads[0].chain.scaled_fs)
+    return PieceResult(values, beats, trusted, [lead.causes for lead in leads])

@@ -8,12 +8,14 @@ import numpy as np
 from skecg._contract.notes import warn
 from skecg._contract.params import JOBS, check_param
 from skecg._contract.types import Detector, Estimator, ForeignRecording, Transformer
-from skecg._dsp.arrays import iter_pieces, to_samples
+from skecg._dsp.arrays import to_samples
+from skecg._dsp.pieces import iter_pieces
 from skecg._dsp.resampling import rate_ratio
+from skecg.analysis._assess import assess_quality
 from skecg.base import LazySignals, rate_of, thread_stream
 from skecg.denoising import ConvDenoiser
-from skecg.detection import Quality, assess_quality
 from skecg.io import Leads, Recording, as_recording, resampled, spool
+from skecg.quality import Quality
 
 
 def _for_model(recording: Recording, model: Estimator) -> tuple[Leads, float]:
@@ -68,6 +70,8 @@ def denoise_recording(
     if denoiser is None:
         denoiser = ConvDenoiser.pretrained(recording.fs, combine_leads=True)
     signals, fs = _for_model(recording, denoiser)
+    if isinstance(denoiser, ConvDenoiser) and (denoiser.combine_leads or len(signals) == 1):
+        denoiser = denoiser.for_recording(signals)
     # With its margins a piece is short enough that the default denoiser does not cut it again.
     size, margin = to_samples(215.0, fs), to_samples(24.0, fs)
     threads = partial(thread_stream, n_jobs=n_jobs)

@@ -15,7 +15,8 @@ from skecg._contract.params import JOBS, RATE, SEED, VERSION, Constraint, check_
 from skecg._contract.signals import Signals, check_signals, has_gaps
 from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target
 from skecg._contract.warnings import warn_if_not_millivolts
-from skecg._dsp.arrays import Array, bridge_gaps, map_pieces, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps, to_samples
+from skecg._dsp.pieces import map_pieces
 from skecg.base._threads import thread_map
 from skecg.base._versions import UsesWeights
 
@@ -84,7 +85,7 @@ class SignalEstimator(UsesWeights):
         return tags
 
     @property
-    def _paced_fs(self) -> float:
+    def _scaled_fs(self) -> float:
         """The samples in a second of a human heart's time, by which pieces are cut."""
         return self.fs
 
@@ -92,6 +93,10 @@ class SignalEstimator(UsesWeights):
     def _piece(self) -> tuple[float, float] | None:
         """`piece`, for an estimator whose parameters may change it."""
         return self.piece
+
+    def _for_row(self, x: Array) -> Self:
+        """Itself, having decided what holds for all pieces of one signal."""
+        return self
 
     def _check_params(self) -> None:
         for name, allowed in (_COMMON_CONSTRAINTS | self.constraints).items():
@@ -171,5 +176,5 @@ class SignalEstimator(UsesWeights):
             if self._piece is None:
                 target[:] = checked(row)
             else:
-                size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
+                size, margin = (to_samples(seconds, self._scaled_fs) for seconds in self._piece)
                 map_pieces(checked, row, target, size, margin)

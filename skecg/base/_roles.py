@@ -44,7 +44,8 @@ class SignalTransformer(TransformerMixin, SignalEstimator):
         return self._map_rows(self._check(X), self._transform_rows, np.nan)
 
     def _transform_rows(self, rows: Array, out: Array) -> None:
-        self._each_signal(self.transform_signal, rows, out)
+        for row, target in zip(rows, out, strict=True):
+            self._each_signal(self._for_row(row).transform_signal, row[None], target[None])
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -103,5 +104,6 @@ class BaseDetector(SignalEstimator):
         return sample_roc_auc_score(y, self.decision_function(X), sample_weight=sample_weight)
 
     def _score_rows(self, rows: Array, out: Array) -> None:
-        self._each_signal(self.score_signal, rows, out)
+        for row, target in zip(rows, out, strict=True):
+            self._each_signal(self._for_row(row).score_signal, row[None], target[None])
         np.minimum(out, SCORE_CEILING, out=out)

@@ -18,9 +18,10 @@ from skecg.beats._delineator._estimator import (
     qrs_spans,
 )
 from skecg.beats._r_peaks._estimator import detect_beats
-from skecg.beats._r_peaks._glance import glance
 from skecg.beats._r_peaks._input import GRID
-from skecg.beats._r_peaks._leads import Beats, Lead, joint_beats
+from skecg.beats._r_peaks._leads import Beats, LeadCandidates, joint_beats
+from skecg.beats._r_peaks._quick import quick_beats
+from skecg.beats._r_peaks._stage import BeatStage
 from skecg.beats._species import HeartEstimator, likely_animal
 
 __all__ = ["BaseBeatDetector", "PanTompkins", "RPeakDetector", "WaveDelineator"]

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sized
 
 import numpy as np
 
-from skecg._contract.notes import warn
+from skecg._contract.notes import gathering, warn
 from skecg._contract.signals import check_mask, check_same_shape, has_gaps
 from skecg._contract.types import SampleWeight, SignalsLike, Target
-from skecg._dsp.arrays import Array, bridge_gaps, split_pieces, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._dsp.pieces import Piece, PieceSize, cut_record
 from skecg.base import Instance, NoBeatsWarning, SignalEstimator, Signals
 from skecg.metrics import beat_f1_scorer
 
@@ -67,18 +68,22 @@ class BaseBeatDetector(SignalEstimator):
         rows = [np.where(f, np.nan, x) for f, x in zip(flags.rows, signals.rows, strict=True)]
         return Signals(rows if signals.ragged else [np.stack(rows)], signals.ragged)
 
-    def _pieces(self, n: int) -> Iterable[tuple[slice, slice, slice]]:
-        size, margin = (
-            (n, 0) if self.piece is None else (to_samples(s, self._paced_fs) for s in self.piece)
+    def _pieces(self, record: Array) -> Iterable[Piece]:
+        whole = PieceSize(record.shape[-1], 0)
+        return cut_record(
+            record, PieceSize.of(self.piece, self._scaled_fs) if self.piece else whole
         )
-        return split_pieces(n, size, margin)
 
     def _beats_of(self, x: Array) -> Array:
-        parts = []
-        for read, keep, _ in self._pieces(len(x)):
-            part = x[read]
-            beats = self.find_beats(bridge_gaps(part) if has_gaps(part) else part)
-            beats = np.asarray(beats, dtype=np.int64)
-            kept = (beats >= keep.start) & (beats < keep.stop) & ~np.isnan(part[beats])
-            parts.append(beats[kept] + read.start)
+        find_beats, parts = self._for_row(x).find_beats, []
+        for piece in self._pieces(x):
+            part = piece.signals
+            beats = np.asarray(find_beats(bridge_gaps(part) if has_gaps(part) else part), np.int64)
+            parts.append(beats[piece.keeps(beats) & ~np.isnan(part[beats])] + piece.first)
         return np.concatenate(parts)
+
+    def beats_of_lead(self, x: Array) -> Array:
+        """The R peak indices of one signal, which may hold gaps, without any warning."""
+        self._check_params()
+        with gathering():
+            return self._beats_of(x)

@@ -1,22 +1,29 @@
 """Estimators that take `species`, and notice a smaller heart than they were told of."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy.special import expit
 
-from skecg._contract.notes import warn
+from skecg._contract.notes import each_once, warn
 from skecg._contract.params import RATE, check_param
 from skecg._contract.signals import Signals
 from skecg._contract.species import SPECIES, TIME_SCALES, Species, check_species_rate, time_scale
 from skecg._contract.types import SignalsLike
 from skecg._contract.warnings import SpeciesWarning
 from skecg._dsp.arrays import Array, find_runs, window_matrix
-from skecg.base import SignalEstimator
+from skecg.base import LazySignals, SignalEstimator
 from skecg.networks import get_weights
+
+T = TypeVar("T")
+Item = TypeVar("Item")
 
 _EXCERPT, _SHORTEST = 3.0, 1.5  # Seconds.
 _MOST_LEADS, _PLACES = 4, (0.25, 0.75)
+_SHORT_RECORDING = 264.0  # Seconds: one piece of an analysis.
+_LONG_PLACES, _AGREEING_PLACES = 9, 3
 # Beats a minute from which each animal is named.
 _SLOWEST = {"rabbit": 170, "rat": 300, "mouse": 410}
 _WIDEST = 0.009
@@ -48,14 +55,14 @@ def _animal_of(x: Array, fs: float) -> str | None:
     from skecg.beats._r_peaks._leads import find_beats
 
     for probe in ("mouse", "rabbit"):
-        paced = fs / TIME_SCALES[probe]
-        if paced < RATE.low:
+        scaled_fs = fs / TIME_SCALES[probe]
+        if scaled_fs < RATE.low:
             continue
-        beats = find_beats(x, paced, get_weights("r_peaks", 2).arrays, 0.0, SHORTEST_INTERVAL)
+        beats = find_beats(x, scaled_fs, get_weights("r_peaks", 2).arrays, 0.0, SHORTEST_INTERVAL)
         rate = 60 * len(beats.at) * fs / len(x)
         if rate < _SLOWEST["rabbit"] or np.mean(expit(beats.logit)) < _SURE:
             continue
-        half = round(0.06 * paced)
+        half = round(0.06 * scaled_fs)
         rows = window_matrix(x, beats.samples, half, half + 1)
         rows = rows - rows.mean(axis=1, keepdims=True)
         alike = np.var(rows.mean(axis=0)) >= _ALIKE * np.var(rows)
@@ -76,20 +83,94 @@ def likely_animal(leads: Sequence[Array] | Array, fs: float) -> str | None:
     return None
 
 
+def animal_of_recording(record: Array | LazySignals, fs: float) -> str | None:
+    """As `likely_animal` for `(n_leads, n_times)`. A long recording needs several places to agree.
+
+    The answer holds for all of it, so one burst of artefacts must not decide.
+    """
+    n_times, size = record.shape[1], round(_EXCERPT * fs)
+    if n_times <= _SHORT_RECORDING * fs:
+        return likely_animal(record[:, :n_times], fs)
+    found: list[str] = []
+    for k in range(_LONG_PLACES):
+        start = int((k + 0.5) / _LONG_PLACES * (n_times - size))
+        if animal := likely_animal(record[:, start : start + size], fs):
+            found.append(animal)
+        if len(found) == _AGREEING_PLACES:
+            return max(found, key=found.count)
+        if len(found) + _LONG_PLACES - 1 - k < _AGREEING_PLACES:
+            break
+    return None
+
+
+def _warn_of(animal: str) -> None:
+    warn(
+        f"The beats are as fast and as narrow as a {animal}'s, and the models expect a "
+        f"human heart. Pass species={animal!r} (--species {animal}), or species='human' if "
+        "it is one. If it is neither, check fs.",
+        SpeciesWarning,
+        stacklevel=5,
+    )
+
+
 class HeartEstimator(SignalEstimator):
-    """An estimator whose models know the pace of a human heart, and that takes `species`."""
+    """An estimator whose models know the time scale of a human heart, and that takes `species`.
+
+    Where no species is given, each recording is tested once for a smaller heart.
+    """
 
     species: Species
+    # Set on the copy that serves one recording.
+    _species_tested: bool = False
+    _animal: str | None = None
 
     @property
-    def _paced_fs(self) -> float:
+    def _follows_animal(self) -> bool:
+        """Whether it finds beats at the time scale of a smaller heart, or only warns of one."""
+        return False
+
+    @property
+    def _scaled_fs(self) -> float:
         """The rate at which the signal, if declared so, would be like a human's."""
         return self.fs / time_scale(self.species)
 
-    def _fitting_fs(self, leads: Array) -> float:
-        """Untold, it follows a plainly smaller heart, whose T waves would pass for beats."""
-        animal = likely_animal(leads, self.fs) if self.species is None else None
-        return max(self._paced_fs / time_scale(animal), RATE.low) if animal else self._paced_fs
+    @property
+    def _heart_fs(self) -> float:
+        """The same for a smaller heart that was found, whose T waves would pass for beats."""
+        if self._animal is None or not self._follows_animal:
+            return self._scaled_fs
+        return max(self._scaled_fs / time_scale(self._animal), RATE.low)
+
+    def for_recording(self, record: Array | LazySignals) -> Self:
+        """A copy for the pieces of one recording, `(n_leads, n_times)`, that keeps to one species.
+
+        It warns if the heart is smaller than a human's and no `species` is given.
+        """
+        if self._species_tested:
+            return self
+        self._check_params()
+        return self._with_tested_species(record)
+
+    def _with_tested_species(self, record: Array | LazySignals) -> Self:
+        animal = animal_of_recording(record, self.fs) if self.species is None else None
+        if animal:
+            _warn_of(animal)
+        return self.with_animal(animal)
+
+    def with_animal(self, animal: str | None) -> Self:
+        """As `for_recording`, where the test for a smaller heart has been made already."""
+        settled = copy(self)
+        settled.__dict__ |= {"_species_tested": True, "_animal": animal}
+        return settled
+
+    def _for_row(self, x: Array) -> Self:
+        if self._species_tested or not self._follows_animal:
+            return self
+        return self._with_tested_species(np.atleast_2d(x))
+
+    def _threads(self, function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+        with each_once():
+            return super()._threads(function, items)
 
     def _check_params(self) -> None:
         check_param("species", self.species, SPECIES, type(self).__name__)
@@ -98,12 +179,7 @@ class HeartEstimator(SignalEstimator):
 
     def _check(self, X: SignalsLike) -> Signals:
         signals = super()._check(X)
-        if self.species is None and (animal := likely_animal(signals.leads, self.fs)):
-            warn(
-                f"The beats are as fast and as narrow as a {animal}'s, and the models expect a "
-                f"human heart. Pass species={animal!r} (--species {animal}), or species='human' if "
-                "it is one. If it is neither, check fs.",
-                SpeciesWarning,
-                stacklevel=4,
-            )
+        untested = self.species is None and not (self._species_tested or self._follows_animal)
+        if untested and (animal := likely_animal(signals.leads, self.fs)):
+            _warn_of(animal)
         return signals

@@ -3,7 +3,6 @@
 import json
 import sys
 from argparse import Namespace
-from collections import deque
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -16,12 +15,13 @@ from skecg._contract.nesting import final_step, role_of
 from skecg._contract.params import check_param
 from skecg._contract.species import SPECIES, Species
 from skecg._contract.types import Purpose
-from skecg.analysis import AnalysisStream
+from skecg.analysis import AnalysisPass
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
 from skecg.denoising import ConvDenoiser
-from skecg.detection import FINDINGS, LearnedNoiseDetector, Quality, advise
+from skecg.detection import LearnedNoiseDetector
 from skecg.io import as_records, beats_as_text, check_options, regions_as_text, summarise
+from skecg.quality import FINDINGS, Quality, advise
 
 _ENDINGS = {
     "detect": {"csv": "_regions.csv", "json": "_regions.json", "wfdb": ".qual"},
@@ -102,13 +102,12 @@ class _Models(NamedTuple):
         options = args.threshold, args.purpose, args.species, not args.separately, threads
         return cls(_load_model(args), *options)
 
-    def assess(self, recording: io.Recording) -> Quality:
+    def detector(self, fs: float) -> BaseEstimator:
         if self.saved is not None:
-            return io.assess_recording(recording, self.saved, n_jobs=self.threads)
-        shipped = LearnedNoiseDetector.pretrained(
-            recording.fs, purpose=self.purpose, threshold=self.threshold, species=self.species
+            return self.saved
+        return LearnedNoiseDetector.pretrained(
+            fs, purpose=self.purpose, threshold=self.threshold, species=self.species
         )
-        return io.assess_recording(recording, shipped, n_jobs=self.threads)
 
     def denoise(self, recording: io.Recording) -> io.Recording:
         shipped = ConvDenoiser.pretrained(
@@ -130,7 +129,7 @@ def _findings(regions: pd.DataFrame) -> Result:
 def _detect(
     models: _Models, suffix: str, recording: io.Recording, _: Path, out: Path | None
 ) -> Result:
-    quality = models.assess(recording)
+    quality = io.assess_recording(recording, models.detector(recording.fs), n_jobs=models.threads)
     if out is None:
         return _summary(quality) | {"text": regions_as_text(quality, suffix)}
     io.write_regions(out, quality)
@@ -138,15 +137,15 @@ def _detect(
 
 
 def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) -> Result:
-    stream = AnalysisStream(
+    tables = AnalysisPass(
         recording.signals,
         recording.fs,
         recording.leads,
+        with_snr=False,
         species=models.species,
         n_jobs=models.threads,
-    )
-    deque(stream, maxlen=0)
-    table, regions = stream.beats(), stream.regions()
+    ).finish()
+    table, regions = tables.beats(), tables.regions()
     result: Result = {
         "fs": recording.fs,
         "duration": recording.duration,
@@ -170,14 +169,14 @@ def _report(models: _Models, recording: io.Recording, path: Path, out: Path | No
     from skecg.report import graded_shares, report_content, report_page
 
     assert out, "Only tables go to standard output."
-    quality, own_regions = (
-        models.assess(recording),
+    detector, own_regions = (
+        models.detector(recording.fs),
         (models.saved, models.threshold) != (None, None),
     )
-    content = report_content(recording, quality, path.as_posix(), models.species, models.threads)
+    content = report_content(recording, detector, path.as_posix(), models.species, models.threads)
     purpose = getattr(final_step(models.saved), "purpose", None)
-    io.write_text(out, report_page(path.name, recording, quality, content, own_regions, purpose))
-    result = _summary(quality) | _findings(content.regions)
+    io.write_text(out, report_page(path.name, recording, content, own_regions, purpose))
+    result = _summary(content.quality) | _findings(content.regions)
     for name, lead in zip(recording.leads, result["leads"], strict=True):
         shares = graded_shares(content.regions, name, recording.duration)
         lead["beats"], lead["waves"] = (round(share, 6) for share in shares)

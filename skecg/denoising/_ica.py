@@ -7,8 +7,9 @@ from skecg._contract.notes import warn
 from skecg._contract.params import NON_NEGATIVE, POSITIVE
 from skecg._contract.signals import has_gaps
 from skecg._contract.types import SearchSpace, Seed, SignalsLike
-from skecg._dsp.arrays import Array, bridge_gaps, iter_pieces, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import bandpass
+from skecg._dsp.pieces import iter_pieces
 from skecg._dsp.templates import predict_from_neighbours
 from skecg.base import BaseDenoiser, Range, draw_seed
 from skecg.beats import PanTompkins

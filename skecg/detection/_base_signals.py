@@ -6,9 +6,10 @@ import numpy as np
 
 from skecg._contract.params import COUNT, HERTZ, NON_NEGATIVE, POSITIVE, WAVELET
 from skecg._contract.types import SearchSpace, Seed, SignalsLike
-from skecg._dsp.arrays import Array, map_pieces
+from skecg._dsp.arrays import Array
 from skecg._dsp.emd import ENGINES, ensemble_first_imf
 from skecg._dsp.filters import bandpass, correlate_rows
+from skecg._dsp.pieces import map_pieces
 from skecg._dsp.wavelets import detail_filter
 from skecg.base import Many, Number, OneOf, Range, Signals, SignalTransformer, draw_seed
 

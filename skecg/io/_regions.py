@@ -17,7 +17,7 @@ from skecg.io._formats._wfdb._writer import check_record_name, write_annotations
 if TYPE_CHECKING:
     import mne
 
-    from skecg.detection import Quality
+    from skecg.quality import Quality
 
 _UNREADABLE = ("gap", "flat", "rail", "not an ECG")
 

@@ -54,7 +54,7 @@ def _are_marks_or_ramps(x: Array) -> bool:
 
 def _what_it_shows(source: Source, k: int, fs: float) -> int:
     # Here, so that a file whose channels are named needs no model.
-    from skecg.detection import looks_like_ecg
+    from skecg.quality import looks_like_ecg
 
     check_extent(fs, source.channels[k].n_times)
     if not (parts := excerpts(source, k, fs)):

@@ -35,7 +35,6 @@ from skecg._contract.types import (
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, default_search_space, draw_seed, fit_by_subject
 from skecg.model_selection._folds import ERROR_SCORE, Folds, resolve_scoring
-from skecg.model_selection._judge import Judge
 from skecg.model_selection._space import Space
 from skecg.model_selection._study import (
     Storage,
@@ -44,6 +43,7 @@ from skecg.model_selection._study import (
     scored_trials,
     start_trial,
 )
+from skecg.model_selection._trial import TrialRunner
 
 _CONSTRAINTS: dict[str, Constraint] = {
     "estimator": Instance("fit", "an estimator"),
@@ -224,13 +224,13 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         hidden = None if self.progress is None else not self.progress
         bar = tqdm(total=self.n_trials, initial=len(done), unit="trial", disable=hidden)
         with bar, folds.parallel(self.n_jobs) as pool:
-            judge = Judge(study, folds, scoring, pool, self.prune)
+            runner = TrialRunner(study, folds, scoring, pool, self.prune)
             while (first := not any(map(is_baseline, done))) or len(done) < self.n_trials:
                 if first:
                     study.enqueue_trial(space.starting_point(), {"baseline": True})
                 trial = start_trial(study, seed)
                 try:
-                    self._try(trial, space, judge)
+                    self._try(trial, space, runner)
                 except BaseException:
                     study.tell(trial, state=TrialState.FAIL, skip_if_finished=True)
                     raise
@@ -239,15 +239,15 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
                     bar.set_postfix(best=f"{np.max(values):.4f}", refresh=False)
                 bar.update(len(done) - bar.n)
 
-    def _try(self, trial: optuna.Trial, space: Space, judge: Judge) -> None:
+    def _try(self, trial: optuna.Trial, space: Space, runner: TrialRunner) -> None:
         if not is_baseline(trial):
-            return judge(trial, space.draw(trial), self.error_score)
+            return runner(trial, space.draw(trial), self.error_score)
         inside = space.starting_point()
         for name in inside:
             space.suggest(trial, name)
         # What lies outside the space may be a placeholder that was never meant to run.
         error_score = self.error_score if len(inside) == len(space.distributions) else math.nan
-        replace(judge, prune=False)(trial, self.estimator, error_score)
+        replace(runner, prune=False)(trial, self.estimator, error_score)
 
     def _collect(self, space: Space, n_folds: int) -> None:
         trials = scored_trials(self.study_)

@@ -3,22 +3,23 @@
 import base64
 import hashlib
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skecg._contract.species import Species
+from skecg._contract.types import Detector
 from skecg._dsp.arrays import Array, runs_around, to_samples
-from skecg.analysis import AnalysisStream, Part, denoise
-from skecg.detection import Quality
+from skecg.analysis import AnalysisPass, assess_recording, denoise
+from skecg.detection import LearnedNoiseDetector
 from skecg.io import Recording
+from skecg.quality import Quality
+from skecg.report._excerpts import Excerpts
 
 Json = dict[str, Any]
 _N_BINS = 1200
-_WHOLE_SECONDS, _WHOLE_SAMPLES = 4500, 30_000_000
-_EXCERPT, _MOST_EXCERPTS, _EXCERPT_SAMPLES = 30.0, 60, 2_000_000
 _BLOCK = 60.0  # Seconds that the page unpacks at a time.
 _FINEST_STEP, _LARGEST_COUNT, _GAP = 0.002, 16_000, -32_768  # Millivolts, and counts.
 _STD_RATE, _STD_STEPS = 60.0, 16  # Hz, and steps for each doubling.
@@ -31,6 +32,7 @@ class Content(NamedTuple):
     data: Json
     snr: Array
     regions: pd.DataFrame
+    quality: Quality
 
 
 def _deflated(data: bytes) -> str:
@@ -67,35 +69,6 @@ def _blocks(
             band = _deflated(levels.astype(np.uint8).tobytes())
             leads.append({"raw": packed, "clean": _pack(denoised, packed["step"]), "std": band})
         yield {"first": first + start, "size": len(x), "stride": stride, "leads": leads}
-
-
-def _excerpt_spans(recording: Recording, quality: Quality) -> list[tuple[int, int]]:
-    """All of a recording, or where its findings and longest regions begin, and a spread."""
-    n_leads, n = recording.signals.shape
-    size = to_samples(_EXCERPT, recording.fs)
-    count = int(np.clip(_EXCERPT_SAMPLES // (n_leads * size), 6, _MOST_EXCERPTS))
-    whole = recording.duration <= _WHOLE_SECONDS and n_leads * n <= _WHOLE_SAMPLES
-    if whole or n <= count * size:
-        return [(0, n)]
-    tables = (quality.findings, quality.regions.query("cause != 'gap'"))
-    worst = np.concatenate([table.nlargest(count, "duration")["start"] for table in tables])
-    starts: list[int] = []
-    for wanted in [
-        *(worst[: count * 2 // 3] * recording.fs - size / 6),
-        *np.linspace(0, n - size, count // 3),
-    ]:
-        start = int(np.clip(wanted, 0, n - size))
-        if all(abs(start - other) >= size for other in starts):
-            starts.append(start)
-    return [(start, start + size) for start in sorted(starts)]
-
-
-def _kept(part: Part, spans: Sequence[tuple[int, int]]) -> Iterator[tuple[int, Array, Array]]:
-    """Of a part, what lies in the spans: its first sample, the clean signal and its error."""
-    for start, stop in spans:
-        if (low := max(start, part.place.start)) < (high := min(stop, part.place.stop)):
-            own = slice(low - part.place.start, high - part.place.start)
-            yield low, part.clean[:, own], part.std[:, own]
 
 
 def _listed(values: Array, digits: int) -> list[float | None]:
@@ -139,26 +112,51 @@ def _marked(
     }
 
 
+def _assessment(
+    recording: Recording, judge: Quality | Detector, parts: AnalysisPass, n_jobs: int | None
+) -> Callable[[], Quality]:
+    """From the report's own pass where the detector can use it, and else from one before."""
+    if collector := parts.also_assess(judge):
+        return collector.quality
+    quality = (
+        judge if isinstance(judge, Quality) else assess_recording(recording, judge, n_jobs=n_jobs)
+    )
+    return lambda: quality
+
+
 def report_content(
-    recording: Recording, quality: Quality, file: str, species: Species, n_jobs: int | None
+    recording: Recording,
+    judge: Quality | Detector | None,
+    file: str,
+    species: Species,
+    n_jobs: int | None,
 ) -> Content:
-    """Analyse a recording, and keep what its report shows."""
-    signals, spans = recording.signals, _excerpt_spans(recording, quality)
-    stream = AnalysisStream(signals, recording.fs, recording.leads, species=species, n_jobs=n_jobs)
-    n_leads, n = signals.shape
+    """Analyse a recording, and keep what its report shows.
+
+    The verdict is that of `judge`: a finished assessment, a detector, or else the shipped one.
+    """
+    signals, fs = recording.signals, recording.fs
+    parts = AnalysisPass(signals, fs, recording.leads, species=species, n_jobs=n_jobs)
+    judge = LearnedNoiseDetector.pretrained(fs, species=species) if judge is None else judge
+    quality_so_far = _assessment(recording, judge, parts, n_jobs)
+    excerpts, (n_leads, n) = Excerpts(recording, quality_so_far), signals.shape
     blocks: list[Json] = []
     count = min(_N_BINS, n)
     sums, sizes = np.zeros((2, n_leads, count))
-    for part in stream:
+    for part in parts:
         bins = np.arange(part.place.start, part.place.stop) * count // n
         for k, snr in enumerate(part.snr):
             sums[k] += np.bincount(bins, np.nan_to_num(snr), count)
             sizes[k] += np.bincount(bins, ~np.isnan(snr), count)
-        for first, clean, std in _kept(part, spans):
+        if excerpts.is_whole:
             blocks += _blocks(
-                recording, first, signals[:, first : first + clean.shape[1]], clean, std
+                recording, part.place.start, signals[:, part.place], part.clean, part.std
             )
-    beats, regions = stream.beats(), stream.regions()
+        else:
+            excerpts.add(part)
+    for first, clean, std in () if excerpts.is_whole else excerpts.signals():
+        blocks += _blocks(recording, first, signals[:, first : first + clean.shape[1]], clean, std)
+    spans, beats, regions = excerpts.spans(), parts.tables.beats(), parts.tables.regions()
     snr = np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
     trusted = beats.dropna()
     rate = 60 / trusted["rr"].groupby(trusted["sample"] * count // n).mean()
@@ -168,7 +166,7 @@ def report_content(
         [round((k + 0.5) / count * recording.duration, 2), round(value)]
         for k, value in rate.items()
     ]
-    return Content(data, snr, regions)
+    return Content(data, snr, regions, quality_so_far())
 
 
 def stretches_content(recording: Recording, file: str, stretches: Array, subject: str) -> Json:

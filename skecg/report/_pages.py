@@ -9,8 +9,8 @@ import pandas as pd
 
 from skecg._contract.species import Species
 from skecg._contract.types import ForeignRecording, PathLike, Purpose
-from skecg.detection import FINDINGS, Quality, advise, assess_quality, clock
 from skecg.io import Recording, as_recording, write_text
+from skecg.quality import FINDINGS, Quality, advise, clock
 from skecg.report import _html as html
 from skecg.report._content import Content, Json, report_content
 
@@ -105,27 +105,23 @@ def write_report(
         Threads, as in `skecg.analyze`.
     """
     own, recording = quality is not None, as_recording(recording)
-    if quality is None:
-        quality = assess_quality(
-            recording.signals, recording.fs, leads=recording.leads, species=species, n_jobs=n_jobs
-        )
     content = report_content(recording, quality, file or title, species, n_jobs)
-    write_text(Path(path), report_page(title, recording, quality, content, own))
+    write_text(Path(path), report_page(title, recording, content, own))
 
 
 def report_page(
     title: str,
     recording: Recording,
-    quality: Quality,
     content: Content,
     own_regions: bool,
     purpose: Purpose = None,
 ) -> str:
-    """With `own_regions`, those of `quality` are drawn, as grade 0, and not the analysis's.
+    """With `own_regions`, those of its `quality` are drawn, as grade 0, and not the analysis's.
 
     They are then for the `purpose` of the detector that gave them.
     """
     regions, data, notes = content.regions, content.data, list(recording.notes)
+    quality = content.quality
     if own_regions:
         regions = quality.regions.assign(grade=0)[list(regions)]
         index = {lead: k for k, lead in enumerate(quality.leads.index)}

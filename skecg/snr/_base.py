@@ -9,8 +9,9 @@ from skecg._contract.layout import as_rows
 from skecg._contract.params import DURATION, Constraint, check_param
 from skecg._contract.signals import check_target
 from skecg._contract.types import SampleWeight, SignalsLike, Target
-from skecg._dsp.arrays import Array, map_pieces, runs_to_mask, split_pieces, to_samples
+from skecg._dsp.arrays import Array, runs_to_mask, split_pieces, to_samples
 from skecg._dsp.filters import moving_mean
+from skecg._dsp.pieces import map_pieces
 from skecg.base import Number, OneOf, SignalTransformer, check_signals
 from skecg.metrics import snr_mae
 
@@ -102,7 +103,11 @@ class BaseSNR(SignalTransformer):
         return self._of_signal(self.output, x)
 
     def _estimate(self, X: SignalsLike, output: str) -> Array:
-        each = partial(self._each_signal, partial(self._of_signal, output))
+        def each(rows: Array, out: Array) -> None:
+            for row, target in zip(rows, out, strict=True):
+                estimate = partial(type(self)._of_signal, self._for_row(row), output)
+                self._each_signal(estimate, row[None], target[None])
+
         return self._map_rows(self._check(X), each, np.nan)
 
     def _of_signal(self, output: str, x: Array) -> Array:

@@ -10,7 +10,7 @@ from skecg._dsp.arrays import Array, bridge_gaps, to_samples
 from skecg._dsp.filters import moving_mean
 from skecg.base import Instance, Range, shipped_weights
 from skecg.beats import BEAT_DETECTOR, HeartEstimator, RPeakDetector, detect_beats
-from skecg.denoising import ConvDenoiser, Steps, View, wave_is_kept, with_error
+from skecg.denoising import ConvDenoiser, DenoisingStage, NetworkPass, wave_is_kept, with_error
 from skecg.networks import ShippedWeights
 from skecg.snr._base import CONSTRAINTS, BaseSNR, express, known_powers, near_beats
 
@@ -80,15 +80,19 @@ class ResidualSNR(HeartEstimator, BaseSNR):
     def _parts(self) -> tuple[Transformer, Predictor]:
         """The denoiser and the beat detector."""
         denoiser, detector = self.denoiser, self.beat_detector
-        species = self.species or "human"  # The parts need not warn again.
+        species = self.species or "human"  # The parts need not test for an animal again.
         if denoiser is None:
             denoiser = ConvDenoiser.pretrained(self.fs, species=species, version=self.version)
-            denoiser.set_params(tolerance=0.0)
+            denoiser = denoiser.set_params(tolerance=0.0).with_animal(self._animal)
         if detector is None:
             detector = RPeakDetector(
                 self.fs, species=species, version=self._chosen_weights().needs["r_peaks"]
             )
         return denoiser, detector
+
+    @property
+    def _follows_animal(self) -> bool:
+        return self.denoiser is None
 
     def _own_weights(self) -> list[ShippedWeights]:
         return [weights for part in self._parts() for weights in shipped_weights(part)]
@@ -97,27 +101,29 @@ class ResidualSNR(HeartEstimator, BaseSNR):
         denoiser, detector = self._parts()
         rows, std = with_error(_unguarded(denoiser), x[None])
         beats, error = detect_beats(x, self.fs, detector), None if std is None else std[0]
-        return _powers(x, rows[0], error, beats, self.fs, self._paced_fs)
+        return _powers(x, rows[0], error, beats, self.fs, self._scaled_fs)
 
 
 def _powers(
-    x: Array, clean: Array, std: Array | None, beats: Array, fs: float, paced_fs: float
+    x: Array, clean: Array, std: Array | None, beats: Array, fs: float, scaled_fs: float
 ) -> tuple[Array, Array]:
     known = ~np.isnan(x)
-    clean, heart = _without_offset(clean, known, fs), near_beats(beats, x, paced_fs)
+    clean, heart = _without_offset(clean, known, fs), near_beats(beats, x, scaled_fs)
     if std is not None and not heart.all():
-        heart |= wave_is_kept(bridge_gaps(x), clean, paced_fs)
+        heart |= wave_is_kept(bridge_gaps(x), clean, scaled_fs)
     clean *= heart
     # What the denoiser cannot place is in neither estimate, and is missing from both powers.
     unplaced = 0.0 if std is None else _UNPLACED * np.nan_to_num(std) ** 2 * heart
     return clean**2 + unplaced, _without_offset(x - clean, known, fs) ** 2 + unplaced
 
 
-def snr_of_view(x: Array, denoiser: Steps, view: View, beats: Array) -> Array:
+def snr_of_pass(
+    x: Array, denoiser: DenoisingStage, network_pass: NetworkPass, beats: Array
+) -> Array:
     """The default `ResidualSNR` in dB of a lead whose beats and pass of the network are at hand."""
-    fs, paced_fs = denoiser.fs, denoiser.paced_fs
-    clean, std = denoiser._replace(tolerance=0.0, guard=False).finish(view)
-    sums = known_powers(x, lambda x: _powers(x, clean, std, beats, fs, paced_fs))
+    fs, scaled_fs = denoiser.fs, denoiser.scaled_fs
+    clean, std = denoiser._replace(tolerance=0.0, guard=False).finish(network_pass)
+    sums = known_powers(x, lambda x: _powers(x, clean, std, beats, fs, scaled_fs))
     return express(moving_mean(sums, to_samples(_WINDOW, fs)), "db")
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skecg._dsp.arrays import map_pieces
+from skecg._dsp.pieces import map_pieces
 from skecg.base import BaseDenoiser, BaseDetector, SignalTransformer, check_signals
 
 

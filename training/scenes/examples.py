@@ -6,16 +6,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from joblib import Memory
 
 from skecg._dsp.arrays import Array
-from skecg.denoising import ConvDenoiser
-from skecg.detection._features._frames import frame_centres
-from skecg.detection._grades._evidence import gather_evidence
-from skecg.detection._grades._input import evidence_frames
-from skecg.detection._screening._input import RECORDED, STEP, Measured, measure
+from skecg._dsp.frames import frame_centres
 from skecg.networks import get_weights
-from training.common import BUILD, Rng, pick
+from skecg.quality import Chain, LeadAnalysis
+from skecg.quality._grading._input import evidence_frames
+from skecg.quality._screening._input import RECORDED, STEP, ScreeningInput, screening_input
+from training.common import Rng, newest, on_disk, pick
 from training.scenes import outcomes, recorded
 from training.scenes.foreign import foreign_scene, look_alike_scene
 from training.scenes.mixed import hard_scene, idealised_scene, mixed_scene
@@ -58,33 +56,34 @@ class Example(NamedTuple):
     size: float
 
 
-def _graded(scene: Scene, measured: Measured, samples: Array, targets: Array) -> Array:
-    """The evidence's frames. The outcomes are written into `targets`."""
-    fs = scene.fs * scene.pace
-    steps = ConvDenoiser.pretrained(scene.fs, version=2)._steps()._replace(paced_fs=fs)
-    evidence = gather_evidence(scene.x, steps, get_weights("r_peaks", 2).arrays)
-    found, truth = evidence.beats.at, outcomes.Truth.of(scene.beats, scene.reference, fs)
-    no_beats = np.where(evidence.gaps, np.nan, scene.labels[NO_BEATS])
+def _graded(scene: Scene, inputs: ScreeningInput, samples: Array, targets: Array) -> Array:
+    """The frames of its beats and its denoising. The outcomes are written into `targets`."""
+    fs = scene.fs * scene.speed
+    lead = LeadAnalysis(
+        Chain(scene.fs, fs, get_weights("noise_detector"), newest("denoiser", "r_peaks")), scene.x
+    )
+    found, truth = lead.beats.found.at, outcomes.Truth.of(scene.beats, scene.reference, fs)
+    no_beats = np.where(lead.gaps, np.nan, scene.labels[NO_BEATS])
     wrong = outcomes.wrong_intervals(found, truth, no_beats, fs)[np.searchsorted(found, samples)]
     targets[:, BEATS_WRONG] = wrong
     if scene.reference is not None and len(found):
-        errors = outcomes.wave_errors(found, truth, evidence.clean, scene.reference, fs)
-        relative = outcomes.by_cycle(errors, found, samples) / measured.size
+        errors = outcomes.wave_errors(found, truth, lead.denoised.clean, scene.reference, fs)
+        relative = outcomes.by_cycle(errors, found, samples) / inputs.size
         targets[:, WAVE_ERROR] = np.where(
             np.isnan(wrong), np.nan, relative.clip(0, outcomes.FAILED)
         )
     targets[wrong == 1, WAVE_ERROR] = outcomes.FAILED
-    return evidence_frames(evidence, evidence.removed(fs), measured, fs)
+    return evidence_frames(lead.beats, lead.denoised, lead.denoised.removed(fs), inputs, fs)
 
 
 def example_of(scene: Scene, graded: bool) -> Example:
-    fs = scene.fs * scene.pace
-    measured = measure(scene.x, scene.fs, fs, get_weights("r_peaks", 2).arrays)
-    frames, n_frames = measured.frames, len(measured.frames)
+    fs = scene.fs * scene.speed
+    inputs = screening_input(scene.x, scene.fs, fs, get_weights("r_peaks").arrays)
+    frames, n_frames = inputs.frames, len(inputs.frames)
     samples = np.minimum(frame_centres(n_frames, STEP, fs), len(scene.x) - 1).astype(int)
     targets = np.c_[scene.labels[:, samples].T, np.full(n_frames, np.nan)]
     if graded:
-        frames = np.c_[frames, _graded(scene, measured, samples, targets)]
+        frames = np.c_[frames, _graded(scene, inputs, samples, targets)]
     targets[frames[:, RECORDED] == 0] = np.nan
     return Example(
         np.ascontiguousarray(frames, np.float16),
@@ -93,7 +92,7 @@ def example_of(scene: Scene, graded: bool) -> Example:
         JUDGES.index(scene.judge),
         scene.verdict,
         scene.noted,
-        float(np.median(measured.size)),
+        float(np.median(inputs.size)),
     )
 
 
@@ -104,7 +103,7 @@ def draw_example(k: int, graded: bool) -> Example:
         return example_of(pick(rng, _GRADED if graded else _SCREENED)(rng), graded)
 
 
-@Memory(BUILD, verbose=0).cache
+@on_disk
 def _batch(first: int, graded: bool) -> list[Example]:
     return [draw_example(k, graded) for k in range(first, first + _BATCH)]
 

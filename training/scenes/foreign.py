@@ -11,9 +11,9 @@ from skecg.datasets._noise import coloured
 from training import noise
 from training.common import Rng, load, log_uniform, pick
 from training.scenes.scene import (
-    FOREIGN,
     LEVEL,
     NO_BEATS,
+    NON_ECG,
     QUIET,
     RAPID,
     Scene,
@@ -31,7 +31,7 @@ _SURE = 8.0  # Log odds of noise.
 
 
 def pulse_wave(rng: Rng, n: int, fs: float) -> Array:
-    """A steep rise, a slow fall and a reflected wave, at a pace that may be irregular."""
+    """A steep rise, a slow fall and a reflected wave, at a speed that may be irregular."""
     period = 60 / rng.uniform(40, 170)
     spread = rng.uniform(0.1, 0.3) if rng.rand() < 0.25 else rng.uniform(0, 0.05)
     intervals = period * rng.lognormal(0, spread, int(2 * n / fs / period) + 12)
@@ -132,9 +132,9 @@ def foreign_scene(rng: Rng) -> Scene:
 
 def _as_scene(rng: Rng, x: Array, sets: set[str], may_be_quiet: bool) -> Scene:
     labels = unlabelled(len(x))
-    labels[[LEVEL, RAPID, FOREIGN, NO_BEATS]] = np.c_[[_SURE, 0, 1, 1]]
+    labels[[LEVEL, RAPID, NON_ECG, NO_BEATS]] = np.c_[[_SURE, 0, 1, 1]]
     labels[QUIET] = np.nan if may_be_quiet else 0
-    scene = Scene(x, _FS, labels, sets, pace=log_uniform(rng, 0.75, 1.3))
+    scene = Scene(x, _FS, labels, sets, speed=log_uniform(rng, 0.75, 1.3))
     if rng.rand() < 0.4:
         scene = at_rate(scene, rng.choice([125, 200, 360, 500]))
     if rng.rand() < 0.5:

@@ -1,4 +1,4 @@
-"""The heart of a mixed scene: a real one at any pace, with diseases that are not noise."""
+"""The heart of a mixed scene: a real one at any speed, with diseases that are not noise."""
 
 from functools import cache
 
@@ -11,12 +11,12 @@ from skecg.datasets import simulate_ecg
 from skecg.preprocessing import resample
 from training import beat_examples, findings, noise
 from training.clean_ecg import draw_clean
-from training.common import FS, Rng, load, log_uniform, pick, stretch
-from training.hearts import Heart, hearts, retime, sample_at
+from training.common import FS, Rng, load, log_uniform, pick
+from training.hearts import Heart, hearts, retime, sample_at, stretched
 from training.scenes.scene import (
-    FOREIGN,
     LEVEL,
     NO_BEATS,
+    NON_ECG,
     QUIET,
     RAPID,
     Scene,
@@ -37,7 +37,7 @@ _FADE = 0.25  # Seconds in which an episode sets in.
 
 
 def _retimed(rng: Rng, heart: Heart, n: int) -> tuple[Array, Array, Array, float]:
-    """The places in `heart` of at most `n` samples, the beats, where they are known; the T pace."""
+    """The places in `heart` of at most `n` samples, the beats, where they are known; T's speed."""
     timing = beat_examples.draw_timing(rng, heart)
     # Going round again would give beats a twin with the very same noise.
     once = (heart.beats[-1] - heart.beats[0]) / timing.rate * (1 + 2 * timing.pause)
@@ -57,24 +57,24 @@ def _real_heart(rng: Rng, quiet: bool) -> tuple[Scene, float]:
         heart = hearts(source)[rng.randint(len(hearts(source)))]
     if len(heart.beats) < 4:
         return _real_heart(rng, quiet)
-    place, beats, known, t_pace = _retimed(rng, heart, n)
+    place, beats, known, t_speed = _retimed(rng, heart, n)
     x = (
         sample_at(heart.leads[0], place)
         if quiet
         else beat_examples.draw_lead(rng, source, heart, place)
     )
     labels = unlabelled(len(x))
-    labels[[RAPID, QUIET, FOREIGN, NO_BEATS]] = np.where(known, 0, np.nan)
+    labels[[RAPID, QUIET, NON_ECG, NO_BEATS]] = np.where(known, 0, np.nan)
     labels[LEVEL] = CLEAN_LEVEL if quiet else np.nan
-    return Scene(x, FS, labels, {source}, beats[(beats >= 0) & (beats < len(x))]), t_pace
+    return Scene(x, FS, labels, {source}, beats[(beats >= 0) & (beats < len(x))]), t_speed
 
 
-def _with_findings(rng: Rng, scene: Scene, t_pace: float) -> None:
+def _with_findings(rng: Rng, scene: Scene, t_speed: float) -> None:
     n, height = len(scene.x), float(np.ptp(np.quantile(scene.x, (0.002, 0.998)))) + 1e-6
     strip = beat_examples.Strip(scene.x, FS, scene.beats / FS, np.zeros(n, dtype=bool))
     if rng.rand() < 0.5:
         strip = strip._replace(
-            x=strip.x + beat_examples.misleading_waves(rng, strip, height, t_pace)
+            x=strip.x + beat_examples.misleading_waves(rng, strip, height, t_speed)
         )
     if rng.rand() < 0.12 and "mitdb" in scene.sets:
         strip = beat_examples.with_ectopic_beats(rng, strip, height)
@@ -103,7 +103,7 @@ def _fibrillation(name: str) -> list[list[Array]]:
 
 
 def _flutter(rng: Rng, n: int) -> Array:
-    """A swing of 2.7 to 8 Hz that drifts in pace and in size."""
+    """A swing of 2.7 to 8 Hz that drifts in speed and in size."""
     drift = log_uniform(rng, 0.004, 0.2) * noise.slow_wave(rng, n, FS, log_uniform(rng, 0.2, 3))
     phase = 2 * np.pi * np.cumsum(rng.uniform(2.7, 8) * (1 + drift)) / FS
     wave, sharpness = np.sin(phase), rng.uniform(0, 0.7)
@@ -122,7 +122,7 @@ def _rapid_wave(rng: Rng, scene: Scene, n: int) -> Array:
         parts = _fibrillation(source)[rng.randint(len(_fibrillation(source)))]
         whole = parts[rng.randint(len(parts))]
         part = whole[rng.randint(max(len(whole) - n, 0) + 1) :][:n]
-        wave = bandpass(stretch(part, log_uniform(rng, 0.75, 1.25))[0][:n], FS, 0.7, None)
+        wave = bandpass(stretched(part, log_uniform(rng, 0.75, 1.25))[0][:n], FS, 0.7, None)
     wave = findings.twisted(rng, wave) if rng.rand() < 0.12 else wave
     return wave / (wave.std() + 1e-9)
 
@@ -168,8 +168,8 @@ def _label_pauses(scene: Scene) -> None:
 
 def draw_heart(rng: Rng, quiet: bool) -> Scene:
     """A scene at `FS` without added noise. Only of a `quiet` lead is the noise taken as known."""
-    scene, t_pace = _real_heart(rng, quiet)
-    _with_findings(rng, scene, t_pace)
+    scene, t_speed = _real_heart(rng, quiet)
+    _with_findings(rng, scene, t_speed)
     if rng.rand() < 0.14 and len(scene.x) > 6 * FS:
         _with_episode(rng, scene)
     _label_pauses(scene)
@@ -201,5 +201,5 @@ def idealised_heart(rng: Rng) -> Scene:
         )
         beats = times[(times >= 0) & (times < t[-1])] * FS
     labels = unlabelled(len(x))
-    labels[[RAPID, QUIET, FOREIGN, NO_BEATS]], labels[LEVEL] = 0, CLEAN_LEVEL
+    labels[[RAPID, QUIET, NON_ECG, NO_BEATS]], labels[LEVEL] = 0, CLEAN_LEVEL
     return Scene(x, FS, labels, set(), beats)

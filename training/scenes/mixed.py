@@ -7,7 +7,7 @@ from scipy import signal
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, moving_mean
-from skecg.detection._screening._network import CAUSES
+from skecg.quality._screening._network import CAUSES
 from training import noise
 from training.common import Rng, log_uniform, pick
 from training.scenes.hearts import CLEAN_LEVEL, draw_heart, idealised_heart

@@ -9,8 +9,8 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, moving_mean
 from skecg.beats import RPeakDetector, WaveDelineator, find_borders
 from skecg.beats._delineator._estimator import P_ON, QRS_OFF, QRS_ON, T_OFF, R
-from skecg.detection._grades._risks import BORDER_TOLERANCE, INTERVAL_TOLERANCE, cycle_borders
 from skecg.metrics import match_beats
+from skecg.quality._grading._risks import BORDER_TOLERANCE, INTERVAL_TOLERANCE, cycle_borders
 
 FAILED = 10.0
 """The ST error that stands for a beat whose borders are wrong, or which is none."""

@@ -14,10 +14,10 @@ from training import noise
 from training.common import FS, Rng, load, log_uniform
 from training.hearts import centred
 from training.scenes.scene import (
-    FOREIGN,
     LONGEST,
     MARKED,
     NO_BEATS,
+    NON_ECG,
     QUIET,
     RAPID,
     Scene,
@@ -70,7 +70,7 @@ def _cut(name: str, row: int, span: slice) -> Scene:
     data = _training(name)[0]
     x = data.X[row][span].astype(float)
     scene = Scene(x, data.fs, unlabelled(len(x)), {name})
-    scene.labels[[RAPID, QUIET, FOREIGN]] = 0
+    scene.labels[[RAPID, QUIET, NON_ECG]] = 0
     if "beats" in data:
         beats = _marks(name, row)
         scene.beats = beats[(beats >= span.start) & (beats < span.stop)] - float(span.start)
@@ -109,7 +109,7 @@ def tele(rng: Rng) -> Scene:
     scene.judge = "tele"
     scene.labels[[MARKED, NO_BEATS]] = masked
     scene.labels[QUIET, masked] = np.nan
-    scene.labels[FOREIGN] = np.nan if masked.mean() > 0.8 else 0
+    scene.labels[NON_ECG] = np.nan if masked.mean() > 0.8 else 0
     return scene
 
 
@@ -118,7 +118,7 @@ def challenge2014(rng: Rng) -> Scene:
     row = rng.choice(rows)
     scene = _cut("challenge2014", row, _span(rng, len(data.X[row]), data.fs))
     # The lead may be off while the pressure shows beats.
-    scene.labels[[QUIET, FOREIGN]] = np.nan
+    scene.labels[[QUIET, NON_ECG]] = np.nan
     return scene
 
 
@@ -138,7 +138,7 @@ def _ventricular(rng: Rng, name: str) -> Scene:
     labels[RAPID] = fibrillation + PARTLY_RAPID * (rhythm == "VT")
     labels[NO_BEATS, fibrillation] = 1
     labels[QUIET, ~episodes[row][span]] = np.nan
-    labels[FOREIGN, rhythm == "NOISE"] = np.nan
+    labels[NON_ECG, rhythm == "NOISE"] = np.nan
     return scene
 
 
@@ -157,7 +157,7 @@ def challenge2015(rng: Rng) -> Scene:
     scene = _cut("challenge2015", row, slice(0, data.X.shape[1]))
     scene.labels[QUIET] = np.nan
     if not data.y[row]:
-        scene.labels[FOREIGN] = np.nan
+        scene.labels[NON_ECG] = np.nan
     elif data.alarms[row].startswith("Ventricular"):
         scene.labels[RAPID] = np.nan
     return scene
@@ -171,7 +171,7 @@ def challenge2017(rng: Rng) -> Scene:
     scene = _cut("challenge2017", row, slice(start, start + n))
     scene.judge, scene.verdict = "challenge2017", float(data.y[row])
     scene.labels[QUIET] = np.nan
-    scene.labels[FOREIGN] = np.nan if data.y[row] else 0
+    scene.labels[NON_ECG] = np.nan if data.y[row] else 0
     return scene
 
 
@@ -208,7 +208,7 @@ def ptbxl(rng: Rng) -> Scene:
     )
     lead = rng.choice(np.flatnonzero(noted) if noted.any() else 12)
     labels = unlabelled(data.X.shape[-1])
-    labels[[RAPID, QUIET, FOREIGN]] = 0
+    labels[[RAPID, QUIET, NON_ECG]] = 0
     scene = Scene(data.X[row, lead], data.fs, labels, {"ptbxl"}, judge="ptbxl")
     scene.noted = float(noted[lead])
     scene.verdict = scene.noted if noisy[lead] == noted[lead] else np.nan
@@ -231,5 +231,5 @@ def on_another_device(rng: Rng, cut: Callable[[Rng], Scene]) -> Scene:
     if gaps.any():
         scene.x[gaps] = np.nan
     if rng.rand() < 0.6:
-        scene.pace = max(log_uniform(rng, 0.8, 1.3), len(scene.x) / scene.fs / LONGEST)
+        scene.speed = max(log_uniform(rng, 0.8, 1.3), len(scene.x) / scene.fs / LONGEST)
     return scene

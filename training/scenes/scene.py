@@ -8,13 +8,13 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.resampling import rate_ratio, resample_by
 from training.common import Rng, log_uniform
 
-LEVEL, MARKED, CAUSE, RAPID, QUIET, FOREIGN, NO_BEATS = range(7)
+LEVEL, MARKED, CAUSE, RAPID, QUIET, NON_ECG, NO_BEATS = range(7)
 """The rows of a scene's labels. Each is NaN where it is not known.
 
 LEVEL     the log odds of noise that follow from the SNR of what was added
 MARKED    1 where the scene's judge marked noise
 CAUSE     the index in `CAUSES` of the noise that prevails
-RAPID, QUIET, FOREIGN   1 in a rapid wave without QRS complexes, a long pause, and what is no ECG
+RAPID, QUIET, NON_ECG   1 in a rapid wave without QRS complexes, a long pause, and what is no ECG
 NO_BEATS  1 where no beat can be right, and 0 where all true beats are known
 """
 JUDGES = ("fixed", "mitdb", "tele", "challenge2017", "challenge2011", "ptbxl")
@@ -25,7 +25,7 @@ LONGEST, SHORT = 30.5, 11.5
 
 @dataclass
 class Scene:
-    """`x` at the rate `fs`, which the networks are told is `fs * pace`.
+    """`x` at the rate `fs`, which the networks are told is `fs * speed`.
 
     `sets` names the data sets that it was made from. `beats` are in samples, and `reference` is
     `x` before noise was added. `verdict` and `noted` are labels of the whole strip: that its judge
@@ -41,7 +41,7 @@ class Scene:
     judge: str = "fixed"
     verdict: float = np.nan
     noted: float = np.nan
-    pace: float = 1.0
+    speed: float = 1.0
 
 
 def unlabelled(n: int) -> Array:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import ndimage
 
 from skecg._contract.borders import BORDERS, border_points, border_table
+from skecg._contract.notes import gathering
 from skecg._contract.signals import has_gaps, object_array
 from skecg._contract.species import Species
 from skecg._contract.types import Predictor, SampleWeight, SearchSpace, SignalsLike, Target
@@ -211,12 +212,13 @@ class WaveDelineator(HeartEstimator):
             version = self._chosen_weights().needs["r_peaks"]
             detector = RPeakDetector(self.fs, species=self.species, version=version)
         if len(leads) > 1 and isinstance(detector, RPeakDetector):
-            return detector._beats_of_record(leads).samples
+            with gathering():  # The delineator has warned of the species itself.
+                return detector.beats_of_record(leads).samples
         return detect_beats(_largest(leads), self.fs, detector)
 
     def _points(self, row: Array, blocked: bool = False) -> Array:
         """The `BORDERS` of the beats of a lead or a record, or those of its blocked P waves."""
-        leads, fs = np.atleast_2d(row), self._paced_fs
+        leads, fs = np.atleast_2d(row), self._scaled_fs
         beats, parts = self._beats(leads), []
         for read, keep, _ in split_pieces(leads.shape[1], *(to_samples(s, fs) for s in _PIECE)):
             part = leads[:, read].astype(float)
@@ -237,7 +239,7 @@ class WaveDelineator(HeartEstimator):
         return np.concatenate(parts)
 
     def _finder(self, leads: Array, x: Array, beats: Array) -> Segmentation | ModulusMaxima:
-        fs, weights = self._paced_fs, self._chosen_weights().arrays
+        fs, weights = self._scaled_fs, self._chosen_weights().arrays
         if self.method == "wavelet":
             return ModulusMaxima(x, fs, beats)
         joint = len(leads) > 1

@@ -132,7 +132,7 @@ def _peak_lags(x: Array, fs: float, prepared: Prepared, places: Array, lobe_reac
     return (nearest.mean(axis=1) + top + vertex - 1 - reach) * GRID / fs - places.mean(axis=1)
 
 
-def sort_into_kinds(band: Array, at: Array) -> tuple[Array, Array, Array]:
+def cluster_by_shape(band: Array, at: Array) -> tuple[Array, Array, Array]:
     """The shapes that recur; and each beat's kind, or -1, and the place at which it fits that."""
     sums, shapes = np.zeros((2, _MOST_KINDS, LENGTH), np.float32)
     counts, kinds, places = np.zeros(_MOST_KINDS, np.int64), np.full(len(at), -1), at.copy()
@@ -144,7 +144,7 @@ def sort_into_kinds(band: Array, at: Array) -> tuple[Array, Array, Array]:
 
 def align(x: Array, fs: float, prepared: Prepared, band: Array, at: Array) -> Array:
     """The main peak of each beat in fractional samples of `x`, from its middle on the grid."""
-    shapes, kinds, places = sort_into_kinds(band, at)
+    shapes, kinds, places = cluster_by_shape(band, at)
     usual = np.median(np.diff(at)) if len(at) > 1 else GRID
     peak_lags = partial(
         _peak_lags, x, fs, prepared, lobe_reach=min(round(_LOBE_SHARE * usual), _LOBE_REACH)

@@ -5,27 +5,24 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from skecg._contract.params import DURATION
-from skecg._contract.signals import has_gaps, object_array
+from skecg._contract.signals import object_array
 from skecg._contract.species import Species
 from skecg._contract.types import Predictor, SearchSpace, SignalsLike
-from skecg._dsp.arrays import Array, bridge_gaps
-from skecg._legacy import r_peaks as version_1
+from skecg._dsp.arrays import Array
 from skecg.base import Flag, Number, Range
 from skecg.beats._base import BaseBeatDetector, warn_if_beatless
-from skecg.beats._r_peaks import _leads
-from skecg.beats._r_peaks._candidates import SHORTEST_INTERVAL
 from skecg.beats._r_peaks._leads import Beats
+from skecg.beats._r_peaks._stage import BeatStage, is_first_version
 from skecg.beats._species import HeartEstimator
-from skecg.networks import Weights
 
 
 class RPeakDetector(HeartEstimator, BaseBeatDetector):
     """Find R peaks, their times to a fraction of a sample, and how sure each is.
 
-    A small network settles the plain beats, and a U-Net that sees several seconds looks wherever
+    A small network settles the plain beats, and a U-Net that sees several seconds runs wherever
     that one is in doubt. Doubtful beats are then weighed against the rhythm and the shapes around
     them. Last, like beats are laid over their average, so that all are marked at the same point.
     Rate, gain, offset and polarity do not matter.
@@ -128,41 +125,30 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
     ) -> Array:
         signals = self._masked(X, mask)
         found = self._threads(
-            self._beats_of_record, signals.rows if self.combine_leads else signals.leads
+            self.beats_of_record, signals.rows if self.combine_leads else signals.leads
         )
         warn_if_beatless((beats.at for beats in found), "RPeakDetector")
         results = list(map(present, found))
         return object_array(results) if self.combine_leads else signals.wrap_leads(results)
 
+    @property
+    def _follows_animal(self) -> bool:
+        return not is_first_version(self._chosen_weights())
+
+    def stage(self) -> BeatStage:
+        """Its settings, as the object that works on one piece of a record."""
+        return BeatStage(self._heart_fs, self._chosen_weights(), self.threshold, self.refractory)
+
     def find_beats(self, x: Array) -> Array:
-        return self._find(x[None]).samples
+        return self._for_row(x).stage().run(x[None]).samples
 
-    def _weights(self) -> Weights:
-        return self._chosen_weights().arrays
-
-    def _find(self, leads: Array) -> Beats:
-        """The beats of one piece of a record, `(n_leads, n_times)`, which may hold gaps."""
-        first_version = self._chosen_weights().recipe["name"] == "envelope-candidates"
-        method = version_1 if first_version else _leads
-        default = version_1.REFRACTORY if first_version else SHORTEST_INTERVAL
-        settings = (
-            self._paced_fs if first_version else self._fitting_fs(leads),
-            self._weights(),
-            float(logit(self.threshold)),
-            self.refractory or default,
-        )
-        gaps = has_gaps(leads)
-        if len(leads) > 1:
-            return Beats(*method.vote(leads, *settings))
-        beats = Beats(*method.find_beats(bridge_gaps(leads[0]) if gaps else leads[0], *settings))
-        return beats.where(~np.isnan(leads[0, beats.samples]))
-
-    def _beats_of_record(self, row: Array) -> Beats:
-        leads, parts = np.atleast_2d(row), []
-        for read, keep, _ in self._pieces(leads.shape[1]):
-            beats = self._find(leads[:, read])
-            beats = beats.where((beats.samples >= keep.start) & (beats.samples < keep.stop))
-            parts.append(beats._replace(at=beats.at + read.start))
+    def beats_of_record(self, row: Array) -> Beats:
+        """The beats that the leads of one checked row vote for."""
+        stage, parts = self._for_row(row).stage(), []
+        for piece in self._pieces(np.atleast_2d(row)):
+            beats = stage.run(piece.signals)
+            beats = beats.where(piece.keeps(beats.samples))
+            parts.append(beats._replace(at=beats.at + piece.first))
         return Beats(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -174,5 +160,4 @@ def detect_beats(x: Array, fs: float, detector: Predictor | None = None) -> Arra
     detector = RPeakDetector(fs) if detector is None else detector
     if not isinstance(detector, BaseBeatDetector):
         return np.unique(np.asarray(detector.predict(x[None])[0], dtype=np.int64))
-    detector._check_params()
-    return detector._beats_of(x)
+    return detector.beats_of_lead(x)

@@ -1,4 +1,4 @@
-"""A quick first look at each steep stretch, which settles the plain cases.
+"""The gate: a small network that classifies each steep stretch, and settles the plain beats.
 
 Most of a long recording is plain, and the U-Net takes ten times as long as this.
 """
@@ -95,7 +95,7 @@ def gate_features(frames: Array) -> tuple[Array, Array]:
     return places - _PAD, features
 
 
-def first_look(frames: Array, weights: Weights) -> Candidates:
+def run_gate(frames: Array, weights: Weights) -> Candidates:
     """The gate's verdict on every steep place."""
     places, features = gate_features(frames)
     verdict = dense_layers(weights, features)

@@ -18,8 +18,8 @@ from skecg.beats._r_peaks._candidates import (
     nearest,
     strongest,
 )
-from skecg.beats._r_peaks._evidence import find_candidates
 from skecg.beats._r_peaks._input import GRID, prepare
+from skecg.beats._r_peaks._networks import find_candidates
 from skecg.beats._r_peaks._shapes import qrs_band
 from skecg.networks import Weights
 
@@ -43,13 +43,13 @@ class Beats(NamedTuple):
         return Beats(self.at[chosen], self.logit[chosen])
 
 
-class Lead:
+class LeadCandidates:
     """One gap-free lead and its candidates."""
 
-    def __init__(self, x: Array, fs: float, weights: Weights, closely: bool = False):
+    def __init__(self, x: Array, fs: float, weights: Weights, unet_everywhere: bool = False):
         self.x, self.fs, self.prepared = x, fs, prepare(x, fs)
         self.band = qrs_band(self.prepared.trace)
-        self.candidates = find_candidates(self.prepared.frames, self.band, weights, closely)
+        self.candidates = find_candidates(self.prepared.frames, self.band, weights, unet_everywhere)
         self._marks: dict[bytes, Array] = {}
 
     def marks(self, chosen: Array) -> Array:
@@ -78,7 +78,7 @@ def find_beats(
     x: Array, fs: float, weights: Weights, least_logit: float, refractory: float
 ) -> Beats:
     """The beats of one gap-free lead."""
-    return Lead(x, fs, weights).beats(least_logit, refractory)
+    return LeadCandidates(x, fs, weights).beats(least_logit, refractory)
 
 
 def _clarity(candidates: Candidates, at: Array) -> Array:
@@ -95,12 +95,12 @@ def vote(
     signals: Array, fs: float, weights: Weights, least_logit: float, refractory: float
 ) -> Beats:
     """The beats of a record, `(n_leads, n_times)`, whose leads may hold gaps."""
-    leads = [Lead(bridge_gaps(x), fs, weights) for x in signals]
+    leads = [LeadCandidates(bridge_gaps(x), fs, weights) for x in signals]
     return joint_beats(leads, (~np.isnan(signals)).astype(np.float32), least_logit, refractory)
 
 
 def joint_beats(
-    leads: Sequence[Lead],
+    leads: Sequence[LeadCandidates],
     trust: Array,
     least_logit: float = 0.0,
     refractory: float = SHORTEST_INTERVAL,
@@ -128,7 +128,7 @@ def joint_beats(
     return _in_order(beats.where(trust[:, beats.samples].sum(axis=0) > 0), fs)
 
 
-def _steady_marks(leads: Sequence[Lead], sources: Array, strengths: Array) -> Array:
+def _steady_marks(leads: Sequence[LeadCandidates], sources: Array, strengths: Array) -> Array:
     """Each beat's mark from the clearest lead of the record.
 
     Where that lead is weak, another stands in, less its usual delay, so that no interval jumps.

@@ -121,17 +121,17 @@ def _features(
     at: Array,
     sure: Array,
     beats: Array,
-    cases: Array,
+    doubtful: Array,
     out: Array,
     shapes: Array,
     room: Array,
 ) -> None:
-    """Add to a row of zeros for each case. `sure` is the candidates' scaled log odds.
+    """Add to a row of zeros for each doubtful candidate. `sure` is the candidates' scaled log odds.
 
     `shapes` and `room` are scratch, which each step uses in turn.
     """
     left = 0
-    for k, i in enumerate(cases):
+    for k, i in enumerate(doubtful):
         while left < len(beats) and beats[left] < i:
             left += 1
         right, row = left + (left < len(beats) and beats[left] == i), out[k]
@@ -162,29 +162,29 @@ def _features(
                 row[_RIVAL_LOGIT] = max(row[_RIVAL_LOGIT], sure[j])
 
 
-class Hearing(NamedTuple):
-    """Candidates, the indices of those to judge again, and another network's log odds for each."""
+class RhythmInput(NamedTuple):
+    """Candidates, the indices of those to score again, and another network's log odds for each."""
 
     candidates: Candidates
-    cases: Array
+    doubtful: Array
     other: Array
 
 
-def rhythm_features(band: Array, hearing: Hearing) -> Array:
-    """How each case fits the best sequence so far."""
-    beats = best_sequence(hearing.candidates, 0.0, SHORTEST_INTERVAL)
-    at, logit = hearing.candidates
-    features = np.zeros((len(hearing.cases), N_FEATURES), np.float32)
+def rhythm_features(band: Array, to_rescore: RhythmInput) -> Array:
+    """How each doubtful candidate fits the best sequence so far."""
+    beats = best_sequence(to_rescore.candidates, 0.0, SHORTEST_INTERVAL)
+    at, logit = to_rescore.candidates
+    features = np.zeros((len(to_rescore.doubtful), N_FEATURES), np.float32)
     scratch = np.empty((2, LENGTH), np.float32), np.empty(2 * max(_CELLS, _NEIGHBOURS))
-    _features(band, at, logit.clip(-8, 8) / 4, beats, hearing.cases, features, *scratch)
-    features[:, _OTHER_LOGIT] = hearing.other[hearing.cases].clip(-8, 8) / 2
+    _features(band, at, logit.clip(-8, 8) / 4, beats, to_rescore.doubtful, features, *scratch)
+    features[:, _OTHER_LOGIT] = to_rescore.other[to_rescore.doubtful].clip(-8, 8) / 2
     return features
 
 
-def weigh_rhythm(band: Array, hearing: Hearing, weights: Weights) -> Candidates:
+def weigh_rhythm(band: Array, to_rescore: RhythmInput, weights: Weights) -> Candidates:
     """The candidates with their log odds given the beats around them."""
-    if not len(hearing.cases):
-        return hearing.candidates
-    at, logit = hearing.candidates.at, hearing.candidates.logit.copy()
-    logit[hearing.cases] += dense_layers(weights, rhythm_features(band, hearing))[:, 0]
+    if not len(to_rescore.doubtful):
+        return to_rescore.candidates
+    at, logit = to_rescore.candidates.at, to_rescore.candidates.logit.copy()
+    logit[to_rescore.doubtful] += dense_layers(weights, rhythm_features(band, to_rescore))[:, 0]
     return Candidates(at, logit)

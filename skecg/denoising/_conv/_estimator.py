@@ -11,16 +11,17 @@ from skecg._contract.params import COUNT, NON_NEGATIVE, POSITIVE
 from skecg._contract.signals import check_clean_target, has_gaps
 from skecg._contract.species import Species
 from skecg._contract.types import SearchSpace, Seed, SignalsLike, Target, Transformer
-from skecg._dsp.arrays import Array, find_runs, iter_pieces, split_pieces, to_samples
+from skecg._dsp.arrays import Array, find_runs, split_pieces, to_samples
+from skecg._dsp.pieces import iter_pieces
 from skecg.base import BaseDenoiser, Flag, Many, Range, Signals, draw_seed
 from skecg.beats import HeartEstimator
 from skecg.denoising._conv._input import (
-    N_CHANNELS,
     at_network_rate,
+    n_channels,
     without_mains,
 )
 from skecg.denoising._conv._network import LOG_BAND
-from skecg.denoising._conv._steps import Steps
+from skecg.denoising._conv._stage import TOLERANCE, DenoisingStage
 from skecg.denoising._conv._training import USUAL_LOG_BAND, Example, crop_loss, make_example
 from skecg.networks import Network, ShippedWeights, Weights, new_unet, train_unet
 
@@ -107,7 +108,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
         fs: float,
         *,
         from_pretrained: bool = False,
-        tolerance: float = 0.04,
+        tolerance: float = TOLERANCE,
         guard: bool = True,
         combine_leads: bool = False,
         channels: tuple[int, ...] = (16, 24, 32, 48, 48),
@@ -206,7 +207,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
 
     def _new_weights(self, seed: int) -> dict[str, Array]:
         n_outputs = 1 if self._version == 1 else 2
-        weights = new_unet(N_CHANNELS[self._version], n_outputs, self.channels, width=5, seed=seed)
+        weights = new_unet(n_channels(self._version), n_outputs, self.channels, width=5, seed=seed)
         weights["up0.b"].reshape(2, n_outputs)[:, LOG_BAND:] = USUAL_LOG_BAND
         return weights
 
@@ -217,13 +218,13 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
             for start, stop in zip(*find_runs(~np.isnan(x + target)), strict=True):
                 pair = np.array([x[start:stop], target[start:stop]], dtype=float)
                 for read, _, _ in split_pieces(
-                    stop - start, round(_EXAMPLE * self._paced_fs), round(self._paced_fs)
+                    stop - start, round(_EXAMPLE * self._scaled_fs), round(self._scaled_fs)
                 ):
                     given, wanted = pair[:, read]
                     given = at_network_rate(
-                        without_mains(given, self.fs, self._paced_fs), self._paced_fs
+                        without_mains(given, self.fs, self._scaled_fs), self._scaled_fs
                     )
-                    wanted = at_network_rate(wanted - wanted.mean(), self._paced_fs)
+                    wanted = at_network_rate(wanted - wanted.mean(), self._scaled_fs)
                     examples.append(make_example(given, wanted, self._version))
         if not examples:
             raise ValueError("X and y have no sample in common outside gaps; pass more data.")
@@ -263,7 +264,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
         return self._with_errors(X)
 
     def transform_signal(self, x: Array) -> Array:
-        return self._steps().denoise(x[None])[0, 0]
+        return self._for_row(x).stage().denoise(x[None])[0, 0]
 
     def _with_errors(self, X: SignalsLike) -> tuple[Array, Array]:
         signals = self._check(X)
@@ -277,19 +278,28 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
 
     def _fill(self, leads: Array, clean: Array, std: Array) -> None:
         has_gaps(leads)
-        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self.piece)
-        for place, part in iter_pieces(self._steps().denoise, leads, size, margin):
+        size, margin = (to_samples(seconds, self._scaled_fs) for seconds in self.piece)
+        for place, part in iter_pieces(self._for_row(leads).stage().denoise, leads, size, margin):
             clean[:, place], std[:, place] = np.where(np.isnan(leads[:, place]), np.nan, part)
 
-    def _steps(self) -> Steps:
-        return Steps(
-            self.fs, self._paced_fs, self._weights(), self._version, self.tolerance, self.guard
-        )
+    @property
+    def _follows_animal(self) -> bool:
+        return self.knows_error
+
+    @property
+    def knows_error(self) -> bool:
+        """Whether `predict` can return an expected error, as it can from version 2."""
+        return self._version > 1
+
+    def stage(self) -> DenoisingStage:
+        """Its settings, as the object that works on one piece of a record."""
+        settings = self._version, self.tolerance, self.guard, self._heart_fs
+        return DenoisingStage(self.fs, self._scaled_fs, self._weights(), *settings)
 
 
 def with_error(denoiser: Transformer, X: Array) -> tuple[Array, Array | None]:
     """What any denoiser makes of `X`, and its expected error if it knows that."""
     last = denoiser[-1] if isinstance(denoiser, Pipeline) else denoiser
-    if isinstance(last, ConvDenoiser) and last._version > 1:
+    if isinstance(last, ConvDenoiser) and last.knows_error:
         return cast("ConvDenoiser", denoiser).predict(X, return_std=True)
     return denoiser.transform(X), None

@@ -11,7 +11,8 @@ from skecg._dsp.filters import bandpass, moving_mean, running_level
 from skecg._dsp.mains import estimate_mains
 from skecg._dsp.resampling import rate_ratio, resample_by
 from skecg._dsp.templates import predict_from_neighbours
-from skecg.beats import Beats, RPeakDetector
+from skecg.beats import Beats, BeatStage
+from skecg.networks import ShippedWeights, get_weights
 
 RATE = 360
 """The network's sampling rate in Hz."""
@@ -28,8 +29,6 @@ TREND     what the beats just before and after leave unexplained, as in a passin
 MARK      a peak at each possible beat, as high as its probability
 DOUBT     a wider one, highest where that probability is a half
 """
-N_CHANNELS = {1: TREND + 1, 2: DOUBT + 1}
-"""How many of them each version of the network takes."""
 MIRROR = np.ones(DOUBT + 1, dtype=np.float32)
 """What inverting the lead does to each channel."""
 MIRROR[[SIGNAL, SIMILAR, RESIDUAL, TREND]] = -1
@@ -43,7 +42,6 @@ _RESIDUAL_GAIN, _TREND_GAIN = 2, 6  # Both are small beside a beat.
 _LEAST_SPREAD = 0.02  # Keeps the log finite.
 _LARGEST_INPUT, _TAIL_SPAN = 60, RATE  # In the channels' unit, and in samples.
 _MARK_WIDTH, _DOUBT_WIDTH = 15, 91  # Samples.
-LEAST_CHANCE = {1: 0.5, 2: 0.08}  # From which each version is shown a possible beat.
 _FAINTEST_HUM = 10 ** (-28 / 10)
 """Fainter mains is left to the network: a steady heart rate has spectral lines of that size."""
 _UNDER_MAINS = 20.0  # Hz.
@@ -58,11 +56,21 @@ class Prepared(NamedTuple):
     level: Array
 
 
-def without_mains(x: Array, fs: float, paced_fs: float) -> Array:
+def n_channels(version: int) -> int:
+    """How many of the channels a version of the network takes."""
+    return TREND + 1 if version == 1 else DOUBT + 1
+
+
+def least_chance(version: int) -> float:
+    """The probability from which a version is shown a possible beat."""
+    return 0.5 if version == 1 else 0.08
+
+
+def without_mains(x: Array, fs: float, scaled_fs: float) -> Array:
     """A gap-free signal less its offset and any steady hum."""
     x = x - x.mean()
     hum = estimate_mains(x, fs, least=_FAINTEST_HUM)
-    if fs > 2 * paced_fs and hum.any():
+    if fs > 2 * scaled_fs and hum.any():
         # A small heart has strong harmonics at the mains. Unlike hum, they go with the peaks.
         fast = bandpass(x, fs, _UNDER_MAINS, None)
         limit = _CLIP * np.median(np.abs(fast))
@@ -71,17 +79,20 @@ def without_mains(x: Array, fs: float, paced_fs: float) -> Array:
     return x - hum
 
 
-def at_network_rate(x: Array, paced_fs: float) -> Array:
-    return resample_by(x, rate_ratio(paced_fs, RATE))
+def at_network_rate(x: Array, scaled_fs: float) -> Array:
+    return resample_by(x, rate_ratio(scaled_fs, RATE))
 
 
-def possible_beats(leads: Array, version: int, paced_fs: float = RATE) -> Beats:
+def possible_beats(
+    leads: Array, version: int, scaled_fs: float = RATE, weights: ShippedWeights | None = None
+) -> Beats:
     """What a version of the network is told of the beats in `(n_leads, n_times)`."""
-    return RPeakDetector(paced_fs, threshold=LEAST_CHANCE[version], version=version)._find(leads)
+    weights = weights or get_weights("r_peaks", get_weights("denoiser", version).needs["r_peaks"])
+    return BeatStage(scaled_fs, weights, least_chance(version)).run(leads)
 
 
-def beats_at_network_rate(beats: Beats, paced_fs: float, n_given: int) -> Beats:
-    return beats._replace(at=np.minimum(beats.at * float(rate_ratio(paced_fs, RATE)), n_given - 1))
+def beats_at_network_rate(beats: Beats, scaled_fs: float, n_given: int) -> Beats:
+    return beats._replace(at=np.minimum(beats.at * float(rate_ratio(scaled_fs, RATE)), n_given - 1))
 
 
 def _peaks(at: Array, heights: Array, width: int, n_times: int) -> Array:
@@ -104,7 +115,7 @@ def prepare(x: Array, version: int, possible: Beats | None = None) -> Prepared:
     at, chance = possible.samples, expit(possible.logit)
     similar = predict_from_neighbours(flat, RATE, at[chance >= 0.5])
 
-    channels = np.empty((len(x), N_CHANNELS[version]), dtype=np.float32)
+    channels = np.empty((len(x), n_channels(version)), dtype=np.float32)
     channels[:, SIGNAL] = steady / level
     channels[:, SIMILAR] = similar.mean / level
     channels[:, RESIDUAL] = _RESIDUAL_GAIN * (flat - similar.mean) / level

@@ -8,7 +8,7 @@ from scipy import linalg, ndimage
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, moving_mean
 from skecg.denoising._conv._input import RATE
-from skecg.denoising._conv._network import Proposal
+from skecg.denoising._conv._network import NoiseEstimate
 
 _DRIFT = 0.5  # Hz, as in the clean signals that the network learned from.
 _DERIVED = 2e-4
@@ -36,9 +36,12 @@ def _informative(gaps: Array) -> tuple[Array, Array]:
 
 
 def second_pass(
-    given: Array, gaps: Array, first: Sequence[Proposal], propose: Callable[[Array], Proposal]
-) -> list[Proposal]:
-    """Better proposals for `(n_leads, n_times)` at `RATE`, from those of each lead alone.
+    given: Array,
+    gaps: Array,
+    first: Sequence[NoiseEstimate],
+    estimate_noise: Callable[[Array], NoiseEstimate],
+) -> list[NoiseEstimate]:
+    """Better estimates for `(n_leads, n_times)` at `RATE`, from those of each lead alone.
 
     The first pass shows how heart and noise are spread over the leads. Their generalised
     eigenvectors are the mixes that part the two best. Each mix is denoised and mixed back, and the
@@ -55,7 +58,7 @@ def second_pass(
     mixes = (varying @ linalg.eigh(heart @ heart.T, noise @ noise.T + floor)[1]).T
     back = linalg.lstsq((mixes @ plain).T, plain.T)[0].T
 
-    parts = [propose(x) for x in mixes @ given[leads]]
+    parts = [estimate_noise(x) for x in mixes @ given[leads]]
     clean = back @ np.array([part.clean for part in parts])
     std = _MIX_ERROR * np.sqrt(back**2 @ np.array([part.level * part.std for part in parts]) ** 2)
     # A gap in one lead is in every mix.
@@ -66,7 +69,7 @@ def second_pass(
     return better
 
 
-def _averaged(first: Proposal, clean: Array, std: Array, usable: Array) -> Proposal:
+def _averaged(first: NoiseEstimate, clean: Array, std: Array, usable: Array) -> NoiseEstimate:
     noise, std, span = (
         first.signal - clean / first.level,
         std / first.level,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from skecg._dsp.arrays import Array
+from skecg.beats import Beats
 from skecg.denoising._conv._input import MIRROR, SIGNAL, prepare
 from skecg.denoising._conv._network import LOG_BAND, NOISE
 from skecg.networks import Network, import_torch
@@ -41,9 +42,15 @@ class Example(NamedTuple):
         return Example(self.channels[span], self.noise[span], self.floor, finding)
 
 
-def make_example(noisy: Array, clean: Array, version: int, finding: Array | None = None) -> Example:
+def make_example(
+    noisy: Array,
+    clean: Array,
+    version: int,
+    finding: Array | None = None,
+    beats: Beats | None = None,
+) -> Example:
     """From gap-free signals at the network's rate."""
-    channels, level = prepare(noisy, version)
+    channels, level = prepare(noisy, version, beats)
     target = clean / level
     noise_power = np.mean(((noisy - clean) / level) ** 2)
     floor = _FLOOR_OF_NOISE * noise_power + _FLOOR_OF_SIGNAL * np.mean(target**2)

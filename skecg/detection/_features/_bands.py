@@ -5,23 +5,13 @@ import numpy as np
 from skecg._dsp.arrays import Array
 from skecg._dsp.jit import fast_kernel
 from skecg._legacy import qrs
-from skecg.detection._features._frames import FRAME, STEP
+
+FRAME = 10
+"""The samples of the 125 Hz grid in one frame."""
+STEP = FRAME / qrs.GRID
+"""The seconds from one frame to the next."""
 
 _LOOK_BACK = 2  # Grid samples, as a frame's first raw sample may lie just before the frame.
-
-
-def split_bands(x: Array, octaves: tuple[int, ...]) -> Array:
-    """Bands of so many `octaves` each, from the top, as `(n_bands, n_times)`."""
-    bands, x = np.zeros((len(octaves), len(x)), np.float32), x.copy()
-    band_of_octave = np.repeat(np.arange(len(octaves)), octaves)
-    for octave, band in enumerate(band_of_octave):
-        # One step of the a trous transform: what the smoother (1, 2, 1) / 4 takes away.
-        lag = 2**octave
-        before, here, after = x[: -2 * lag], x[lag:-lag], x[2 * lag :]
-        detail = ((here - before) + (here - after)) / 4
-        here -= detail
-        bands[band, lag:-lag] += detail
-    return bands
 
 
 @fast_kernel

@@ -7,10 +7,11 @@ from sklearn.utils import Tags
 from skecg._contract.signals import has_gaps
 from skecg._contract.types import SignalsLike
 from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._dsp.frames import frame_shares
 from skecg._legacy import qrs
 from skecg.base import SignalEstimator
+from skecg.detection._features._bands import STEP
 from skecg.detection._features._context import SPANS, add_context
-from skecg.detection._features._frames import STEP, frame_shares
 from skecg.detection._features._signs import SIGNS, Signs, find_signs
 from skecg.networks import ShippedWeights, get_weights
 

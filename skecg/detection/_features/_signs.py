@@ -10,10 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skecg._dsp.arrays import Array
+from skecg._dsp.filters import split_bands
+from skecg._dsp.similar_beats import (
+    SHARE_AFTER,
+    ComparedBeats,
+    subtract_similar_beats,
+    typical_size,
+)
 from skecg._legacy import qrs
-from skecg.detection._features._bands import frame_rms, measure_raw, split_bands
-from skecg.detection._features._beats import SHARE_AFTER, Beats, compare_beats, typical_size
-from skecg.detection._features._frames import FRAME
+from skecg.detection._features._bands import FRAME, frame_rms, measure_raw
 from skecg.detection._features._periodicity import periodicity
 
 # The bands of the signal, and of what similar beats leave unexplained, with their octaves.
@@ -60,7 +65,7 @@ def find_signs(x: Array, fs: float, candidates: qrs.Candidates, logit: Array) ->
     centres = qrs.PAD + (np.arange(n_frames) + 0.5) * FRAME
 
     bands = split_bands(candidates.smooth, tuple(_BANDS.values()))
-    beats, unexplained = compare_beats(bands[_BEAT_BANDS].sum(axis=0), candidates, logit)
+    beats, unexplained = _compare_beats(bands[_BEAT_BANDS].sum(axis=0), candidates, logit)
     unexplained_bands = split_bands(unexplained, tuple(_UNEXPLAINED_BANDS.values()))
     above_grid, raw_range = measure_raw(x, candidates.smooth, fs, n_frames)
 
@@ -78,6 +83,25 @@ def find_signs(x: Array, fs: float, candidates: qrs.Candidates, logit: Array) ->
     return Signs(np.stack([columns[name] for name in SIGNS], axis=1, dtype=np.float32), size)
 
 
+def _compare_beats(
+    trace: Array, candidates: qrs.Candidates, logit: Array
+) -> tuple[ComparedBeats, Array]:
+    """The beats among the candidates, and what their best matches leave unexplained of `trace`."""
+    chosen = qrs.strongest(candidates.at, logit, qrs.REFRACTORY)
+    at = candidates.at[chosen]
+    beats, unexplained = subtract_similar_beats(
+        trace, _parabola_tops(candidates.band, at), logit[chosen]
+    )
+    return beats._replace(at=at), unexplained
+
+
+def _parabola_tops(x: Array, peaks: Array) -> Array:
+    """Peaks to a fraction of a sample, from a parabola through each and its two neighbours."""
+    left, top, right = (x[peaks + k].astype(float) for k in (-1, 0, 1))
+    offset = (left - right) / (2 * (left - 2 * top + right) + 1e-30)
+    return peaks + np.clip(offset, -0.5, 0.5)
+
+
 def _log_amplitude(name: str, amplitude: Array) -> Array:
     floor = _FLOORS.get(name, _USUAL_FLOOR)
     return np.log(np.minimum(amplitude, _AMPLITUDE_LIMIT) + floor) + _AMPLITUDE_SHIFT
@@ -88,7 +112,7 @@ def _stillness(raw_range: Array) -> Array:
     return 2 / (1 + (np.minimum(raw_range, 1) / _HALF_STILL) ** 2)
 
 
-def _beat_signs(beats: Beats, centres: Array, typical: Array) -> dict[str, Array]:
+def _beat_signs(beats: ComparedBeats, centres: Array, typical: Array) -> dict[str, Array]:
     """What the beat that owns each frame says of it, fading with the distance to that beat."""
     confidence = log_unlikeness = size_error = np.zeros(len(centres))
     if len(beats.at):

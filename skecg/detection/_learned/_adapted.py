@@ -10,22 +10,21 @@ from sklearn.utils.validation import check_is_fitted
 from skecg._contract.signals import TooFewLabelsError
 from skecg._contract.species import Species
 from skecg._contract.types import Groups, Purpose, SignalsLike, Target
-from skecg._dsp.arrays import Array, bridge_gaps, to_samples
+from skecg._dsp.arrays import Array, bridge_gaps
+from skecg._dsp.frames import frame_centres
 from skecg.base import OneOf
-from skecg.detection._features._frames import frame_centres
-from skecg.detection._grades._risks import RISKS
+from skecg.detection._features._screening import ScreeningFeatures, screening_features
 from skecg.detection._learned._base import CalibratedDetector, labelled_leads
-from skecg.detection._learned._estimator import LearnedNoiseDetector
 from skecg.detection._learned._recalibration import (
     cautious_cut,
     count_by_level,
     fit_sigmoid,
-    labelled_pieces,
     weigh_evidence,
 )
 from skecg.detection._learned._sampling import Labelled
-from skecg.detection._screening._features import ScreeningFeatures, screening_features
+from skecg.detection._learned._scorers import default_limit, shipped_scorer
 from skecg.networks import ShippedWeights
+from skecg.quality import RISKS, LeadAnalysis, weights_of_grades
 
 # These were chosen on the training subjects of TELE, MIT-BIH and SVDB.
 _FRAME_STRIDE = 3  # Frames that are nearer than 0.3 s say the same.
@@ -117,46 +116,35 @@ class AdaptedNoiseDetector(CalibratedDetector):
         tags.requires_fit = True
         return tags
 
-    @property
-    def _shipped(self) -> LearnedNoiseDetector:
-        return LearnedNoiseDetector.pretrained(
-            self.fs, purpose=self.purpose, species=self.species, version=self.version
-        )
-
-    @property
-    def _piece(self) -> tuple[float, float]:
-        return self._shipped._piece
-
     def _own_weights(self) -> list[ShippedWeights]:
-        return self._shipped._own_weights()
+        return weights_of_grades(self._chosen_weights()) if self.purpose else super()._own_weights()
 
     def _check_params(self) -> None:
         super()._check_params()
         if self.version == 1:
             raise ValueError("AdaptedNoiseDetector needs version 2 or later of the noise detector.")
 
-    def _inputs(self, x: Array) -> tuple[Array, Array, Array]:
+    def _inputs(self, lead: LeadAnalysis) -> tuple[Array, Array, Array]:
         """The shipped scores of each sample; and the features of frames, and their centres."""
-        shipped = np.minimum(self._shipped.score_signal(x), _SUREST)
-        features = screening_features(self._shipped._screen(x), x, self._paced_fs)
-        return (
-            shipped,
-            features,
-            frame_centres(len(features), ScreeningFeatures.step, self._paced_fs),
+        log_odds, fs = (
+            shipped_scorer(self._chosen_weights(), self.purpose).log_odds(lead),
+            lead.chain.scaled_fs,
         )
+        features = screening_features(lead.screening, lead.x, fs)
+        shipped = np.minimum(log_odds - default_limit(self.purpose), _SUREST)
+        return shipped, features, frame_centres(len(features), ScreeningFeatures.step, fs)
 
     def _labelled_frames(self, data: Labelled) -> _Frames:
-        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
-        n_frames = sum(map(np.count_nonzero, data.known)) / self._paced_fs / ScreeningFeatures.step
+        n_frames = sum(map(np.count_nonzero, data.known)) / self._scaled_fs / ScreeningFeatures.step
         stride = max(_FRAME_STRIDE, round(n_frames / _MOST_FRAMES))
 
         def of_lead(k: int) -> list[_Frames]:
             parts = []
-            for x, is_noise, labelled in labelled_pieces(data, k, size, margin):
-                shipped, features, centres = self._inputs(x)
-                at = centres.astype(int).clip(0, len(x) - 1)
-                kept = np.flatnonzero(labelled[at] & ~np.isnan(features[:, 0]))[::stride]
-                parts.append(_Frames(features[kept], shipped[at[kept]], is_noise[at[kept]]))
+            for piece in self._labelled_pieces(data, k):
+                shipped, features, centres = self._inputs(piece.lead)
+                at = centres.astype(int).clip(0, len(shipped) - 1)
+                kept = np.flatnonzero(piece.counts[at] & ~np.isnan(features[:, 0]))[::stride]
+                parts.append(_Frames(features[kept], shipped[at[kept]], piece.is_noise[at[kept]]))
             return parts
 
         parts = [part for own in self._threads(of_lead, range(len(data.leads))) for part in own]
@@ -168,7 +156,7 @@ class AdaptedNoiseDetector(CalibratedDetector):
         `groups` is the subject of each row; without it, neighbouring rows are taken for one.
         """
         data = labelled_leads(self._check(X), y, groups, seed=0)
-        evidence = weigh_evidence(data, self._paced_fs)
+        evidence = weigh_evidence(data, self._scaled_fs)
         frames = self._labelled_frames(data)
         if len(np.unique(frames.is_noise)) < 2:
             raise TooFewLabelsError(
@@ -194,7 +182,9 @@ class AdaptedNoiseDetector(CalibratedDetector):
         slope, intercept = self.calibration_.tolist()
         return expit(slope * scores + intercept)
 
-    def score_signal(self, x: Array) -> Array:
-        shipped, features, centres = self._inputs(x)
-        correction = np.interp(np.arange(len(x)), centres, bridge_gaps(features @ self.coef_))
+    def score_lead(self, lead: LeadAnalysis) -> Array:
+        """The scores of one piece of a lead, from whichever of its stages they need."""
+        check_is_fitted(self)
+        shipped, features, centres = self._inputs(lead)
+        correction = np.interp(np.arange(len(shipped)), centres, bridge_gaps(features @ self.coef_))
         return self.slope_ * shipped + correction + self.intercept_

@@ -1,22 +1,72 @@
-"""What the detectors that give a probability share."""
+"""What the detectors share that run on the shipped chain and give a probability."""
+
+from collections.abc import Iterator
 
 from skecg._contract.signals import Signals, check_labels, check_same_shape
 from skecg._contract.types import Groups, Purpose, SignalsLike, Target
 from skecg._contract.warnings import warn_if_not_millivolts
 from skecg._dsp.arrays import Array
-from skecg.base import BaseDetector, check_signals
+from skecg._dsp.pieces import Piece, PieceSize, cut_record
+from skecg.base import BaseDetector, LazySignals, check_signals
 from skecg.beats import HeartEstimator
-from skecg.detection._learned._sampling import Labelled, subjects_of_leads
+from skecg.denoising import ConvDenoiser
+from skecg.detection._learned._sampling import Labelled, LabelledPiece, subjects_of_leads
+from skecg.networks import get_weights
+from skecg.quality import Chain, LeadAnalysis
 
 
 class CalibratedDetector(HeartEstimator, BaseDetector):
-    """A detector on raw ECG whose scores stand for probabilities. Implement `probability`."""
+    """A detector on raw ECG. Implement `score_lead` and `probability`."""
 
     _weights_name = "noise_detector"
     sees_gaps = True
     piece = (1200.0, 60.0)
 
     purpose: Purpose
+
+    @property
+    def needs_grades(self) -> bool:
+        """Whether it runs the whole chain, and not the screening at most."""
+        return self.purpose is not None
+
+    @property
+    def reads_stages(self) -> bool:
+        """Whether its scores come from the chain's networks, and not from features of its own."""
+        return True
+
+    @property
+    def _follows_animal(self) -> bool:
+        return self.needs_grades
+
+    @property
+    def _piece(self) -> tuple[float, float]:
+        # The grades take the denoiser's pieces, so that the two agree.
+        return ConvDenoiser.piece if self.needs_grades else self.piece
+
+    def chain(self) -> Chain:
+        """The shipped stages, with this detector's weights and time scale."""
+        weights = self._chosen_weights()
+        # Version 1 is no part of a chain, and takes its causes from the newest.
+        screening = weights if weights.version > 1 else get_weights("noise_detector")
+        return Chain(self.fs, self._heart_fs, screening)
+
+    def piece_size(self) -> PieceSize:
+        """How it cuts a long recording."""
+        return PieceSize.of(self._piece, self._scaled_fs)
+
+    def checked_pieces(self, record: Array | LazySignals, size: PieceSize) -> Iterator[Piece]:
+        """The pieces of `(n_leads, n_times)`, with the warnings that `predict` would give."""
+        for piece in cut_record(record, size):
+            if piece.first == 0:
+                self._check(piece.signals)
+            yield piece
+
+    def score_lead(self, lead: LeadAnalysis) -> Array:
+        """The scores of one piece of a lead, from whichever of its stages they need."""
+        raise NotImplementedError
+
+    def score_signal(self, x: Array) -> Array:
+        return self.score_lead(LeadAnalysis(self._for_row(x).chain(), x))
 
     def probability(self, scores: Array) -> Array:
         """The probabilities that an array from `decision_function` stands for."""
@@ -32,6 +82,16 @@ class CalibratedDetector(HeartEstimator, BaseDetector):
         if self.purpose == "waves":
             warn_if_not_millivolts(signals, "The grade for waves")
         return signals
+
+    def _labelled_pieces(self, data: Labelled, k: int) -> Iterator[LabelledPiece]:
+        """Those pieces of lead `k` that keep some labelled sample."""
+        chain = self._for_row(data.leads[k]).chain()
+        for piece in cut_record(data.leads[k], self.piece_size()):
+            if data.known[k][piece.place].any():
+                labels = data.masks[k][piece.span], data.known[k][piece.span]
+                yield LabelledPiece(
+                    LeadAnalysis(chain, piece.signals.astype(float)), *labels, piece.keep
+                )
 
 
 def labelled_leads(

@@ -5,7 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, logit
-from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
@@ -21,23 +20,29 @@ from skecg._contract.types import (
     SignalsLike,
     Target,
 )
-from skecg._dsp.arrays import Array, bridge_gaps, to_samples
-from skecg._dsp.filters import moving_mean
+from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, Number, OneOf, Range, draw_seed
 from skecg.detection._features._estimator import NoiseFeatures, beat_weights
-from skecg.detection._features._frames import frame_centres
-from skecg.detection._grades._grader import GRADED_PIECE, Graded, Grader, grades_for
-from skecg.detection._grades._risks import RISKS
 from skecg.detection._learned._base import CalibratedDetector, labelled_leads
-from skecg.detection._learned._bridging import BRIDGING, bridge_calm, with_surroundings
+from skecg.detection._learned._bridging import BRIDGING
 from skecg.detection._learned._recalibration import count_labelled, recalibrate, weigh_evidence
-from skecg.detection._learned._sampling import FrameScorer, Labelled
-from skecg.detection._learned._shipped import OWN_SCORE, grades_table, screening_table
-from skecg.detection._screening._input import STEP
-from skecg.detection._screening._network import Screening, screen
-from skecg.networks import ShippedWeights, perceptron
+from skecg.detection._learned._sampling import Labelled
+from skecg.detection._learned._scorers import (
+    NETWORK_SMOOTHING,
+    ClassifierScorer,
+    FeatureTable,
+    FrameTable,
+    PerceptronScorer,
+    RiskTable,
+    Scorer,
+    Smoothing,
+    default_limit,
+    shipped_scorer,
+)
+from skecg.networks import ShippedWeights
+from skecg.quality import RISKS, LeadAnalysis, grades_for, weights_of_grades
 
-_EVEN, _SMOOTHING = 0.5, 0.24
+_EVEN = 0.5
 _PLAIN_THRESHOLD = "_skecg_plain_threshold"  # In a pickle: its threshold means what it says.
 
 
@@ -127,7 +132,7 @@ class LearnedNoiseDetector(CalibratedDetector):
         from_pretrained: bool = False,
         purpose: Purpose = None,
         threshold: float | None = None,
-        smoothing: float = _SMOOTHING,
+        smoothing: float = NETWORK_SMOOTHING,
         bridging: float | str = "auto",
         max_frames: int = 120_000,
         random_state: Seed = 0,
@@ -181,7 +186,7 @@ class LearnedNoiseDetector(CalibratedDetector):
 
     def _check_params(self) -> None:
         super()._check_params()
-        if self.features is not None and self._paced_fs != self.fs:
+        if self.features is not None and self._scaled_fs != self.fs:
             raise ValueError(
                 "species sets the time scale of the default features only. With your own, leave "
                 "it out."
@@ -204,23 +209,53 @@ class LearnedNoiseDetector(CalibratedDetector):
         return super().__getstate__() | {_PLAIN_THRESHOLD: True}
 
     @property
-    def _grades(self) -> bool:
+    def needs_grades(self) -> bool:
+        """Whether it runs the whole chain, and not the screening at most."""
         return self.purpose is not None and self.features is None
 
     @property
-    def _screens(self) -> bool:
-        """Whether its scores are those of the screening network, which came with version 2."""
-        return self.from_pretrained and not self._grades and self._chosen_weights().version > 1
+    def reads_stages(self) -> bool:
+        """Whether its scores come from the chain's networks, and not from features of its own."""
+        return not isinstance(self._scorer(), PerceptronScorer) and (
+            self.from_pretrained or self.needs_grades
+        )
 
-    @property
-    def _piece(self) -> tuple[float, float]:
-        return GRADED_PIECE if self._grades else self.piece
+    def _own_weights(self) -> list[ShippedWeights]:
+        if self.needs_grades:
+            return weights_of_grades(self._chosen_weights())
+        if self.from_pretrained:
+            return super()._own_weights()
+        return [beat_weights()] if self.features is None else []
+
+    def _features(self) -> FrameTable:
+        """What a classifier learns from."""
+        if self.needs_grades:
+            return RiskTable(str(self.purpose))
+        return FeatureTable(
+            NoiseFeatures(self._scaled_fs) if self.features is None else self.features
+        )
+
+    def _scorer(self) -> Scorer:
+        """The model that the parameters ask for."""
+        if self.from_pretrained:
+            return shipped_scorer(
+                self._chosen_weights(), self.purpose, self.smoothing, self.bridging
+            )
+        if not hasattr(self, "classifiers_"):
+            raise NotFittedError(
+                "This LearnedNoiseDetector is not fitted yet. Call fit(X, y), or use "
+                "LearnedNoiseDetector.pretrained(fs)."
+            )
+        return ClassifierScorer(
+            self._features(), self.classifiers_, Smoothing(self.smoothing, self.bridging_)
+        )
 
     @property
     def _limit(self) -> float:
         """The log odds from which a sample is flagged."""
-        default = getattr(self, "threshold_", RISKS[self.purpose] if self.purpose else _EVEN)
-        return float(logit(default if self.threshold is None else self.threshold))
+        if self.threshold is None and not hasattr(self, "threshold_"):
+            return default_limit(self.purpose)
+        return float(logit(self.threshold_ if self.threshold is None else self.threshold))
 
     def fit(self, X: SignalsLike, y: Target | None = None, groups: Groups | None = None) -> Self:
         """Learn from the noise mask `y`, in which NaN marks what is not labelled.
@@ -235,132 +270,50 @@ class LearnedNoiseDetector(CalibratedDetector):
         return self._recalibrate(data) if self.from_pretrained else self._train(data)
 
     def _recalibrate(self, data: Labelled) -> Self:
-        evidence = weigh_evidence(data, self._paced_fs)
-        unfitted = clone(self).set_params(threshold=None)
-        size, margin = (to_samples(seconds, self._paced_fs) for seconds in self._piece)
-        count = partial(count_labelled, unfitted.score_signal, data, size, margin)
+        evidence = weigh_evidence(data, self._scaled_fs)
+        scorer, limit = self._scorer(), default_limit(self.purpose)
+
+        def count(k: int) -> Array:
+            return count_labelled(scorer, limit, self._labelled_pieces(data, k))
+
         counts = np.sum(self._threads(count, range(len(data.leads))), axis=0)
         (slope, intercept), cut = recalibrate(counts, evidence)
-        self.calibration_ = np.array([slope, intercept - slope * unfitted._limit])
-        self.threshold_ = float(expit(slope * cut + intercept))
-        self.bridging_ = self._bridgings()[0]
+        self.calibration_ = np.array([slope, intercept - slope * limit])
+        self.threshold_, self.bridging_ = (
+            float(expit(slope * cut + intercept)),
+            scorer.smoothing.bridging,
+        )
         return self
 
     def _train(self, data: Labelled) -> Self:
         # Here, so that using the shipped network loads none of scikit-learn's classifiers.
         from skecg.detection._learned._fitting import FrameSource, calibrate, cross_fit
 
+        spans = [0.0, BRIDGING] if self.bridging == "auto" else [float(self.bridging)]
         source = FrameSource(
-            self._table,
-            self._scores_by_bridging,
-            self._step,
-            self._paced_fs,
-            self._piece,
+            partial(self._labelled_pieces, data),
+            self._features(),
+            [Smoothing(self.smoothing, span) for span in spans],
+            self._scaled_fs,
             self.max_frames,
             self.n_jobs,
         )
         self.classifiers_, scored = cross_fit(self.classifier, source, data)
         best, self.calibration_ = calibrate(scored)
-        self.bridging_, self.threshold_ = self._bridgings()[best], _EVEN
+        self.bridging_, self.threshold_ = spans[best], _EVEN
         return self
-
-    def _own_weights(self) -> list[ShippedWeights]:
-        if self._grades:
-            grades = grades_for(self._chosen_weights())
-            return [grades, *grades.needed()]
-        if self.from_pretrained:
-            return super()._own_weights()
-        return [beat_weights()] if self.features is None else []
-
-    def _bridgings(self) -> list[float]:
-        """Those that `fit` chooses from."""
-        if self.bridging != "auto":
-            return [float(self.bridging)]
-        if self.from_pretrained:
-            return [0.0 if self._grades else BRIDGING]
-        return [0.0, BRIDGING]
-
-    def _screen(self, x: Array) -> Screening:
-        return screen(x, self.fs, self._paced_fs, self._chosen_weights())
-
-    def _grade(self, x: Array) -> Graded:
-        weights = grades_for(self._chosen_weights())
-        return Grader(self.fs, self._fitting_fs(x[None]), weights).grade(x)
-
-    @property
-    def _step(self) -> float:
-        """The seconds from one frame to the next."""
-        return (
-            STEP
-            if self._grades or self._screens
-            else (NoiseFeatures if self.features is None else self.features).step
-        )
-
-    def _table(self, x: Array) -> Array:
-        """The features of one lead, a row a frame."""
-        if self._grades:
-            grader = Grader(self.fs, self._paced_fs, grades_for(self._chosen_weights()))
-            return grades_table(grader.grade(x), str(self.purpose), x, self._paced_fs)
-        if self._screens:
-            return screening_table(self._screen(x), x, self._paced_fs)
-        features = NoiseFeatures(self._paced_fs) if self.features is None else self.features
-        return features.transform(x[None])[0]
-
-    def _scores_by_bridging(self, table: Array, scorer: FrameScorer) -> Array:
-        step = self._step
-        scores = self._smooth_scores(table, step, scorer)
-        return np.column_stack([self._bridged(scores, span / step) for span in self._bridgings()])
-
-    def _bridged(self, scores: Array, n_frames: float) -> Array:
-        return (with_surroundings if self._screens else bridge_calm)(scores, n_frames)
-
-    def _frame_scores(self, table: Array) -> Array:
-        if self.from_pretrained and self._chosen_weights().version > 1:
-            return table[:, OWN_SCORE]
-        if self.from_pretrained:
-            return perceptron(self._chosen_weights().arrays, "noise", table)
-        from skecg.detection._learned._log_odds import log_odds
-
-        return np.mean([log_odds(classifier, table) for classifier in self.classifiers_], axis=0)
 
     def decision_function(self, X: SignalsLike) -> Array:
         """The log odds of noise less those of its limit, in the form of `X`; a gap is highest."""
         self._check_params()
-        if not (self.from_pretrained or hasattr(self, "classifiers_")):
-            raise NotFittedError(
-                "This LearnedNoiseDetector is not fitted yet. Call fit(X, y), or use "
-                "LearnedNoiseDetector.pretrained(fs)."
-            )
+        self._scorer()
         return super().decision_function(X)
+
+    def score_lead(self, lead: LeadAnalysis) -> Array:
+        """The scores of one piece of a lead, from whichever of its stages they need."""
+        slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
+        return slope * self._scorer().log_odds(lead) + intercept - self._limit
 
     def probability(self, scores: Array) -> Array:
         """The probabilities that an array from `decision_function` stands for."""
         return expit(scores + self._limit)
-
-    def _smooth_scores(self, table: Array, step: float, scorer: FrameScorer) -> Array:
-        """The log odds of consecutive frames, before bridging and calibration."""
-        known = ~np.isnan(table[:, 0])
-        scores = np.full(len(table), np.nan)
-        if known.any():
-            scores[known] = scorer(table if known.all() else table[known])
-        smooth_already = self.from_pretrained and self._chosen_weights().version > 1
-        seconds = max(self.smoothing - _SMOOTHING * smooth_already, 0)
-        return moving_mean(bridge_gaps(scores), round(seconds / step) | 1)
-
-    def _calibrated(self, log_odds: Array) -> Array:
-        slope, intercept = getattr(self, "calibration_", (1.0, 0.0))
-        return slope * log_odds + intercept - self._limit
-
-    def score_signal(self, x: Array) -> Array:
-        as_graded = self.smoothing <= _SMOOTHING and self._bridgings() == [0.0]
-        if self._grades and self.from_pretrained and as_graded:
-            # Not by frames, which would move the borders of the grades.
-            return self._calibrated(getattr(self._grade(x).risks, str(self.purpose)))
-        return self._scores_of_table(self._table(x), len(x))
-
-    def _scores_of_table(self, table: Array, n_times: int) -> Array:
-        step = self._step
-        span = getattr(self, "bridging_", self._bridgings()[0]) / step
-        scores = self._bridged(self._smooth_scores(table, step, self._frame_scores), span)
-        centres = frame_centres(len(table), step, self._paced_fs)
-        return np.interp(np.arange(n_times), centres, self._calibrated(scores))

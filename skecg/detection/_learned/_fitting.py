@@ -1,6 +1,6 @@
 """How `LearnedNoiseDetector` learns from labels: frames, then classifiers, then a sigmoid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -9,48 +9,49 @@ from sklearn.metrics import roc_auc_score
 
 from skecg._contract.signals import TooFewLabelsError
 from skecg._contract.types import Classifier
-from skecg._dsp.arrays import Array, split_pieces, to_samples
+from skecg._dsp.arrays import Array
+from skecg._dsp.frames import frame_centres, frame_shares
 from skecg.base import thread_map
-from skecg.detection._features._frames import frame_centres, frame_shares
 from skecg.detection._learned._classifier import N_FOLDS, fit_classifier, split_frames
 from skecg.detection._learned._log_odds import log_odds
 from skecg.detection._learned._recalibration import fit_sigmoid
-from skecg.detection._learned._sampling import Frames, FrameScorer, Labelled, draw_chances
+from skecg.detection._learned._sampling import (
+    Frames,
+    FrameScorer,
+    Labelled,
+    LabelledPiece,
+    draw_chances,
+)
+from skecg.detection._learned._scorers import FrameTable, Smoothing, score_frames
 
 
 class FrameSource(NamedTuple):
-    """How a detector turns signals into frames, `step` seconds apart at the paced rate `fs`.
+    """How labelled leads become frames of `features`, at the scaled rate `fs`.
 
-    `table` gives a lead's features. From those and a scorer, `scores` gives the final log odds,
-    with a column for each bridging that may be chosen. `piece` is its seconds and its margin's.
+    `pieces` gives those of a lead by its number. `smoothings` are what the fit chooses from.
     """
 
-    table: Callable[[Array], Array]
-    scores: Callable[[Array, FrameScorer], Array]
-    step: float
+    pieces: Callable[[int], Iterable[LabelledPiece]]
+    features: FrameTable
+    smoothings: list[Smoothing]
     fs: float
-    piece: tuple[float, float]
     max_frames: int
     n_jobs: int | None
 
     def draw(self, data: Labelled, scorers: Mapping[int, FrameScorer] | None = None) -> Frames:
         """At most about `max_frames` frames outside gaps, the same ones on every call.
 
-        With `scorers`, one for each subject, scores take the place of features.
+        With `scorers`, one for each subject, scores take the place of features, a column for each
+        smoothing.
         """
-        step, fs = self.step, self.fs
+        step, fs = self.features.step, self.fs
         chances = draw_chances(data, step * fs, self.max_frames)
-        size, margin = (to_samples(seconds, fs) for seconds in self.piece)
 
         def of_lead(k: int) -> list[Frames]:
-            lead, mask, subject = data.leads[k], data.masks[k], data.subjects[k]
-            rng = np.random.RandomState([data.seed, k])
-            parts = []
-            for read, keep, _ in split_pieces(len(lead), size, margin):
-                if not (known := data.known[k][read])[keep].any():
-                    continue
-                table = self.table(lead[read])
-                is_noise = frame_shares(mask[read], len(table), step, fs) >= 0.5
+            subject, rng, parts = data.subjects[k], np.random.RandomState([data.seed, k]), []
+            for lead, mask, known, keep in self.pieces(k):
+                table = self.features.table(lead)
+                is_noise = frame_shares(mask, len(table), step, fs) >= 0.5
                 chance = chances[is_noise.astype(int)]
                 centres = frame_centres(len(table), step, fs)
                 drawn = rng.rand(len(table)) < chance
@@ -58,7 +59,10 @@ class FrameSource(NamedTuple):
                 drawn &= ~np.isnan(table).any(axis=1)
                 drawn &= frame_shares(known, len(table), step, fs) == 1
                 if scorers is not None:
-                    table = self.scores(table, scorers[subject])
+                    scores = score_frames(table, scorers[subject])
+                    table = np.column_stack(
+                        [own.of_frames(scores, step) for own in self.smoothings]
+                    )
                 subjects = np.full(drawn.sum(), subject)
                 parts.append(Frames(table[drawn], is_noise[drawn], subjects, 1 / chance[drawn]))
             return parts
@@ -80,16 +84,16 @@ def cross_fit(
     """A classifier for each fold, and frames that were each scored by one not fitted on it."""
     frames = source.draw(data)
     classifiers, scores = [], np.empty((len(frames.values), 1))
-    stranger_to: dict[int, FrameScorer] = {}
+    held_out_scorer: dict[int, FrameScorer] = {}
     for train, test in split_frames(frames.is_noise, frames.subjects, data.seed):
         classifier = fit_classifier(given, frames.values[train], frames.is_noise[train], data.seed)
         classifiers.append(classifier)
         scores[test, 0] = log_odds(classifier, frames.values[test])
         for subject in np.setdiff1d(data.subjects, frames.subjects[train]):
-            stranger_to[subject] = partial(log_odds, classifier)
-    if len(stranger_to) == len(set(data.subjects)):
+            held_out_scorer[subject] = partial(log_odds, classifier)
+    if len(held_out_scorer) == len(set(data.subjects)):
         # Whole signals can be scored by a stranger, so calibrate what predict will use.
-        return classifiers, source.draw(data, stranger_to)
+        return classifiers, source.draw(data, held_out_scorer)
     return classifiers, frames._replace(values=scores)
 
 

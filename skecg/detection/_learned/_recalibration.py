@@ -1,6 +1,6 @@
 """Moving a ready detector's probabilities and its cut to a user's labels, as far as those reach."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,9 @@ from scipy import ndimage
 from scipy.special import logit
 
 from skecg._contract.signals import TooFewLabelsError
-from skecg._dsp.arrays import Array, split_pieces
-from skecg.detection._learned._sampling import Labelled
+from skecg._dsp.arrays import Array
+from skecg.detection._learned._sampling import Labelled, LabelledPiece
+from skecg.detection._learned._scorers import Scorer
 
 _LEAST_SLOPE = 0.05  # A positive slope leaves the ranks as they are.
 _LEAST_LABELLED = 0.5  # Seconds of each class.
@@ -25,18 +26,6 @@ class Recalibration(NamedTuple):
 
     sigmoid: Array
     cut: float
-
-
-def labelled_pieces(
-    data: Labelled, k: int, size: int, margin: int
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Of lead `k`, each piece with labels: its signal, its noise, and the samples that count."""
-    for read, keep, _ in split_pieces(len(data.leads[k]), size, margin):
-        x = data.leads[k][read]
-        counts = np.zeros(len(x), dtype=bool)
-        counts[keep] = (data.known[k][read] & ~np.isnan(x))[keep]
-        if counts.any():
-            yield x.astype(float), data.masks[k][read], counts
 
 
 def weigh_evidence(data: Labelled, fs: float) -> float:
@@ -81,13 +70,14 @@ def recalibrate(counts: Array, evidence: float) -> Recalibration:
     return Recalibration(sigmoid, cautious_cut(counts, evidence))
 
 
-def count_labelled(
-    score: Callable[[Array], Array], data: Labelled, size: int, margin: int, k: int
-) -> Array:
-    """`count_by_level` of lead `k`."""
+def count_labelled(scorer: Scorer, limit: float, pieces: Iterable[LabelledPiece]) -> Array:
+    """`count_by_level` of a scorer's log odds less those of its `limit`."""
     counts = np.zeros((2, len(_LEVELS)), dtype=np.int64)
-    for x, is_noise, labelled in labelled_pieces(data, k, size, margin):
-        counts += count_by_level(score(x)[labelled], is_noise[labelled])
+    for piece in pieces:
+        if (counted := piece.counts).any():
+            counts += count_by_level(
+                scorer.log_odds(piece.lead)[counted] - limit, piece.is_noise[counted]
+            )
     return counts
 
 

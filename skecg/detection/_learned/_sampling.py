@@ -8,6 +8,7 @@ import numpy as np
 from skecg._contract.signals import Signals
 from skecg._contract.types import Groups
 from skecg._dsp.arrays import Array
+from skecg.quality import LeadAnalysis
 
 _STAND_IN_SUBJECTS = 12  # Without groups, the rows are cut into at most this many runs.
 
@@ -23,6 +24,22 @@ class Labelled(NamedTuple):
     known: list[Array]
     subjects: Array
     seed: int
+
+
+class LabelledPiece(NamedTuple):
+    """A piece of a lead, its noise and its labelled samples, and the part that is not margin."""
+
+    lead: LeadAnalysis
+    is_noise: Array
+    known: Array
+    keep: slice
+
+    @property
+    def counts(self) -> Array:
+        """The samples that are kept, labelled and not in a gap."""
+        counts = np.zeros(len(self.known), dtype=bool)
+        counts[self.keep] = (self.known & ~self.lead.gaps)[self.keep]
+        return counts
 
 
 class Frames(NamedTuple):

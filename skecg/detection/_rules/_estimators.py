@@ -10,11 +10,12 @@ import numpy as np
 
 from skecg._contract.params import DURATION, MAINS, POSITIVE
 from skecg._contract.types import Detector, SearchSpace
+from skecg._dsp import artefacts
 from skecg._dsp.arrays import Array, to_samples
+from skecg._dsp.frames import frame_centres
 from skecg.base import BaseDetector, Number, Range
-from skecg.detection import _artefacts
+from skecg.detection._features._bands import STEP
 from skecg.detection._features._estimator import beat_weights, signs_of
-from skecg.detection._features._frames import STEP, frame_centres
 from skecg.networks import ShippedWeights
 
 
@@ -64,8 +65,8 @@ class FlatLineDetector(_Rule):
         return {"duration": Range(0.2, 4.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
-        moved = _artefacts.stillest_range(x, to_samples(self.duration, self.fs))
-        return -_log_ratio(moved, self.tolerance * _artefacts.qrs_size(x, self.fs))
+        moved = artefacts.stillest_range(x, to_samples(self.duration, self.fs))
+        return -_log_ratio(moved, self.tolerance * artefacts.qrs_size(x, self.fs))
 
 
 class RailDetector(_Rule):
@@ -108,7 +109,7 @@ class RailDetector(_Rule):
 
     def score_signal(self, x: Array) -> Array:
         low, high = (x.min(), x.max()) if self.rail is None else (-self.rail, self.rail)
-        distance = _artefacts.rail_distance(x, to_samples(self.duration, self.fs), low, high)
+        distance = artefacts.rail_distance(x, to_samples(self.duration, self.fs), low, high)
         return -_log_ratio(distance, self.tolerance * (high - low) + 1e-300)
 
 
@@ -142,8 +143,8 @@ class JumpDetector(_Rule):
         return {"span": Range(0.4, 3.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
-        step = _artefacts.baseline_step(x, self.fs, self.span)
-        return _log_ratio(step, self.height * _artefacts.qrs_size(x, self.fs))
+        step = artefacts.baseline_step(x, self.fs, self.span)
+        return _log_ratio(step, self.height * artefacts.qrs_size(x, self.fs))
 
 
 class SpikeDetector(_Rule):
@@ -179,8 +180,8 @@ class SpikeDetector(_Rule):
         return {"width": Range(0.004, 0.02)}
 
     def score_signal(self, x: Array) -> Array:
-        height = _artefacts.spike_height(x, self.fs, self.width)
-        return _log_ratio(height, self.height * _artefacts.qrs_size(x, self.fs))
+        height = artefacts.spike_height(x, self.fs, self.width)
+        return _log_ratio(height, self.height * artefacts.qrs_size(x, self.fs))
 
 
 class MainsDetector(_Rule):
@@ -221,8 +222,8 @@ class MainsDetector(_Rule):
         return {"window": Range(0.3, 4.0, log=True)}
 
     def score_signal(self, x: Array) -> Array:
-        amplitude = _artefacts.mains_amplitude(x, self.fs, self.window, self.mains)
-        return _log_ratio(amplitude, self.height * _artefacts.qrs_size(x, self.fs))
+        amplitude = artefacts.mains_amplitude(x, self.fs, self.window, self.mains)
+        return _log_ratio(amplitude, self.height * artefacts.qrs_size(x, self.fs))
 
 
 class BeatLikenessDetector(_Rule):

@@ -1,6 +1,0 @@
-"""What each stretch of a lead can be trusted for, judged after its beats and its denoising.
-
-`_evidence` finds beats and denoises once, `_input` turns that into the network's frames, and
-`_risks` runs the network and gives each interval and each beat its chance of being wrong.
-`_grader` takes these steps in order.
-"""

@@ -1,0 +1,55 @@
+"""One pass of the chain over a recording, for all who need something of it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from typing import Any, Protocol
+
+from skecg._contract.signals import has_gaps
+from skecg._dsp.pieces import Piece, run_pieces
+from skecg.base import thread_map, thread_stream
+from skecg.quality._chain import Chain, LeadAnalysis
+
+
+class Collector(Protocol):
+    """Takes what it needs of each piece, and holds the state that runs from one to the next."""
+
+    def of_lead(self, lead: LeadAnalysis) -> Any:
+        """Ask one lead for the stages that are needed. It runs on any thread."""
+
+    def of_piece(self, leads: list[LeadAnalysis], results: list[Any]) -> Any:
+        """Join the results of a piece's leads. It runs on any thread."""
+
+    def add(self, piece: Piece, result: Any) -> None:
+        """Take in what `of_piece` gave. Pieces come in order, on the caller's thread."""
+
+
+def run_chain(
+    chain: Chain, pieces: Iterable[Piece], collectors: Sequence[Collector], n_jobs: int | None
+) -> Iterator[Piece]:
+    """Run as much of the chain as the collectors ask for. Yields each piece once they have it.
+
+    Threads share the pieces; or the leads, if the first piece is also the last.
+    """
+
+    def work(piece: Piece) -> list[Any]:
+        has_gaps(piece.signals)  # It refuses infinity.
+        leads = [LeadAnalysis(chain, x) for x in piece.signals]
+        by_lead = thread_map(lambda lead: [c.of_lead(lead) for c in collectors], leads, over_leads)
+        return [c.of_piece(leads, [own[k] for own in by_lead]) for k, c in enumerate(collectors)]
+
+    pieces = iter(pieces)
+    waiting = [next(pieces)]
+    only_one = waiting[0].keep.stop == waiting[0].signals.shape[-1]
+    over_leads, over_pieces = (n_jobs, None) if only_one else (None, n_jobs)
+
+    def in_order() -> Iterator[Piece]:
+        yield waiting.pop()  # So that the first is not held to the end.
+        yield from pieces
+
+    mapper = partial(thread_stream, n_jobs=over_pieces)
+    with closing(run_pieces(work, in_order(), mapper)) as results:
+        for piece, of_collectors in results:
+            for collector in collectors:
+                collector.add(piece, of_collectors.pop(0))
+            yield piece

@@ -1,0 +1,69 @@
+"""Training that goes on after a restart, from files in build/."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from skecg._dsp.arrays import Array
+from skecg.io import staged
+from skecg.networks import train_unet
+from training.common import BUILD
+
+SHARE_VARIABLE = "SKECG_TRAINING_SHARE"
+_STEPS_BETWEEN = 250
+
+
+def scaled(count: int) -> int:
+    """A number of steps or examples, or for a trial run the share of it that `--share` gave."""
+    return max(2, round(count * float(os.environ.get(SHARE_VARIABLE, 1))))
+
+
+def _save(path: Path, arrays: Mapping[str, Any]) -> None:
+    with staged(path) as draft:
+        np.savez(draft, **arrays)
+
+
+def _load(path: Path) -> dict[str, Array]:
+    with np.load(path) as stored:
+        return dict(stored)
+
+
+def kept(name: str, train: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+    """The weights that `train` gives, or gave before."""
+    if not (path := BUILD / f"{name}-finished.npz").exists():
+        _save(path, train())
+    return _load(path)
+
+
+def _has_bfloat16() -> bool:
+    """Whether the processor multiplies in bfloat16. Emulating it takes eight times as long."""
+    info = Path("/proc/cpuinfo")
+    return info.exists() and "bf16" in info.read_text()
+
+
+def train_with_checkpoints(
+    name: str, weights: dict[str, Array], batch_loss: Callable, n_steps: int, learning_rate: float
+) -> dict[str, Array]:
+    """Train a U-Net, going on from its checkpoint if there is one. The optimiser warms up again."""
+    checkpoint, first, losses, started = BUILD / f"{name}-checkpoint.npz", 0, [], time.time()
+    if checkpoint.exists():
+        weights = _load(checkpoint)
+        first = int(weights.pop("step"))
+
+    def on_step(step: int, loss: float, current: dict[str, Array]) -> None:
+        losses.append(loss)
+        if (step + 1) % _STEPS_BETWEEN == 0 or step + 1 == n_steps:
+            mean, seconds = np.mean(losses[-_STEPS_BETWEEN:]), time.time() - started
+            print(
+                f"{name}: step {step + 1} of {n_steps}, loss {mean:.4f}, {seconds:.0f} s",
+                flush=True,
+            )
+            _save(checkpoint, {"step": step + 1, **current})
+
+    options = {"first_step": first, "on_step": on_step, "half_precision": _has_bfloat16()}
+    train_unet(weights, batch_loss, n_steps, learning_rate, **options)
+    return weights
