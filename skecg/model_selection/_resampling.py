@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 
 from skecg import metrics
-from skecg._contract.nesting import final_step
+from skecg._contract.nesting import final_step, steps_of
 from skecg._contract.notes import muted
 from skecg._contract.signals import check_labels, check_signals, labels_rows, take_rows
 from skecg._contract.types import Scorer
@@ -44,6 +44,7 @@ def resample_score(
 
     `draws` is `(n_draws, n_subjects)`: how often each subject counts.
     """
+    steps_of(model, fitted=True)  # It refuses a search that has kept no estimator.
     usual_score = getattr(type(final_step(model)), "score", None)
     scores_auc = usual_score is BaseDetector.score or (
         usual_score is AtRate.score and hasattr(model, "decision_function")

@@ -86,6 +86,7 @@ def test_wfdb_headers(tmp_path, x, options):
     assert_allclose(io.read(record(tmp_path, x, **options)).signals, x[:1], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*200 steps a millivolt")
 @pytest.mark.parametrize(("units", "step"), [(None, 5), ("mV", 5), ("any", 5), (0.002, 2)])
 def test_a_gain_of_zero_is_200_unless_a_step_is_given(tmp_path, x, units, step):
     recording = io.read(record(tmp_path, x, fields="16 0 16 1024"), units=units)

@@ -66,8 +66,7 @@ def test_wfdb_headers_that_wfdb_would_misread(tmp_path, x):
     edit(header, b"uV", "µV".encode())
     assert_allclose(read(header).signals, x)
     edit(header, "1(0)/µV".encode(), b"0")
-    with pytest.raises(ReadError, match="--units"):
-        read(header)
+    assert_allclose(read(header).signals, 1000 * x / 200)
     assert_allclose(read(header, units="uV").signals, x)
     edit(header, b"r 2 250 2000", b"r 2")
     with pytest.raises(ReadError, match="--fs"):

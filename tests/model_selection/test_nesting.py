@@ -118,7 +118,8 @@ def test_a_stock_search_picks_by_the_gain_of_the_whole_chain():
     # After added noise the last step has more to gain, which is all that a Pipeline's score sees.
     worse = FunctionTransformer(lambda X: X + np.random.default_rng(0).normal(0, 1, X.shape))
     search = GridSearchCV(chain, {"combfilter": [worse, CombFilter(FS, 50)]}, cv=2)
-    assert clone(search).fit(DATA.X, y).best_index_ == 0
+    with pytest.warns(UserWarning, match="scores its last step alone"):
+        assert clone(search).fit(DATA.X, y).best_index_ == 0
     assert_allclose(fold_scores(search, y), bare_scores("denoiser"))
 
 

@@ -18,7 +18,7 @@ from skecg import metrics
 from skecg.base import Range
 from skecg.datasets import simulate_cohort
 from skecg.detection import HighpassBaseSignal, WaveletBaseSignal, make_noise_detector
-from skecg.model_selection import OptunaSearch, _judge
+from skecg.model_selection import OptunaSearch, _trial
 from skecg.model_selection._fingerprint import fingerprint
 from skecg.model_selection._folds import Folds
 from skecg.model_selection._space import Space
@@ -176,7 +176,7 @@ def test_another_seed_gives_other_trials(tmp_path):
 @pytest.mark.parametrize("killed", [False, True])
 @pytest.mark.parametrize("stops", [(1,), (8, 24)])
 def test_an_interrupted_search_ends_as_an_unbroken_one(tmp_path, monkeypatch, stops, killed):
-    evaluate, calls = _judge.evaluate_fold, []
+    evaluate, calls = _trial.evaluate_fold, []
 
     def interrupted(*arguments):
         calls.append(None)
@@ -185,7 +185,7 @@ def test_an_interrupted_search_ends_as_an_unbroken_one(tmp_path, monkeypatch, st
         return evaluate(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_judge, "evaluate_fold", interrupted)
+        patch.setattr(_trial, "evaluate_fold", interrupted)
         if killed:
             # A killed process reports nothing, and its id is then free.
             ended = subprocess.Popen([sys.executable, "-c", ""])

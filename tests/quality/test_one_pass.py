@@ -123,7 +123,7 @@ def mother_and_fetus(real, fetus_from):
 
 
 def test_the_last_piece_does_not_choose_another_heart(real):
-    beats = skecg.analyze(mother_and_fetus(real, 270), 1000).beats.dropna()
+    beats = skecg.analyze(mother_and_fetus(real, 230), 1000).beats.dropna()
     assert beats.query("242 < time < 268")["rr"].median() > 0.7
     assert np.mean(beats["rr"] < 0.5) < 0.01
 

@@ -7,7 +7,7 @@ from skecg import io
 from skecg.cli import main
 from skecg.datasets import simulate_ecg, simulate_noise
 from skecg.detection import FlatLineDetector, assess_quality
-from skecg.report import _content, write_index, write_report
+from skecg.report import _excerpts, write_index, write_report
 
 HOSTILE = "</script><b id=x>ECG"
 SAMPLES = """async ([lead, kind]) => {
@@ -63,14 +63,14 @@ def test_the_page_holds_every_sample_and_draws_to_scale(tmp_path, open_page):
 
 
 def test_a_long_recording_with_a_dead_lead_gives_excerpts(tmp_path, open_page, monkeypatch):
-    monkeypatch.setattr(_content, "_WHOLE_SECONDS", 60)
-    monkeypatch.setattr(_content, "_MOST_EXCERPTS", 6)
+    monkeypatch.setattr(_excerpts, "_WHOLE_SECONDS", 60)
+    monkeypatch.setattr(_excerpts, "_MOST_EXCERPTS", 6)
     x = simulate_ecg(300, 100, n_leads=2, random_state=1).signals
     x[0, 15_000:15_600], x[1] = 0, np.nan
     write_report(tmp_path / "a.html", io.Recording(x, 100, ["I", "II"]))
     page = open_page(tmp_path / "a.html")
     assert page.locator("#stretch option").all_inner_texts() == ["0:00", "2:25", "4:30"]
-    assert "0.0%" in page.inner_text("h2 + div table")
+    assert "0.0%" in page.inner_text("h2:text('Leads') + div table")
     page.locator(".place").last.click()
     assert page.input_value("#stretch") == "1"
 

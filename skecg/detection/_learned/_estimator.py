@@ -246,8 +246,12 @@ class LearnedNoiseDetector(CalibratedDetector):
                 "This LearnedNoiseDetector is not fitted yet. Call fit(X, y), or use "
                 "LearnedNoiseDetector.pretrained(fs)."
             )
+        # The first files of format 1 have no `bridging_`.
+        bridging = getattr(
+            self, "bridging_", 0.0 if self.bridging == "auto" else float(self.bridging)
+        )
         return ClassifierScorer(
-            self._features(), self.classifiers_, Smoothing(self.smoothing, self.bridging_)
+            self._features(), self.classifiers_, Smoothing(self.smoothing, bridging)
         )
 
     @property
