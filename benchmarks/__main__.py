@@ -16,6 +16,7 @@ NAMES = (
     "learned_detector",
     "causes",
     "grades",
+    "variability",
     "labelling",
     "beats",
     "beat_timing",

@@ -6,7 +6,6 @@ from functools import cache
 from itertools import cycle
 from typing import Any, NamedTuple
 
-import neurokit2 as nk
 import numpy as np
 from scipy.special import expit
 
@@ -17,8 +16,8 @@ from benchmarks.charts import Chart, new_axes
 from benchmarks.common import prose, table
 from benchmarks.learned_detector import record_auc
 from benchmarks.left_out import scored_rows, without
-from benchmarks.protocol import cohorts, noise_source
-from skecg._dsp.arrays import Array, bridge_gaps, find_runs
+from benchmarks.protocol import cohorts, held_out_noise
+from skecg._dsp.arrays import Array, find_runs
 from skecg.analysis._intervals import avoid_runs
 from skecg.detection import RISKS, LearnedNoiseDetector
 from skecg.metrics import bootstrap_interval, match_beats
@@ -26,7 +25,7 @@ from skecg.networks import get_weights
 from skecg.quality import Chain, LeadAnalysis
 from skecg.quality._grading._risks import ST_TOLERANCE
 from training.common import Rng, load
-from training.noise import MINED, burst_envelope
+from training.noise import MINED
 from training.scenes import outcomes
 
 _MATCH = 0.075  # Seconds from a true beat within which a found one is it.
@@ -70,21 +69,17 @@ def _intervals(lead: Lead) -> Intervals:
     return Intervals(right, risk, scored, passes, int(avoid_runs(lead.beats, *unscored).sum()))
 
 
-def _noise(rng: Rng, x: Array, fs: float, kind: str, snr: float) -> Array:
-    """Test noise at `snr` to `x`, which in half the draws comes and goes."""
-    sources = noise_source(kind, fs)
-    source = np.resize(sources[rng.randint(len(sources))], max(sources.shape[1], 2 * len(x)))
-    noise = source[(first := rng.randint(len(source) - len(x))) : first + len(x)]
-    noise = (noise - noise.mean()) * x.std() / noise.std() * 10 ** (-snr / 20)
-    return noise * (burst_envelope(rng, len(x), fs) if rng.rand() < 0.5 else 1)
-
-
 @cache
 def _noisy_minutes() -> list[Lead]:
     cohort, rng = cohorts()[0], Rng(0)
     return [
         Lead(
-            subject, subject, x + _noise(rng, x, 360, kind, rng.uniform(-9, 6)), 360, beats, x == x
+            subject,
+            subject,
+            x + held_out_noise(rng, x, 360, kind, rng.uniform(-9, 6)),
+            360,
+            beats,
+            x == x,
         )
         for x, beats, subject in zip(cohort.clean, cohort.beats, cohort.subjects, strict=True)
         for kind in _NOISES
@@ -185,7 +180,7 @@ def waves() -> Iterator[str | Chart]:
     for cohort, name in zip(cohorts(), ("mitdb", None, "ptbxl"), strict=True):
         pairs = [(x, x) for x in cohort.clean]
         for x, kind in zip(np.tile(cohort.clean, (3, 1)), cycle((*_NOISES, "wander"))):
-            pairs.append((x, x + _noise(rng, x, cohort.fs, kind, rng.uniform(0, 30))))
+            pairs.append((x, x + held_out_noise(rng, x, cohort.fs, kind, rng.uniform(0, 30))))
         with without(name, graded=True):
             found = [_wave_outcomes(*pair, cohort.fs) for pair in pairs]
         untouched = np.concatenate([risk for risk, _ in found[: len(cohort.clean)]])
@@ -229,55 +224,8 @@ def notes() -> Iterator[str]:
     yield table(["", "static noise", "drift"], lines)
 
 
-def _rmssd_and_sdnn(rr: Array) -> Array:
-    """From intervals in seconds, of which some may be NaN."""
-    return np.array([np.sqrt(np.nanmean(np.diff(rr) ** 2)), np.nanstd(rr, ddof=1)])
-
-
-def _neurokit_intervals(x: Array, fs: int, correct: bool) -> Array:
-    cleaned = nk.ecg_clean(bridge_gaps(x), fs)
-    return np.diff(nk.ecg_peaks(cleaned, fs, correct_artifacts=correct)[1]["ECG_R_Peaks"]) / fs
-
-
-def variability() -> Iterator[str]:
-    yield prose("""**RMSSD and SDNN in noise.** Clean minutes of MIT-BIH's test subjects that hold
-        no premature beat, which NeuroKit2's correction would also remove, with each of the same
-        kinds of noise. Each cell gives the median and the 90th percentile of the error in %,
-        against the annotated beats. `analyze` gives no figure for a minute with under 10 pairs of
-        trusted intervals; the last column says for how many it gives one.""")
-    cohort, lines = cohorts()[0], []
-    steady = [
-        (x, rr)
-        for x, rr in zip(cohort.clean, (np.diff(at) / 360 for at in cohort.beats), strict=True)
-        if np.all(np.abs(np.diff(rr)) < 0.2 * rr[1:])
-    ]
-    for snr in (12, 6, 0, -6):
-        rng, errors = Rng(2), []
-        for (x, rr), kind in ((own, kind) for own in steady for kind in _NOISES):
-            noisy = x + _noise(rng, x, 360, kind, snr)
-            beats = skecg.analyze(noisy, 360, species="human").beats
-            enough = np.isfinite(np.diff(beats["rr"])).sum() >= 10
-            found = [_neurokit_intervals(noisy, 360, correct) for correct in (False, True)]
-            found += [
-                np.diff(beats["time"]),
-                beats["rr"].to_numpy() if enough else np.full(3, np.nan),
-            ]
-            errors.append(
-                [100 * np.abs(_rmssd_and_sdnn(own) / _rmssd_and_sdnn(rr) - 1) for own in found]
-            )
-        middle, high = np.nanpercentile(errors, (50, 90), axis=0)
-        given = f"{np.isfinite(np.array(errors)[:, -1, 0]).mean():.0%}"
-        for k, measure in enumerate(("RMSSD", "SDNN")):
-            cells = [f"{a:.0f} / {b:.0f}" for a, b in zip(middle[:, k], high[:, k], strict=True)]
-            lines.append([measure, snr, *cells, given])
-    titles = ["NeuroKit2", "with its correction", "all our beats", "trusted intervals"]
-    yield table(
-        ["", "dB", *titles, f"of {len(errors)} minutes"], sorted(lines, key=lambda line: line[0])
-    )
-
-
 def run() -> Iterator[str | Chart]:
     warnings.simplefilter("ignore")
     yield "## Grades"
-    for part in (intervals, waves, notes, variability):
+    for part in (intervals, waves, notes):
         yield from part()

@@ -13,7 +13,7 @@ from skecg._dsp.filters import bandpass
 from skecg.datasets import get_data_home, simulate_noise
 from skecg.preprocessing import add_noise, resample
 from training.common import FS, Rng, load
-from training.noise import MINED, footsteps, mined_noise
+from training.noise import MINED, burst_envelope, footsteps, mined_noise
 from training.splits import HELD_OUT_MITDB, held_out
 
 KINDS = ("white", "muscle", "electrode", "wander", "mains")
@@ -90,6 +90,15 @@ def noise_source(kind: str, fs: float = 360, half: str = "test") -> Array:
     return np.array(
         [simulate_noise(kind, int(900 * fs), fs, mains=f, random_state=f) for f in (50, 60)]
     )
+
+
+def held_out_noise(rng: Rng, x: Array, fs: float, kind: str, snr: float) -> Array:
+    """Test noise at `snr` to `x`, which in half the draws comes and goes."""
+    sources = noise_source(kind, fs)
+    source = np.resize(sources[rng.randint(len(sources))], max(sources.shape[1], 2 * len(x)))
+    noise = source[(first := rng.randint(len(source) - len(x))) : first + len(x)]
+    noise = (noise - noise.mean()) * x.std() / noise.std() * 10 ** (-snr / 20)
+    return noise * (burst_envelope(rng, len(x), fs) if rng.rand() < 0.5 else 1)
 
 
 def noisy_copy(clean: Array, kind: str, snr: float, fs: float = 360) -> Array:

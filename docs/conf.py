@@ -38,6 +38,7 @@ navigation = {
     "README": {
         "Guide": [
             "docs/analysis",
+            "docs/variability",
             "docs/files",
             "docs/formats",
             "docs/labelling",

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from skecg.analysis import analyze, denoise, detect_noise, estimate_snr, find_r_peaks
+    from skecg.analysis import analyze, denoise, detect_noise, estimate_snr, find_r_peaks, measure
 
 __version__ = "0.3.0"
-__all__ = ["analyze", "denoise", "detect_noise", "estimate_snr", "find_r_peaks"]
+__all__ = ["analyze", "denoise", "detect_noise", "estimate_snr", "find_r_peaks", "measure"]
 
 _SUBPACKAGES = (
     "analysis",
@@ -17,6 +17,7 @@ _SUBPACKAGES = (
     "denoising",
     "detection",
     "io",
+    "measurement",
     "metrics",
     "model_selection",
     "networks",

@@ -31,6 +31,7 @@ CLASSES = [
 ]
 # To keep the sweep short, or leads apart. An estimator that is not listed runs with its defaults.
 SMALL = {
+    "BeatClassifier": {"combine_leads": False},
     "ConvDenoiser": {"n_steps": 2, "batch_size": 2, "channels": (4, 4)},
     "EMDBaseSignal": {"n_trials": 2},
     "LeadReconstructor": {"combine_leads": False, "hidden": (8, 8), "epochs": 1, "window": 0.1},
@@ -202,7 +203,8 @@ def test_gaps(cls):
     elif per_sample(estimator):
         assert_array_equal(~np.isfinite(result), gaps)
     else:
-        marks = np.asarray(result[0].astype(float)).ravel()
+        found = result[0]["sample"] if "type" in getattr(result[0], "columns", ()) else result[0]
+        marks = np.asarray(found.astype(float)).ravel()
         assert not gaps[0, marks[~np.isnan(marks)].astype(int)].any()
         assert len(result[0]) > 5
         assert len(result[1]) == 0

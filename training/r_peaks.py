@@ -18,6 +18,7 @@ from training import common
 from training.beat_examples import SOURCES, Strip, draw_strip
 from training.checkpoints import kept, scaled, train_with_checkpoints
 from training.common import Rng
+from training.dense import fit_dense
 from training.noise import MINED
 
 N_FRAMES, BATCH, STEPS = 640, 32, scaled(23_000)
@@ -74,23 +75,8 @@ def _fit_dense(
     rows: Sequence[tuple[Array, ...]], sizes: Sequence[int], n_steps: int, loss: Callable
 ) -> dict[str, Array]:
     """Layers for `dense_layers`. Each row is features, labels, and what else `loss` takes."""
-    torch.manual_seed(0)
     columns = [np.concatenate(column).astype(np.float32) for column in zip(*rows, strict=True)]
-    X, *targets = (torch.from_numpy(column[~np.isnan(columns[1])]) for column in columns)
-    layers = torch.nn.ModuleList(map(torch.nn.Linear, (X.shape[1], *sizes[:-1]), sizes))
-    optimiser = torch.optim.AdamW(layers.parameters(), weight_decay=0.02, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 8e-3, total_steps=n_steps)
-    for _ in range(n_steps):
-        picks = torch.randint(len(X), (1024,))
-        h = layers[0](X[picks])
-        for layer in layers[1:]:
-            h = layer(h.relu())
-        loss(h, *(target[picks] for target in targets)).backward()
-        optimiser.step()
-        optimiser.zero_grad()
-        schedule.step()
-    weights = {f"{i}.w": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}
-    return weights | {f"{i}.b": layer.bias.detach().numpy() for i, layer in enumerate(layers)}
+    return fit_dense([column[~np.isnan(columns[1])] for column in columns], sizes, n_steps, loss)
 
 
 def train_gate() -> dict[str, Array]:

@@ -10,7 +10,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-Role = Literal["detector", "denoiser", "SNR estimator", "beat detector", "wave delineator"]
+Role = Literal[
+    "detector", "denoiser", "SNR estimator", "beat detector", "beat classifier", "wave delineator"
+]
 
 
 def _own_params(model: object) -> dict[str, Any]:

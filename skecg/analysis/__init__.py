@@ -14,21 +14,27 @@ __all__ = [
     "detect_noise",
     "estimate_snr",
     "find_r_peaks",
+    "measure",
 ]
 
 if TYPE_CHECKING:
-    from skecg.analysis._analyze import Analysis, analyze
+    from skecg.analysis._analyze import Analysis, analyze, measure
     from skecg.analysis._assess import assess_quality
 
     # For skecg's other packages. Only the names in __all__ are public.
     from skecg.analysis._collector import Part
-    from skecg.analysis._pass import AnalysisPass
+    from skecg.analysis._pass import AnalysisPass, analysis_weights
     from skecg.analysis._recordings import assess_recording, denoise_recording
 else:
     # These need the readers or every model, which one call on an array should not wait for.
-    _MODULES = dict.fromkeys(["Analysis", "analyze"], "_analyze")
+    _MODULES = dict.fromkeys(["Analysis", "analyze", "measure"], "_analyze")
     _MODULES |= dict.fromkeys(["assess_recording", "denoise_recording"], "_recordings")
-    _MODULES |= {"assess_quality": "_assess", "AnalysisPass": "_pass", "Part": "_collector"}
+    _MODULES |= {
+        "assess_quality": "_assess",
+        "AnalysisPass": "_pass",
+        "analysis_weights": "_pass",
+        "Part": "_collector",
+    }
 
     def __getattr__(name: str) -> object:
         if name not in _MODULES:

@@ -16,8 +16,10 @@ from skecg._contract.types import ForeignRecording, SignalsLike
 from skecg._dsp.arrays import Array
 from skecg.analysis._assess import check_record
 from skecg.analysis._collector import Part
-from skecg.analysis._pass import AnalysisPass
+from skecg.analysis._pass import AnalysisPass, analysis_weights
 from skecg.base import LazySignals
+from skecg.measurement import WINDOW, Bands, Settings, measure_beats, methods_paragraph
+from skecg.networks import get_weights
 from skecg.quality import FINDINGS
 
 if TYPE_CHECKING:
@@ -41,6 +43,9 @@ class Analysis:
     beats : DataFrame
         A row for each beat of the record: its `sample`; its `time` in seconds, finer than a sample;
         its `confidence`; and `rr`, the seconds since the beat before, or NaN if not trusted.
+        Its `type` is one of `skecg.beats.BEAT_TYPES`, with the probability `type_confidence`. `nn`
+        is `rr` where both beats have a `normal_chance` of 0.7 or more and the rhythm is not
+        `irregular`. `time_error` is the half-width of a 95% interval for a normal beat's `time`.
     regions : DataFrame
         All that is graded under 2: `lead`, `start` and `end` (exclusive) in seconds, `grade`, and
         the likely `cause`, as in `skecg.detection.assess_quality`.
@@ -48,6 +53,12 @@ class Analysis:
         Sampling rate in Hz.
     leads : list
         The names that `regions` uses.
+    duration : float
+        In seconds.
+    species : str or float or None
+        The one that was given, or else a smaller one that was followed.
+    version : int or None
+        Of the "noise_detector" weights.
     """
 
     grade: Any = field(repr=False)
@@ -58,6 +69,9 @@ class Analysis:
     regions: pd.DataFrame = field(repr=False)
     fs: float
     leads: list[Hashable]
+    duration: float = field(default=np.nan, repr=False)
+    species: Species = field(default=None, repr=False)
+    version: int | None = field(default=None, repr=False)
 
     @property
     def findings(self) -> pd.DataFrame:
@@ -66,6 +80,16 @@ class Analysis:
         This is no diagnosis and no alarm. It misses episodes, and artefacts can look like them.
         """
         return self.regions[self.regions["cause"].isin(FINDINGS)]
+
+    def measure(self, window: float | None = None, *, bands: Bands | None = None) -> pd.DataFrame:
+        """Heart rate and its variability, as from `skecg.measure`, which describes the table."""
+        return measure_beats(self.beats, self.duration, window, Settings.of(self.species, bands))
+
+    def methods(self, window: float | None = None, *, bands: Bands | None = None) -> str:
+        """A paragraph for a paper on how `measure` works, with the versions and these settings."""
+        return methods_paragraph(
+            analysis_weights(self.version), window, Settings.of(self.species, bands)
+        )
 
 
 def analyze(
@@ -131,7 +155,65 @@ def analyze(
         grade, snr, clean, std = _in_scratch_file(parts)
     else:
         grade, snr, clean, std = map(Layout(signals, fs).by_sample, _in_memory(parts, record))
-    return Analysis(grade, snr, clean, std, parts.tables.beats(), parts.tables.regions(), fs, names)
+    tables, version = (
+        (parts.tables.beats(), parts.tables.regions()),
+        get_weights("noise_detector", version).version,
+    )
+    return Analysis(
+        grade, snr, clean, std, *tables, fs, names, record.shape[1] / fs, parts.species, version
+    )
+
+
+def measure(
+    x: SignalsLike | Recording | ForeignRecording,
+    fs: float | None = None,
+    *,
+    window: float | None = None,
+    bands: Bands | None = None,
+    leads: Sequence[str] | None = None,
+    together: bool = False,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Heart rate and its variability, each with its error: `analyze(x, fs).measure(window)`.
+
+    It keeps nothing by sample, so a day's recording needs little memory.
+
+    Parameters
+    ----------
+    x, fs, leads, together, species, version, n_jobs
+        As in `analyze`.
+    window : float, optional
+        The seconds of each row; the last may be shorter. By default one row for the record.
+    bands : (float, float, float), optional
+        The start of LF, the start of HF and the end of HF in Hz. By default those of the species.
+
+    Returns
+    -------
+    DataFrame
+        `start` and `end` in seconds; the `rhythm`, which is "sinus", "irregular", "paced" or
+        "unknown"; `heart_rate_bpm`, `mean_nn_ms`, `sdnn_ms`, `rmssd_ms`, `pnn50_percent`, `lf_ms2`,
+        `hf_ms2` and `lf_hf`; the share of each beat type, such as `ventricular_percent`; and
+        `counted_percent`, the share of the time in NN intervals. A column such as `rmssd_ms_error`
+        is the half-width of a 95% interval. Where a value is NaN, `reason` says why.
+
+    Examples
+    --------
+    >>> from skecg.datasets import simulate_ecg
+    >>> table = measure(simulate_ecg(40, fs=250, heart_rate=60).signals[0], 250, window=20)
+    >>> table["rhythm"].tolist(), round(table["heart_rate_bpm"].mean(), -1).item()
+    (['sinus', 'sinus'], 60.0)
+    """
+    check_param("together", together, Flag())
+    check_param("window", window, WINDOW)
+    signals, fs, leads = _unpack(x, fs, leads)
+    record, names = check_record(signals, fs, leads)
+    parts = AnalysisPass(
+        record, fs, names, with_snr=False, species=species, version=version, n_jobs=n_jobs
+    )
+    settings = Settings.of(parts.species, bands)
+    return measure_beats(parts.finish().beats(), record.shape[1] / fs, window, settings)
 
 
 def _unpack(
@@ -146,7 +228,7 @@ def _unpack(
             raise ValueError(f"The recording has {x.fs:g} Hz, but fs is {fs!r}. Leave fs out.")
         return x.signals, x.fs, getattr(x, "leads", None) if leads is None else leads
     if fs is None:
-        raise TypeError("analyze needs the sampling rate of an array: use analyze(x, fs).")
+        raise TypeError("An array needs its sampling rate: use analyze(x, fs) or measure(x, fs).")
     check_param("fs", fs, RATE)
     return x, fs, leads
 

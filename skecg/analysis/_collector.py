@@ -11,6 +11,8 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.pieces import CrossFade, Piece
 from skecg.analysis._intervals import avoid_runs
 from skecg.analysis._piece import BEAT_SCORE, SNR, WAVE_SCORE, PieceResult, join_leads, lead_values
+from skecg.beats import BeatTypes, unknown_types
+from skecg.measurement import nn_intervals
 from skecg.quality import LeadAnalysis, Stretch, append_or_join
 
 UNUSABLE, BEATS_ONLY, WAVES_TOO = range(3)
@@ -47,7 +49,7 @@ class AnalysisCollector:
         self._stretches: list[list[Stretch]] = [[] for _ in leads]
         # For each piece: its beats' places in the record, their log odds, and if rr is trusted.
         self._beats: list[tuple[Array, Array, Array]] = []
-        self._last_beat = -np.inf
+        self._types, self._last_beat = [unknown_types(0)], -np.inf
 
     def of_lead(self, lead: LeadAnalysis) -> list[Array]:
         return lead_values(lead, self.with_snr)
@@ -81,6 +83,7 @@ class AnalysisCollector:
             trusted = result.trusted[kept]
             trusted[0] &= abs(at[kept[0] - 1] - self._last_beat) <= _SAME_MARK * self.fs
             self._beats.append((at[kept], result.beats.logit[kept], trusted))
+            self._types.append(result.types.where(kept))
             self._last_beat = at[kept[-1]]
 
     def regions(self) -> pd.DataFrame:
@@ -104,4 +107,8 @@ class AnalysisCollector:
             usable[1:] |= avoid_runs(samples, *np.reshape(runs, (-1, 2)).T)
         time = at / self.fs
         rr = np.where(trusted & usable, np.diff(time, prepend=np.nan), np.nan)
-        return pd.DataFrame({"sample": samples, "time": time, "confidence": expit(logit), "rr": rr})
+        types = BeatTypes(*map(np.concatenate, zip(*self._types, strict=True)))
+        columns = {"sample": samples, "time": time, "confidence": expit(logit), "rr": rr}
+        table = pd.DataFrame(columns | types.columns(time_scale=self.fs / self.scaled_fs))
+        table.insert(list(table).index("type") + 1, "nn", nn_intervals(table))
+        return table

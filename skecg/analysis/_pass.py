@@ -10,7 +10,14 @@ from skecg.analysis._assess import reads_chain, score_lead
 from skecg.analysis._collector import AnalysisCollector, Part
 from skecg.base import LazySignals
 from skecg.detection import LearnedNoiseDetector
-from skecg.quality import Collector, QualityCollector, run_chain
+from skecg.networks import ShippedWeights, get_weights
+from skecg.quality import Collector, QualityCollector, run_chain, types_for, weights_of_grades
+
+
+def analysis_weights(version: int | None) -> list[ShippedWeights]:
+    """All that an analysis runs with a version of the "noise_detector" weights."""
+    screening = get_weights("noise_detector", version)
+    return sorted({*weights_of_grades(screening), types_for(screening)}, key=str)
 
 
 class AnalysisPass:
@@ -36,6 +43,7 @@ class AnalysisPass:
         self._grader = LearnedNoiseDetector.pretrained(
             fs, purpose="waves", species=species, version=version, n_jobs=n_jobs
         ).for_recording(record)
+        self.species = self._grader.followed_species
         self._chain, self._size = self._grader.chain(), self._grader.piece_size()
         self.tables = AnalysisCollector(
             leads, fs, self._chain.scaled_fs, self._size.margin, together, with_snr

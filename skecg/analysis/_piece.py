@@ -6,11 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from skecg._contract.beat_types import VENTRICULAR
 from skecg._dsp.arrays import Array
 from skecg.analysis._intervals import trusted_intervals
-from skecg.beats import Beats, joint_beats
+from skecg.beats import Beats, BeatTypes, joint_beats, unknown_types
 from skecg.denoising import least_chance
-from skecg.quality import NOT_AN_ECG, RISKS, SURE, CauseFinder, LeadAnalysis, was_redrawn
+from skecg.quality import (
+    NOT_AN_ECG,
+    RAPID_WAVE,
+    RISKS,
+    SURE,
+    CauseFinder,
+    LeadAnalysis,
+    was_redrawn,
+)
 from skecg.snr import snr_of_pass
 
 BEAT_SCORE, WAVE_SCORE, SNR, CLEAN, STD = range(5)
@@ -24,6 +33,7 @@ class PieceResult(NamedTuple):
     values: Array
     beats: Beats
     trusted: Array
+    types: BeatTypes
     causes: list[CauseFinder]
 
 
@@ -62,6 +72,16 @@ def _denoise_together(leads: Sequence[LeadAnalysis], values: Array) -> None:
         )
 
 
+def _types(leads: Sequence[LeadAnalysis], beats: Beats) -> BeatTypes:
+    """A channel that is no ECG has no say. Within a rapid wave no mark counts as normal."""
+    signals = np.array([np.where(lead.causes.where(NOT_AN_ECG), np.nan, lead.x) for lead in leads])
+    types = leads[0].chain.types.run(signals, beats.at)
+    rapid = np.all([lead.causes.where(RAPID_WAVE) | lead.gaps for lead in leads], axis=0)
+    doubted = rapid[beats.samples] & (types.codes() != VENTRICULAR)
+    types.chances[doubted] = unknown_types(1).chances
+    return types
+
+
 def join_leads(
     leads: Sequence[LeadAnalysis], by_lead: list[list[Array]], together: bool
 ) -> PieceResult:
@@ -74,4 +94,6 @@ def join_leads(
     no_ecg = np.all([lead.causes.where(NOT_AN_ECG) | lead.gaps for lead in leads], axis=0)
     beats = beats.where(~no_ecg[beats.samples])
     trusted = trusted_intervals(beats, own, values[BEAT_SCORE] >= 0, leads[0].chain.scaled_fs)
-    return PieceResult(values, beats, trusted, [lead.causes for lead in leads])
+    return PieceResult(
+        values, beats, trusted, _types(leads, beats), [lead.causes for lead in leads]
+    )

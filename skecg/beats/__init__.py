@@ -1,9 +1,11 @@
-"""R peaks and wave borders."""
+"""R peaks, beat types and wave borders."""
 
+from skecg._contract.beat_types import BEAT_TYPES, typed_beats
 from skecg.beats._base import BaseBeatDetector
 from skecg.beats._delineator._estimator import WaveDelineator
 from skecg.beats._pan_tompkins import PanTompkins
 from skecg.beats._r_peaks._estimator import RPeakDetector
+from skecg.beats._types._estimator import BeatClassifier
 
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
@@ -23,5 +25,14 @@ from skecg.beats._r_peaks._leads import Beats, LeadCandidates, joint_beats
 from skecg.beats._r_peaks._quick import quick_beats
 from skecg.beats._r_peaks._stage import BeatStage
 from skecg.beats._species import HeartEstimator, likely_animal
+from skecg.beats._types._stage import BeatTypes, TypeStage, unknown_types
 
-__all__ = ["BaseBeatDetector", "PanTompkins", "RPeakDetector", "WaveDelineator"]
+__all__ = [
+    "BEAT_TYPES",
+    "BaseBeatDetector",
+    "BeatClassifier",
+    "PanTompkins",
+    "RPeakDetector",
+    "WaveDelineator",
+    "typed_beats",
+]

@@ -157,6 +157,11 @@ class HeartEstimator(SignalEstimator):
             _warn_of(animal)
         return self.with_animal(animal)
 
+    @property
+    def followed_species(self) -> Species:
+        """On a copy from `for_recording`: the species that was given, or else the one found."""
+        return self._animal or self.species
+
     def with_animal(self, animal: str | None) -> Self:
         """As `for_recording`, where the test for a smaller heart has been made already."""
         settled = copy(self)

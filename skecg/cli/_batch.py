@@ -7,7 +7,7 @@ import re
 import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -43,13 +43,15 @@ class Result(TypedDict, total=False):
     n_beats: int
     trusted: float  # The share of the intervals.
     beats: list[dict[str, str | float | None]]
+    windows: list[dict[str, str | float | None]]
+    types: dict[str, int]  # The number of beats of each.
     candidates: Any  # What `skecg label` chooses from.
     text: str  # The table, on its way to standard output.
 
 
 Job = Callable[[io.Recording, Path, Path | None], Result]
 """From a recording, its path from the folder that was named, and its output."""
-_RECEIPTS = ".skecg"
+RECEIPTS = ".skecg"
 _MOST_LISTED = 20
 
 
@@ -93,7 +95,7 @@ def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None
 
 
 def _is_our_output(path: Path) -> bool:
-    return (path.parent / _RECEIPTS / f"{path.name}.json").exists()
+    return (path.parent / RECEIPTS / f"{path.name}.json").exists()
 
 
 def find_inputs(paths: list[str]) -> tuple[dict[Path, Path], list[str]]:
@@ -105,7 +107,7 @@ def find_inputs(paths: list[str]) -> tuple[dict[Path, Path], list[str]]:
             every, others = survey(given)
             inside = [path for path in every if not _is_our_output(path)]
             # A folder of outputs is a fair input, as when denoised signals are checked.
-            if (given / _RECEIPTS).exists() and not inside:
+            if (given / RECEIPTS).exists() and not inside:
                 inside = every
             top = Path(given.resolve().name if len(paths) > 1 else "")
             pairs = [(path, top / path.relative_to(given)) for path in inside]
@@ -150,7 +152,7 @@ def plan(inputs: dict[Path, Path], folder: Path, ending: str) -> list[Task]:
         stems |= {path: stem(inputs[path], extra(path)) for path in shared}
     outs = {path: folder / f"{name}{ending}" for path, name in stems.items()}
     return [
-        Task(path, inputs[path].as_posix(), out, out.parent / _RECEIPTS / f"{out.name}.json")
+        Task(path, inputs[path].as_posix(), out, out.parent / RECEIPTS / f"{out.name}.json")
         for path, out in outs.items()
     ]
 
@@ -165,7 +167,11 @@ def _path_tag(path: Path) -> str:
 
 def claim(path: Path) -> None:
     """Mark a file as an output, so that later runs do not take it for a recording."""
-    write_text(path.parent / _RECEIPTS / f"{path.name}.json", "{}")
+    write_text(path.parent / RECEIPTS / f"{path.name}.json", "{}")
+
+
+def count_outcomes(results: list[Result]) -> dict[str, int]:
+    return {s: sum(r["status"] == s for r in results) for s in ("done", "resumed", "failed")}
 
 
 def _signature(files: list[Path]) -> list[list[int]]:
@@ -244,7 +250,13 @@ def _run_all(
             suspects = 0 if suspects else 2 * effective_n_jobs(jobs)
 
 
-def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) -> list[Result]:
+def run(
+    tasks: list[Task],
+    job: Job,
+    args: Namespace,
+    more_outputs: list[Path],
+    more_settings: Sequence[object] = (),
+) -> list[Result]:
     """Do what is not yet done, and return the results in the order of `tasks`."""
     model = [Path(args.model)] if args.model else []
     inputs = [file for task in tasks for file in files_behind(task.path)]
@@ -261,7 +273,7 @@ def run(tasks: list[Task], job: Job, args: Namespace, more_outputs: list[Path]) 
         args.separately,
         digests,
     ]
-    settings = json.dumps([__version__, options, *models])
+    settings = json.dumps([__version__, options, *models, *more_settings])
     results = {} if args.force else {t: r for t in tasks if (r := _finished(t, settings))}
     todo = [task for task in tasks if task not in results]
     # A terminal gets a live bar; a log gets a line now and then.

@@ -121,7 +121,7 @@ def _summary(quality: Quality) -> Result:
     return {**summarise(quality), "advice": advise(quality.findings)}
 
 
-def _findings(regions: pd.DataFrame) -> Result:
+def findings_of(regions: pd.DataFrame) -> Result:
     found = regions[regions["cause"].isin(FINDINGS)]
     return {"findings": as_records(found), "advice": advise(found)}
 
@@ -150,9 +150,10 @@ def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) 
         "fs": recording.fs,
         "duration": recording.duration,
         "n_beats": len(table),
+        "types": {name: int(count) for name, count in table["type"].value_counts().items()},
         "trusted": round(float(table["rr"].notna().sum() / max(len(table) - 1, 1)), 6),
     }
-    result |= _findings(regions)
+    result |= findings_of(regions)
     if out is None:
         return result | {"text": beats_as_text(table), "beats": as_records(table)}
     io.write_beats(out, table, recording.fs)
@@ -176,7 +177,7 @@ def _report(models: _Models, recording: io.Recording, path: Path, out: Path | No
     content = report_content(recording, detector, path.as_posix(), models.species, models.threads)
     purpose = getattr(final_step(models.saved), "purpose", None)
     io.write_text(out, report_page(path.name, recording, content, own_regions, purpose))
-    result = _summary(content.quality) | _findings(content.regions)
+    result = _summary(content.quality) | findings_of(content.regions)
     for name, lead in zip(recording.leads, result["leads"], strict=True):
         shares = graded_shares(content.regions, name, recording.duration)
         lead["beats"], lead["waves"] = (round(share, 6) for share in shares)
@@ -256,7 +257,7 @@ def _finish(args: Namespace, results: list[Result], stream: TextIO) -> int:
         if result["status"] != "failed" and not args.json:
             print(_printable(_outcome(result)), file=stream)
     report_troubles(args, results)
-    counts = {s: sum(r["status"] == s for r in results) for s in ("done", "resumed", "failed")}
+    counts = _batch.count_outcomes(results)
     if args.json:
         print(json.dumps(counts | {"files": results, "passed_over": args.passed_over}))
     elif len(results) > 1 or counts["resumed"]:

@@ -54,9 +54,8 @@ def _file_command(
 ) -> argparse.ArgumentParser:
     parser = _command(commands, name, "_files", summary)
     parser.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
-    parser.add_argument(
-        "-o", "--out", help="a folder (default: skecg-out), or a file for one recording"
-    )
+    one_file = "a .csv file" if name == "measure" else "a file for one recording"
+    parser.add_argument("-o", "--out", help=f"a folder (default: skecg-out), or {one_file}")
     parser.set_defaults(**_UNSET)
     if formats:
         parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
@@ -126,7 +125,22 @@ def build_parser() -> argparse.ArgumentParser:
         choices=("beats", "waves"),
         help="list what cannot be trusted for this, and not what looks noisy",
     )
-    _file_command(commands, "beats", "list the beats and their trusted intervals", ("csv", "wfdb"))
+    _file_command(commands, "beats", "list the beats, their types and intervals", ("csv", "wfdb"))
+    measure = _file_command(
+        commands, "measure", "write one table of heart rate and its variability", ()
+    )
+    measure.set_defaults(module="_measure")
+    measure.add_argument(
+        "--window", type=float, metavar="S", help="seconds a row (default: a row a recording)"
+    )
+    measure.add_argument(
+        "--bands",
+        type=float,
+        nargs=3,
+        metavar="HZ",
+        help="the start of LF, of HF, and the end of HF",
+    )
+    _add_subjects_option(measure)
     denoise = _file_command(commands, "denoise", "write a clean signal", ("wfdb", "edf", "csv"))
     either = denoise.add_mutually_exclusive_group()
     either.add_argument("--model", metavar="FILE", help="a saved denoiser")

@@ -17,6 +17,7 @@ from skecg.io._atomic import remove_drafts, staged, write_text
 from skecg.io._beats import beats_as_text
 from skecg.io._folders import files_behind, survey
 from skecg.io._formats import SUFFIXES
+from skecg.io._formats._text._writer import as_spreadsheet_text
 from skecg.io._lazy import resampled, spool
 from skecg.io._read import ANY_UNIT, ReadOptions, as_recording, check_options
 from skecg.io._recording import Leads

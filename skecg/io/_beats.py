@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from skecg._contract.beat_types import NORMAL, UNKNOWN, WFDB_CODES, type_numbers
 from skecg._contract.params import RATE, check_param
 from skecg._contract.types import PathLike
 from skecg.io._atomic import staged, write_text
@@ -16,12 +17,23 @@ def beats_as_text(beats: pd.DataFrame) -> str:
     return beats.round(6).to_csv(index=False, lineterminator="\n")
 
 
+def _codes(beats: pd.DataFrame) -> list[str]:
+    types = type_numbers(beats["type"], "beats") if "type" in beats else np.full(len(beats), NORMAL)
+    trusted = beats["rr"].notna().to_numpy(copy=True)
+    trusted[:1] = trusted[1:2].any()  # No interval ends at the first beat.
+    after_normal = np.r_[True, types[:-1] == NORMAL][: len(types)]
+    return [
+        WFDB_CODES[k] for k in np.where((types == NORMAL) & after_normal & ~trusted, UNKNOWN, types)
+    ]
+
+
 def write_beats(path: PathLike, beats: pd.DataFrame, fs: float) -> None:
     """Write `skecg.analyze(...).beats` in the format of the suffix: .csv or .qrs.
 
-    A .qrs file holds WFDB annotations, for `wfdb.rdann(name, "qrs")`. A beat is `N`, which says
-    nothing of its origin, or `Q` if the interval before it cannot be trusted. So every interval
-    between two `N` can be. `num` holds the confidence in percent.
+    A .qrs file holds WFDB annotations, for `wfdb.rdann(name, "qrs")`. The codes are `N`, `S`,
+    `V`, `/` for paced and `Q` for unknown. A normal beat is also `Q` if it follows another by an
+    interval that cannot be trusted, so every interval between two `N` can be. A table without the
+    column `type` is written as all normal. `num` holds the confidence in percent.
     """
     path = Path(path)
     check_param("fs", fs, RATE)
@@ -30,9 +42,6 @@ def write_beats(path: PathLike, beats: pd.DataFrame, fs: float) -> None:
     if path.suffix.lower() != ".qrs":
         raise ValueError(f"Cannot write {path.name}: use the suffix .csv or .qrs.")
     check_record_name(path.stem)
-    trusted = beats["rr"].notna().to_numpy(copy=True)
-    trusted[:1] = trusted[1:2].any()  # No interval ends at the first beat.
     percent = np.rint(100 * beats["confidence"].to_numpy()).astype(int)
     with staged(path) as draft:
-        symbols = np.where(trusted, "N", "Q").tolist()
-        write_annotations(draft, fs, beats["sample"].to_numpy(), symbols, num=percent)
+        write_annotations(draft, fs, beats["sample"].to_numpy(), _codes(beats), num=percent)

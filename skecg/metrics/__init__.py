@@ -1,5 +1,6 @@
 """Scores for detectors, beat finders and denoisers, and a scorer for each."""
 
+from skecg.metrics._beat_types import beat_type_confusion, beat_type_f1_score
 from skecg.metrics._beats import (
     BeatCounts,
     beat_accuracy_score,
@@ -32,6 +33,7 @@ from skecg.metrics._scorers import (
     beat_f1_scorer,
     beat_ppv_scorer,
     beat_sensitivity_scorer,
+    beat_type_f1_scorer,
     cosine_similarity_scorer,
     default_scorer,
     event_f1_scorer,
@@ -92,6 +94,9 @@ __all__ = [
     "beat_sensitivity_score",
     "beat_sensitivity_scorer",
     "beat_timing_error",
+    "beat_type_confusion",
+    "beat_type_f1_score",
+    "beat_type_f1_scorer",
     "bootstrap_interval",
     "border_errors",
     "border_mae",

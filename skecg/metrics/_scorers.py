@@ -14,7 +14,7 @@ from skecg._contract.types import (
     SignalsLike,
     Target,
 )
-from skecg.metrics import _beats, _masks, _signal, _timing
+from skecg.metrics import _beat_types, _beats, _masks, _signal, _timing
 from skecg.metrics._ranking import _scores
 
 sample_roc_auc_scorer = make_scorer(
@@ -118,6 +118,7 @@ beat_f1_scorer = _RateScorer(_beats.beat_f1_score)
 beat_sensitivity_scorer = _RateScorer(_beats.beat_sensitivity_score)
 beat_ppv_scorer = _RateScorer(_beats.beat_ppv_score)
 beat_accuracy_scorer = _RateScorer(_beats.beat_accuracy_score)
+beat_type_f1_scorer = _RateScorer(_beat_types.beat_type_f1_score)
 neg_beat_timing_error_scorer = _RateScorer(_timing.beat_timing_error, sign=-1)
 neg_rmssd_error_scorer = _RateScorer(_timing.rmssd_error, sign=-1)
 neg_border_mae_scorer = _RateScorer(_beats.border_mae, sign=-1)

@@ -101,7 +101,7 @@ def get_weights(name: str, version: int | None = None) -> ShippedWeights:
 
     Parameters
     ----------
-    name : {"r_peaks", "waves", "denoiser", "noise_detector", "grades", "bandwidth"}
+    name : {"r_peaks", "beat_types", "waves", "denoiser", "noise_detector", "grades", "bandwidth"}
         The model.
     version : int, optional
         The newest by default, which a later release may move.

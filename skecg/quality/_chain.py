@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logit
 
 from skecg._dsp.arrays import Array, bridge_gaps
-from skecg.beats import BeatStage
+from skecg.beats import BeatStage, TypeStage
 from skecg.denoising import DenoisingStage, least_chance
 from skecg.networks import ShippedWeights, get_weights, list_weights
 from skecg.quality._causes import CauseFinder
@@ -27,6 +27,16 @@ def grades_for(screening: ShippedWeights) -> ShippedWeights:
         f"Version {screening.version} of the noise detector knows no purposes or grades. Use "
         "version=2, or leave out the purpose."
     )
+
+
+def types_for(screening: ShippedWeights) -> ShippedWeights:
+    """The "beat_types" weights that were the newest when a version of the chain was released."""
+    released = [
+        w
+        for w in list_weights()
+        if w.name == "beat_types" and int(w.recipe["first_chain"]) <= screening.version
+    ]
+    return max(released, key=lambda weights: int(weights.recipe["first_chain"]))
 
 
 def weights_of_grades(screening: ShippedWeights) -> list[ShippedWeights]:
@@ -65,6 +75,11 @@ class Chain(NamedTuple):
     @property
     def grading(self) -> GradingStage:
         return GradingStage(self.scaled_fs, grades_for(self.weights).arrays)
+
+    @property
+    def types(self) -> TypeStage:
+        """It follows the leads' vote on the beats, and so is no part of a `LeadAnalysis`."""
+        return TypeStage(self.scaled_fs, types_for(self.weights).arrays)
 
 
 class _Once(Generic[T]):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skecg._contract.beat_types import WFDB_CODES, type_numbers
 from skecg._contract.species import Species
 from skecg._contract.types import Detector
 from skecg._dsp.arrays import Array, runs_around, to_samples
@@ -33,6 +34,7 @@ class Content(NamedTuple):
     snr: Array
     regions: pd.DataFrame
     quality: Quality
+    beats: pd.DataFrame
 
 
 def _deflated(data: bytes) -> str:
@@ -104,6 +106,7 @@ def _marked(
     shown = beats[np.searchsorted(np.ravel(spans), beats["sample"], "right") % 2 == 1]
     return {
         "beats": _listed(shown["time"].to_numpy(), 3),
+        "types": "".join(WFDB_CODES[k] for k in type_numbers(shown["type"])),
         "rr": _listed(shown["rr"].to_numpy(), 3),
         "regions": [
             [index[lead], round(start, 3), round(end, 3), grade, cause]
@@ -158,7 +161,7 @@ def report_content(
         blocks += _blocks(recording, first, signals[:, first : first + clean.shape[1]], clean, std)
     spans, beats, regions = excerpts.spans(), parts.tables.beats(), parts.tables.regions()
     snr = np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
-    trusted = beats.dropna()
+    trusted = beats.dropna(subset="rr")
     rate = 60 / trusted["rr"].groupby(trusted["sample"] * count // n).mean()
     data = _described(recording, file, spans, blocks) | _marked(recording, spans, beats, regions)
     data["snr"] = [_listed(row, 1) for row in snr]
@@ -166,7 +169,7 @@ def report_content(
         [round((k + 0.5) / count * recording.duration, 2), round(value)]
         for k, value in rate.items()
     ]
-    return Content(data, snr, regions, quality_so_far())
+    return Content(data, snr, regions, quality_so_far(), beats)
 
 
 def stretches_content(recording: Recording, file: str, stretches: Array, subject: str) -> Json:
@@ -183,5 +186,5 @@ def stretches_content(recording: Recording, file: str, stretches: Array, subject
         x = recording.signals[:, first : high + round(_DENOISED_AROUND * fs)]
         shown, clean = slice(low - first, high - first), denoise(x, fs)
         blocks += _blocks(recording, low, x[:, shown], clean[:, shown], np.zeros_like(x[:, shown]))
-    unmarked = {"beats": [], "rr": [], "regions": [], "subject": subject}
+    unmarked = {"beats": [], "types": "", "rr": [], "regions": [], "subject": subject}
     return _described(recording, file, spans, blocks) | unmarked

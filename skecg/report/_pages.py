@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from skecg._contract.beat_types import BEAT_TYPES
 from skecg._contract.species import Species
 from skecg._contract.types import ForeignRecording, PathLike, Purpose
 from skecg.io import Recording, as_recording, write_text
@@ -51,6 +52,24 @@ def _lead_table(recording: Recording, quality: Quality, content: Content) -> str
     return html.table(titles, rows)
 
 
+def _type_table(beats: pd.DataFrame) -> str:
+    """Each type's count, with a button that shows its first beat."""
+    rows = [
+        [name, str(len(own)), html.share(len(own) / len(beats)), _place(own["time"].iloc[0])]
+        for name in BEAT_TYPES
+        if len(own := beats[beats["type"] == name])
+    ]
+    share = beats["irregular"].mean() if len(beats) else 0
+    irregular = f"<p>{share:.1%} of the beats lie in an irregular rhythm. This is no diagnosis.</p>"
+    return html.table(["Type", "Beats", "Share", "First at"], rows) * bool(rows) + irregular * bool(
+        share
+    )
+
+
+def _place(seconds: float) -> str:
+    return f'<button class="place" data-time="{seconds:.3f}">{clock(seconds)}</button>'
+
+
 def _region_table(regions: pd.DataFrame) -> str:
     """The findings and the longest of the others. A start is a button that shows the place."""
     if regions.empty:
@@ -60,7 +79,7 @@ def _region_table(regions: pd.DataFrame) -> str:
     rows = (
         [
             escape(str(lead)),
-            f'<button class="place" data-time="{start:.3f}">{clock(start)}</button>',
+            _place(start),
             clock(end),
             str(grade),
             cause,
@@ -138,6 +157,7 @@ def report_page(
         f"<p>{facts}. Its signal quality is {html.verdict(quality.acceptable)}.</p>",
         html.paragraphs("note", notes),
         _viewer([data], [], (purpose or "noise") if own_regions else "grades"),
+        f"<h2>Beats: {len(content.beats)}</h2>{_type_table(content.beats)}",
         f"<h2>Leads</h2>{_lead_table(recording, quality, content)}",
         f"<h2>Regions: {len(regions)}</h2>{_region_table(regions)}",
     ]

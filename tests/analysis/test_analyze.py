@@ -134,7 +134,7 @@ def test_layouts_and_types_are_kept():
     framed = skecg.analyze(pd.DataFrame(x.T, columns=["I", "II"]), FS)
     assert_array_equal(framed.grade["II"], result.grade[1])
     assert framed.leads == ["I", "II"]
-    assert list(result.beats) == ["sample", "time", "confidence", "rr"]
+    assert list(result.beats)[:6] == ["sample", "time", "confidence", "rr", "type", "nn"]
     assert list(result.regions) == ["lead", "start", "end", "grade", "cause"]
 
 

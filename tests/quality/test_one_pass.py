@@ -123,14 +123,14 @@ def mother_and_fetus(real, fetus_from):
 
 
 def test_the_last_piece_does_not_choose_another_heart(real):
-    beats = skecg.analyze(mother_and_fetus(real, 230), 1000).beats.dropna()
+    beats = skecg.analyze(mother_and_fetus(real, 230), 1000).beats.dropna(subset="rr")
     assert beats.query("242 < time < 268")["rr"].median() > 0.7
     assert np.mean(beats["rr"] < 0.5) < 0.01
 
 
 def test_an_animal_is_followed_in_every_piece_with_one_warning(real):
     with pytest.warns(SpeciesWarning) as warned:
-        beats = skecg.analyze(mother_and_fetus(real, 100), 1000).beats.dropna()
+        beats = skecg.analyze(mother_and_fetus(real, 100), 1000).beats.dropna(subset="rr")
     assert len(warned) == 1
     assert_allclose(
         [beats.query(q)["rr"].median() for q in ("110 < time < 240", "time > 240")], 0.34, atol=0.03

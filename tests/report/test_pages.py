@@ -62,6 +62,20 @@ def test_the_page_holds_every_sample_and_draws_to_scale(tmp_path, open_page):
     assert page.input_value("#gain") == "10"
 
 
+def test_the_page_shows_beat_types_and_the_rate_through_ectopy(tmp_path, open_page, toy_ecg):
+    write_report(
+        tmp_path / "a.html", recording := io.Recording(toy_ecg[None, :21_600], 360, ["II"])
+    )
+    page, beats = open_page(tmp_path / "a.html"), skecg.analyze(recording).beats
+    letters, ventricular = (
+        np.array(list(page.evaluate("recording().types"))),
+        beats["type"] == "ventricular",
+    )
+    assert ventricular.any() and np.array_equal(letters == "V", ventricular)
+    assert page.get_by_role("cell", name="ventricular", exact=True).is_visible()
+    assert len(page.evaluate("recording().rate")) > beats["nn"].count()
+
+
 def test_a_long_recording_with_a_dead_lead_gives_excerpts(tmp_path, open_page, monkeypatch):
     monkeypatch.setattr(_excerpts, "_WHOLE_SECONDS", 60)
     monkeypatch.setattr(_excerpts, "_MOST_EXCERPTS", 6)

@@ -317,7 +317,7 @@ byId("stretches").hidden = byId("stretch").length < 2;
 byId("overview").hidden = data.stretches.length > 0;
 for (const part of document.querySelectorAll(".graded")) part.hidden = !HAS_GRADES;
 for (const part of document.querySelectorAll(".ungraded")) part.hidden = HAS_GRADES;
-document.querySelector(".banded").hidden = ORIGIN === "blank";
+for (const part of document.querySelectorAll(".banded, .typed")) part.hidden = ORIGIN === "blank";
 // The denoised trace would show what skecg takes for noise. Only waves are judged on it.
 if (ORIGIN === "blank" && data.purpose !== "waves") view.traces = byId("traces").value = "raw";
 byId("speed").onchange = ({ target }) => setSpeed(Number(target.value), view.start);

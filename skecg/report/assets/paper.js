@@ -2,6 +2,7 @@
 const MM = 96 / 25.4;  // CSS pixels.
 const LEFT = 10 * MM, RULER = 10 * MM, BAND = 5, BAND_IN_STDS = 1.96;
 const INK = "#1d2329", CLEAN = "#0b62c4", DONE = "#3c6fb5", QUIET = "#4c565f";
+const ECTOPIC = "#b3301a", TYPE_LETTERS = { "S": "S", "V": "V", "/": "P", "Q": "?" };
 const GRADES = ["#d9472b", "#efb910", "#6fbf87"], TINTS = ["#d9472b2e", "#efb9103a"];
 
 // `speed` is in mm/s and `gain` in mm/mV. `draft` is a region that is being drawn or moved.
@@ -104,7 +105,7 @@ function drawGrid(pen, width, height) {
 }
 
 function drawRuler(pen, end) {
-  const { beats, rr } = recording(), perSecond = view.speed * MM;
+  const { beats, rr, types } = recording(), perSecond = view.speed * MM;
   const step = [0.2, 0.5, 1, 2, 5, 10, 30].find((seconds) => seconds * perSecond > 75) ?? 60;
   for (let k = Math.ceil(view.start / step); k * step < end; k++) {
     label(pen, clock(k * step, step < 1 ? 1 : 0), xOf(k * step) + 2, 11);
@@ -113,11 +114,13 @@ function drawRuler(pen, end) {
   for (const span of ownWork().reviewed) box(pen, DONE, xOf(span.start), 14, xOf(span.end) - xOf(span.start), 4);
   beats.forEach((time, k) => {
     if (time < view.start || time > end + 3) return;
-    pen.beginPath();
-    pen.arc(xOf(time), RULER - 6, 2.5, 0, 7);
-    pen.strokeStyle = pen.fillStyle = INK;
-    pen.lineWidth = 1;
-    pen[rr[k] || rr[k + 1] ? "fill" : "stroke"]();
+    if (types[k] === "N") {
+      pen.beginPath();
+      pen.arc(xOf(time), RULER - 6, 2.5, 0, 7);
+      pen.strokeStyle = pen.fillStyle = INK;
+      pen.lineWidth = 1;
+      pen[rr[k] || rr[k + 1] ? "fill" : "stroke"]();
+    } else label(pen, TYPE_LETTERS[types[k]], xOf(time), RULER - 2, "center", ECTOPIC);
     if (rr[k] * perSecond > 30) label(pen, Math.round(60 / rr[k]), xOf(time - rr[k] / 2), RULER - 3, "center", INK);
   });
 }

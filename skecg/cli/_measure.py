@@ -1,0 +1,127 @@
+"""The command that turns a folder of recordings into one table of measurements."""
+
+import json
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from skecg import io
+from skecg._contract.params import check_param
+from skecg._contract.species import SPECIES, Species
+from skecg.analysis import AnalysisPass, analysis_weights
+from skecg.cli import _batch
+from skecg.cli._batch import Result, Task
+from skecg.cli._files import findings_of, report_troubles
+from skecg.measurement import COLUMNS, WINDOW, Bands, Settings, measure_beats, methods_paragraph
+
+
+def _measure(
+    window: float | None,
+    bands: Bands | None,
+    species: Species,
+    threads: int | None,
+    recording: io.Recording,
+    _: Path,
+    __: Path | None,
+) -> Result:
+    analysis = AnalysisPass(
+        recording.signals,
+        recording.fs,
+        recording.leads,
+        with_snr=False,
+        species=species,
+        n_jobs=threads,
+    )
+    tables = analysis.finish()
+    table = measure_beats(
+        tables.beats(), recording.duration, window, Settings.of(analysis.species, bands)
+    )
+    return findings_of(tables.regions()) | {"windows": io.as_records(table)}
+
+
+def _table_path(args: Namespace, alone: bool) -> Path | None:
+    """None for standard output."""
+    if args.out is None:
+        return None if alone else Path("skecg-out", "measurements.csv")
+    out = Path(args.out)
+    if out.is_dir() or not out.suffix[1:2].isalpha() or args.out.endswith("/"):
+        return out / "measurements.csv"
+    if out.suffix.lower() != ".csv":
+        raise ValueError(
+            f"--out {out} must be a folder (end it with /), or a file that ends in .csv."
+        )
+    return out
+
+
+def _tasks(inputs: dict[Path, Path], out: Path | None) -> list[Task]:
+    """Each recording's rows are kept in its receipt, so it has no output of its own."""
+    if out is None:
+        return [Task(path, relative.as_posix(), None) for path, relative in inputs.items()]
+    planned = _batch.plan(inputs, out.parent / _batch.RECEIPTS / out.name, "")
+    return [replace(task, out=None) for task in planned]
+
+
+def _study_table(results: list[Result], subjects: list[str]) -> pd.DataFrame:
+    """A recording that failed has a row too, so that none drops out of a study unseen."""
+    rows = [
+        {"file": result["file"], "subject": subject} | window
+        for result, subject in zip(results, subjects, strict=True)
+        for window in result.get("windows") or [{"reason": f"failed: {result['error']}"}]
+    ]
+    return pd.DataFrame(rows, columns=["file", "subject", *COLUMNS]).astype({"n_beats": "Int64"})
+
+
+def _as_csv(table: pd.DataFrame) -> str:
+    names = {name: table[name].map(io.as_spreadsheet_text) for name in ("file", "subject")}
+    # A file name need not be valid Unicode.
+    return (
+        table.assign(**names)
+        .round(4)
+        .to_csv(index=False, lineterminator="\n")
+        .encode("utf-8", "replace")
+        .decode()
+    )
+
+
+def measure(args: Namespace) -> int:
+    """Write one table with a row for each window of each recording, and a methods paragraph."""
+    io.check_options(args.fs, args.units, args.decimal)
+    check_param("--window", args.window, WINDOW)
+    check_param("--species", args.species, SPECIES)
+    methods = methods_paragraph(
+        analysis_weights(None), args.window, Settings.of(args.species, args.bands)
+    )
+    inputs, args.passed_over = _batch.find_inputs(args.paths)
+    named = [io.subject_of(relative, args.subjects) for relative in inputs.values()]
+    spelling = io.one_spelling(named)
+    alone = len(args.paths) == 1 and not Path(args.paths[0]).is_dir()
+    threads, args.jobs = (args.jobs, 1) if alone and not args.scheduler else (None, args.jobs)
+    out = _table_path(args, alone)
+    outputs = [] if out is None else [out, out.with_name(f"{out.stem}_methods.txt")]
+
+    job = partial(_measure, args.window, args.bands, args.species, threads)
+    results = _batch.run(_tasks(inputs, out), job, args, outputs, [args.window, args.bands])
+    counts = _batch.count_outcomes(results)
+    report_troubles(args, results)
+    table = _study_table(results, [spelling[name] for name in named])
+    # If nothing could be read, an earlier table stays.
+    if any_done := counts["failed"] < len(results):
+        for path, text in zip(outputs, (_as_csv(table), f"{methods}\n"), strict=False):
+            _batch.claim(path)
+            io.write_text(path, text)
+    if args.json:
+        print(
+            json.dumps(counts | {"files": results, "output": out and str(out), "methods": methods})
+        )
+    elif any_done and out is None:
+        print(_as_csv(table), end="")
+        print(f"Methods: {methods}", file=sys.stderr)
+    elif any_done:
+        print("{done} done, {resumed} kept from an earlier run, {failed} failed".format(**counts))
+        print(f"{table['rmssd_ms'].notna().sum()} of {len(table)} rows have an RMSSD -> {out}")
+        print(f"\nMethods: {methods}")
+    return 2 if not any_done else int(counts["failed"] > 0)

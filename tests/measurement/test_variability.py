@@ -1,0 +1,121 @@
+"""The arithmetic, on tables of beats whose intervals are known."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skecg.measurement import COLUMNS, Settings, measure_beats, nn_intervals
+
+HUMAN = Settings.of("human")
+
+
+def beats_of(rr, **columns):
+    beats = pd.DataFrame({"time": 0.1 + np.cumsum(rr), "rr": np.r_[np.nan, rr[1:]]}).assign(
+        type="normal", type_confidence=1.0, normal_chance=1.0, irregular=False, time_error=0.0
+    )
+    beats = beats.assign(**columns)
+    return beats.assign(nn=nn_intervals(beats))
+
+
+def breathing(seed, seconds=300, scale=1.0, mean=0.8):
+    """Intervals with 800 ms² at 0.1 Hz and 450 ms² at 0.25 Hz, and a little noise."""
+    rng, rr = np.random.RandomState(seed), []
+    phases = rng.uniform(0, 7, 2)
+    while (time := sum(rr)) < seconds - 1.1:
+        waves = [0.04, 0.03] @ np.sin(2 * np.pi * np.array([0.1, 0.25]) * time + phases)
+        rr.append(mean + waves + rng.normal(0, 0.003))
+    return np.array(rr) / scale
+
+
+def row_of(beats, duration=300, settings=HUMAN):
+    return measure_beats(beats, duration, None, settings).iloc[0]
+
+
+def test_powers_are_those_of_the_waves_that_were_put_in():
+    row = row_of(beats_of(breathing(0)))
+    assert row[["lf_ms2", "hf_ms2", "lf_hf"]].tolist() == pytest.approx([800, 450, 1.78], rel=0.05)
+    assert row["heart_rate_bpm"] == pytest.approx(75, abs=0.2)
+    assert (row["rhythm"], row["reason"]) == ("sinus", "")
+
+
+def test_clean_intervals_give_what_neurokit_gives():
+    with warnings.catch_warnings(action="ignore"):
+        nk = pytest.importorskip("neurokit2")
+        beats = beats_of(breathing(1))
+        known = beats.dropna(subset="nn")
+        intervals = {"RRI": 1000 * known["nn"].to_numpy(), "RRI_Time": known["time"].to_numpy()}
+        theirs = nk.hrv_time(intervals).join(nk.hrv_frequency(intervals, normalize=False)).iloc[0]
+    ours = row_of(beats)
+    assert ours[["mean_nn_ms", "sdnn_ms", "rmssd_ms"]].tolist() == pytest.approx(
+        theirs[["HRV_MeanNN", "HRV_SDNN", "HRV_RMSSD"]].tolist()
+    )
+    assert ours["pnn50_percent"] == pytest.approx(theirs["HRV_pNN50"], abs=0.1)
+    assert ours[["lf_ms2", "hf_ms2"]].tolist() == pytest.approx(
+        theirs[["HRV_LF", "HRV_HF"]].tolist(), rel=0.1
+    )
+
+
+def test_missing_intervals_bias_nothing_and_lie_within_the_error():
+    names, ratios, covered = ["sdnn_ms", "rmssd_ms", "lf_ms2", "hf_ms2", "heart_rate_bpm"], [], []
+    for seed in range(12):
+        rr = breathing(seed)
+        lost = np.convolve(np.random.RandomState(seed).rand(len(rr)) < 0.1, np.ones(3), "same") > 0
+        whole, holed = row_of(beats_of(rr)), row_of(beats_of(rr).mask(_cells(lost, beats_of(rr))))
+        assert 60 < holed["counted_percent"] < 85
+        ratios.append([holed[name] / whole[name] for name in names])
+        covered += [abs(holed[name] - whole[name]) <= holed[f"{name}_error"] for name in names]
+    assert np.mean(ratios, axis=0) == pytest.approx(1, abs=0.04)
+    assert np.mean(covered) >= 0.9
+
+
+def _cells(lost, beats):
+    return lost[:, None] & beats.columns.isin(["rr", "nn"])
+
+
+def with_ectopy(normal_chance):
+    rr = breathing(2)
+    early = np.isin(np.arange(len(rr)), [50, 120, 200, 310])
+    rr = rr - 0.3 * early + 0.3 * np.roll(early, 1)
+    types, chances = np.where(early, "ventricular", "normal"), np.where(early, normal_chance, 1)
+    confidence = np.where(early, 1 - normal_chance, 1)
+    return row_of(beats_of(rr, type=types, normal_chance=chances, type_confidence=confidence))
+
+
+def test_ectopic_beats_leave_the_value_and_doubt_widens_the_error():
+    plain, sure, doubtful = row_of(beats_of(breathing(2))), with_ectopy(0.0), with_ectopy(0.3)
+    assert sure["rmssd_ms"] == doubtful["rmssd_ms"] == pytest.approx(plain["rmssd_ms"], rel=0.02)
+    assert doubtful["rmssd_ms_error"] > 10 * sure["rmssd_ms_error"]
+    assert sure["ventricular_percent"] == pytest.approx(400 / sure["n_beats"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "rhythm"), [({"irregular": True}, "irregular"), ({"type": "paced"}, "paced")]
+)
+def test_a_rhythm_that_is_not_sinus_has_a_rate_and_no_variability(columns, rhythm):
+    row = row_of(beats_of(breathing(3), **columns))
+    assert row["rhythm"] == rhythm and rhythm in row["reason"]
+    assert row["heart_rate_bpm"] == pytest.approx(75, abs=0.2)
+    assert row[["sdnn_ms", "rmssd_ms", "pnn50_percent", "lf_ms2", "hf_ms2"]].isna().all()
+
+
+@pytest.mark.parametrize("window", [0.3, 2, 5, 10, 45, 100, 299.9, 1000])
+def test_every_missing_value_has_a_reason_and_every_other_an_error(window):
+    beats = beats_of(breathing(4, 120))
+    beats.loc[40:70, ["rr", "nn"]] = np.nan
+    table = measure_beats(beats, 150, window, HUMAN)
+    assert list(table) == list(COLUMNS) and table["end"].iloc[-1] == 150
+    assert table["n_beats"].sum() == len(beats)
+    for name in ("heart_rate_bpm", "sdnn_ms", "rmssd_ms", "pnn50_percent", "lf_ms2", "lf_hf"):
+        assert table[name].isna().equals(table[f"{name}_error"].isna())
+        assert (table.loc[table[name].isna(), "reason"] != "").all()
+
+
+def test_bands_follow_the_species():
+    beats = beats_of(breathing(5, scale=6))
+    assert np.isnan(row_of(beats, 50)["lf_ms2"])
+    mouse = row_of(beats, 50, Settings.of("mouse"))
+    assert mouse[["lf_ms2", "hf_ms2"]].tolist() == pytest.approx([800 / 36, 450 / 36], rel=0.08)
+    with pytest.raises(ValueError, match="three rising frequencies"):
+        Settings.of("human", (0.15, 0.04, 0.4))
