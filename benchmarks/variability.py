@@ -8,6 +8,7 @@ import neurokit2 as nk
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from sklearn.utils import Bunch
 
 import skecg
 from benchmarks.common import prose, table
@@ -154,8 +155,8 @@ def _coverage_cells(windows: pd.DataFrame) -> Iterator[str]:
         covered = f"{np.mean(off <= error[off.index] + 1e-9):.0%}"
         yield (
             covered
-            if name.endswith("percent")
-            else f"{covered} ±{(error / own[name]).median():.0%}"
+            if name.endswith("ventricular_percent")
+            else f"{covered} ±{(error / own[name]).replace(np.inf, np.nan).median():.1%}"
         )
 
 
@@ -163,11 +164,23 @@ def _marked(windows: pd.DataFrame) -> str:
     return f"{windows['rhythm'].isin(['irregular', 'paced']).sum()} of {len(windows)}"
 
 
-def _strip_cells() -> Iterator[str]:
+def _strips_marked(data: Bunch, chosen: Array, lead: int | None = None) -> str:
+    strips = data.X[np.flatnonzero(held_out(data.groups) & chosen)]
+    return _marked(
+        pd.concat([skecg.measure(x if lead is None else x[lead], data.fs) for x in strips])
+    )
+
+
+def _strip_lines() -> Iterator[list[object]]:
     data = load("challenge2017")
-    for labels in (["AF"], ["normal"]):
-        rows = np.flatnonzero(held_out(data.groups) & np.isin(data.labels, labels))
-        yield _marked(pd.concat([skecg.measure(data.X[k], data.fs) for k in rows]))
+    cells = [_strips_marked(data, data.labels == label) for label in ("AF", "normal")]
+    yield ["Challenge 2017", _AS_RECORDED, *cells]
+    data = load("ludb")
+    for word in ("fibrillation", "flutter"):
+        marked = _strips_marked(data, np.char.find(data.rhythms, word) >= 0, lead=1)
+        yield [f"LUDB, {word}", "lead II", marked, ""]
+    sinus = np.char.startswith(data.rhythms, "Sinus")
+    yield ["LUDB, sinus, some of them paced", "lead II", "", _strips_marked(data, sinus, lead=1)]
 
 
 def run() -> Iterator[str]:
@@ -207,10 +220,10 @@ def run() -> Iterator[str]:
     yield prose("""**Windows marked as irregular or paced.** A window of fibrillation has it for at
         least half its beats, and another has none. SVDB has no rhythm marks, so all its windows
         count as others. Challenge 2017 gives the whole test strips that are labelled AF or
-        normal.""")
+        normal, and LUDB its test strips of 10 s.""")
     lines = [
         [*key, _marked(own[own["true_af_share"] >= 0.5]), _marked(own[own["true_af_share"] == 0])]
         for key, (_, own) in found.items()
     ]
-    lines.append(["Challenge 2017", _AS_RECORDED, *_strip_cells()])
-    yield table(["set", "signal", "fibrillation", "others"], lines)
+    lines += _strip_lines()
+    yield table(["set", "signal", "fibrillation or flutter", "others"], lines)

@@ -187,6 +187,26 @@ def _with_pacing(rng: Rng, own: Typed) -> Typed:
     )
 
 
+def _with_flutter(rng: Rng, own: Typed, speed: float) -> Typed:
+    """Sawtooth waves for P waves, of which every second to fifth is conducted. Simulated."""
+    own, rr = _without_p_waves(own), np.diff(own.at)
+    ratio = max(2, round(np.median(rr) / (rng.uniform(0.18, 0.29) * speed * own.fs)))
+    cycle = np.median(rr) / ratio
+    blocked = rng.binomial(2, rng.choice([0, 0.05, 0.3, 0.6]), len(rr))
+    delays = rng.normal(0, rng.uniform(0.01, 0.2) * blocked.any(), len(own.at))  # In cycles.
+    own = _with_diastoles(own, cycle * (ratio + blocked + np.diff(delays)) - rr)
+    samples = np.arange(own.leads.shape[1])
+    cycles = np.r_[0, np.cumsum(ratio + blocked)] + delays
+    phase = 2 * np.pi * (samples / cycle + np.interp(samples, own.at, cycles - own.at / cycle))
+    leads = own.leads.copy()
+    for x in leads:
+        shifted, sharpness = phase + rng.uniform(0, 2 * np.pi), rng.uniform(0.8, 2.5)
+        wave = sum(np.sin(k * shifted + rng.normal(0, 0.6)) / k**sharpness for k in (1, 2, 3))
+        height = np.ptp(np.percentile(bandpass(x, own.fs, 1.0, None), (0.3, 99.7)))
+        x += rng.choice([-1, 1]) * log_uniform(rng, 0.06, 0.45) * height * wave / np.ptp(wave)
+    return own._replace(leads=leads, irregular=np.ones(len(own.at)))
+
+
 def _on_another_device(rng: Rng, own: Typed) -> Typed:
     leads, fs = own.leads, own.fs
     if len(leads) > 1 and rng.rand() < 0.3:
@@ -219,6 +239,11 @@ def draw_typed(rng: Rng) -> Typed:
         )
         if steady and rng.rand() < 0.2:
             true, speed = _with_sinus_arrhythmia(rng, true), log_uniform(rng, 1, 1.6)
+        elif steady and rng.rand() < 0.13:
+            speed = log_uniform(rng, 0.9, 1.7)
+            true = _with_flutter(rng, true, speed)
+        elif steady and rng.rand() < 0.1:  # A fast sinus rhythm, whose P and T can mimic flutter.
+            true, speed = _with_diastoles(true, -np.diff(true.at)), log_uniform(rng, 1.1, 1.8)
         elif steady and true.fs > 200 and rng.rand() < 0.16:
             true = _with_pacing(rng, true)
         elif steady and rng.rand() < 0.35:

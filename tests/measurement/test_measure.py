@@ -38,6 +38,12 @@ def test_fibrillation_and_pacing_are_not_passed_off_as_sinus(real, record, rhyth
     assert row["rhythm"] == rhythm and np.isnan(row["rmssd_ms"]) and row["heart_rate_bpm"] > 60
 
 
+def test_flutter_with_a_steady_rate_is_not_passed_off_as_sinus(real):
+    data = real("ptbxl")
+    strips = data.X[["AFLT" in own for own in data.diagnoses], 1]
+    assert sum(skecg.measure(x, data.fs)["rhythm"][0] == "irregular" for x in strips) >= 4
+
+
 @pytest.mark.parametrize("x", [np.zeros(2500), np.full(2500, np.nan), np.zeros(3)])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_heart_gives_nan_and_the_reason(x):

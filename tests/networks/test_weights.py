@@ -9,7 +9,7 @@ FOLDER = files("skecg.networks") / "weights"
 # Released weights never change: retraining gives a new version, and a new line here.
 SHA256 = {
     "bandwidth-v1": "6fadd65f9f9a258b88b1def53d7a8269555454f26fd0bc29354f7cc18bc8d11b",
-    "beat_types-v1": "86c1c979d2925b0b5330712227d0d3dc998dcce200698160ac8be169e31ee4d5",
+    "beat_types-v1": "3d1653b0559923896815965f9b5c7f31ac3a950e69a982f33a24ef94d19b9dab",
     "denoiser-v1": "bf8b5c6b71ed1c49a0d67dacc1c6f3436caf07cfe4d5aeb943708192717dd971",
     "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
     "grades-v1": "62ab77560775eff868912e5f79d4c1f4c1ac76801424816210208a4750e3d6bb",

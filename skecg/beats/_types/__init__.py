@@ -1,5 +1,5 @@
 """Beat types, judged against the recording's own usual beat, rhythm and P wave.
 
-`_timing` and `_morphology` describe each beat, `_stage` runs the networks on that, and `_estimator`
-is the public front.
+`_timing`, `_morphology` and `_flutter` describe each beat, `_stage` runs the networks on that, and
+`_estimator` is the public front.
 """

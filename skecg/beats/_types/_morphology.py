@@ -14,6 +14,7 @@ from skecg._dsp.filters import bandpass
 from skecg._dsp.grid import box_resample
 from skecg._dsp.templates import cut
 from skecg.beats._r_peaks._input import GRID
+from skecg.beats._types._flutter import flutter_columns
 from skecg.beats._types._timing import (
     pause_shortfall,
     prematurity,
@@ -40,6 +41,7 @@ class LeadRows(NamedTuple):
     smooth: Array
     spike: Array
     recorded: Array
+    flutter: dict[str, Array]
 
 
 def cut_beats(x: Array, fs: float, at: Array) -> LeadRows:
@@ -54,7 +56,8 @@ def cut_beats(x: Array, fs: float, at: Array) -> LeadRows:
     lag, (before, after) = max(1, round(_SPIKE_LAG * fs)), (round(s * fs) for s in _SPIKE_WINDOW)
     near = x[(samples[:, None] + np.arange(-before - lag, after + lag + 1)).clip(0, len(x) - 1)]
     bends = np.abs(2 * near[:, lag:-lag] - near[:, : -2 * lag] - near[:, 2 * lag :])
-    return LeadRows(rows[0], rows[1], bends.max(axis=1), ~gaps[samples])
+    flutter = flutter_columns(wide, at * GRID / fs)
+    return LeadRows(rows[0], rows[1], bends.max(axis=1), ~gaps[samples], flutter)
 
 
 def _centred(rows: Array) -> Array:
@@ -183,7 +186,7 @@ def lead_features(lead: LeadRows, weights: Array, is_usual: Array) -> LeadFeatur
         "t_residual": log_share(t_wave - usual_t),
         "hiss": log_share(np.c_[hiss[:, : _P.stop - 6], hiss[:, _T.start + 4 :]]),
     }
-    columns = {}
+    columns = dict(lead.flutter)
     for name, values in differences.items():
         around = _among_usual(values, is_usual, _WIDE)
         columns[name] = values + 1.5
