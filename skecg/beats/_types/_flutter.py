@@ -9,7 +9,7 @@ from skecg.beats._types._timing import running_mean
 
 _QRS = np.arange(-8, 11)  # Grid samples around a mark.
 _BAND = (2.5, 14.0)  # Hz.
-_HALF_CYCLES = np.arange(10, 22)  # Grid samples: 375 down to 180 waves a minute.
+_HALF_CYCLES = range(10, 22)  # Grid samples: 375 down to 180 waves a minute.
 _N_BEATS = 9  # Over which the sums are pooled.
 _TINY = 1e-12
 
