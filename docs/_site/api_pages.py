@@ -3,6 +3,7 @@
 import inspect
 import shutil
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -27,9 +28,13 @@ def own_members(cls: type) -> list[str]:
     return sorted(name for name in found if inspect.getdoc(getattr(cls, name)))
 
 
-def entry(name: str, member: object) -> str:
+def entry(package: ModuleType, name: str, member: object) -> str:
     if not inspect.isclass(member):
         return f".. autofunction:: {name}"
+    # Sphinx refuses to describe one class on two pages.
+    home = import_module(".".join(member.__module__.split(".")[:2]))
+    if home is not package and name in getattr(home, "__all__", ()):
+        return f".. py:class:: {name}\n\n   The same as `{home.__name__}.{name}`."
     lines = [f".. autoclass:: {name}"]
     for own in own_members(member):
         kind = "property" if isinstance(getattr(member, own), PROPERTIES) else "method"
@@ -49,7 +54,7 @@ def page(package: ModuleType) -> str:
         f".. automodule:: {package.__name__}",
         ".. autosummary::\n   :nosignatures:",
         "\n".join(f"   {name}" for name in documented),
-        *(entry(name, member) for name, member in documented.items()),
+        *(entry(package, name, member) for name, member in documented.items()),
     ]
     if values := [name for name in members if name not in documented]:
         parts += ["Other names\n-----------", *(f".. py:data:: {name}" for name in values)]
