@@ -9,9 +9,8 @@ from skecg._contract.types import SampleWeight, Target
 from skecg.metrics._beats import TOLERANCE, match_beats
 from skecg.metrics._inputs import ratio, undefined
 
-_NONE = len(
-    BEAT_TYPES
-)  # The row of marks that are no beat, and the column of beats that are missed.
+# The row of marks that are no beat, and the column of beats that are missed.
+_NONE = len(BEAT_TYPES)
 
 
 def beat_type_confusion(

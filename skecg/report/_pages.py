@@ -59,11 +59,14 @@ def _type_table(beats: pd.DataFrame) -> str:
         for name in BEAT_TYPES
         if len(own := beats[beats["type"] == name])
     ]
-    share = beats["irregular"].mean() if len(beats) else 0
-    irregular = f"<p>{share:.1%} of the beats lie in an irregular rhythm. This is no diagnosis.</p>"
-    return html.table(["Type", "Beats", "Share", "First at"], rows) * bool(rows) + irregular * bool(
-        share
+    if not rows:
+        return ""
+    table, share = (
+        html.table(["Type", "Beats", "Share", "First at"], rows),
+        beats["irregular"].mean(),
     )
+    irregular = f"<p>{share:.1%} of the beats lie in an irregular rhythm. This is no diagnosis.</p>"
+    return table + irregular if share else table
 
 
 def _place(seconds: float) -> str:

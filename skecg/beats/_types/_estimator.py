@@ -243,10 +243,8 @@ class BeatClassifier(HeartEstimator):
                 "y must hold beats of two types at least, at the samples of beats in X. Fit on "
                 "more records, or use BeatClassifier.pretrained(fs)."
             )
-        features, rng = (
-            np.concatenate([own for own, _ in examples]),
-            np.random.RandomState(draw_seed(self.random_state)),
-        )
+        features = np.concatenate([own for own, _ in examples])
+        rng = np.random.RandomState(draw_seed(self.random_state))
         network = MLPClassifier(
             self.hidden,
             alpha=self.alpha,

@@ -96,9 +96,7 @@ class TypeStage(NamedTuple):
         """For the beats at these samples of `(n_leads, n_times)`."""
         if len(at) < FEWEST_BEATS:
             return unknown_types(len(at))
-        return self.of_described(describe_beats(leads, self.scaled_fs, at))
-
-    def of_described(self, beats: Described) -> BeatTypes:
+        beats = describe_beats(leads, self.scaled_fs, at)
         chances = softmax(mean_output(self.weights, "types", beats.features), axis=1)
         rhythm = mean_output(self.weights, "rhythm", beats.features)[:, 0].clip(-6, 6)
         return BeatTypes(chances, expit(running_mean(rhythm, _RHYTHM_BEATS)), beats.jitter)
