@@ -15,8 +15,13 @@ HELD_OUT_SVDB = (
 )
 HELD_OUT_VFDB = ("419", "424", "428", "605", "610")
 HELD_OUT_CUDB = ("cu03", "cu09", "cu15", "cu21", "cu27", "cu33")
+# Those of the QT Database that MIT-BIH and SVDB hold out, and every fourth of its other subjects.
+HELD_OUT_QTDB = (
+    *(*HELD_OUT_MITDB, *HELD_OUT_SVDB),
+    *("38", "45", "306", "16265", "17152", "e0114", "e0166", "e0409", "e0612"),
+)
 _NAMED = {"mitdb": HELD_OUT_MITDB, "vfdb": HELD_OUT_VFDB, "cudb": HELD_OUT_CUDB}
-_NAMED |= {"svdb": HELD_OUT_SVDB}
+_NAMED |= {"svdb": HELD_OUT_SVDB, "qtdb": HELD_OUT_QTDB}
 # Two patients of Challenge 2014 have wide pacing artefacts: one to learn from, one to test on.
 _PACED = {"2469": False, "2812": True}
 

@@ -9,6 +9,9 @@ from skecg._contract.types import Estimator, Groups
 from skecg._dsp.arrays import Array
 from skecg.base._versions import shipped_weights
 
+# The QT Database holds excerpts of the other two. One name means one person in all three.
+_SHARED_SUBJECTS = ("mitdb", "svdb", "qtdb")
+
 
 class SeenSubjectsWarning(UserWarning):
     """A score includes subjects to which the model's shipped weights were fitted."""
@@ -58,8 +61,10 @@ def _seen_by_weights(model: Estimator, groups: Groups | None) -> dict[str, set[s
     if not isinstance(groups, Subjects) or dataset is None:
         return {}
     present = set(groups.tolist())
+    sets = _SHARED_SUBJECTS if dataset in _SHARED_SUBJECTS else (dataset,)
     seen = {
-        str(w): present.intersection(w.subjects.get(dataset, ())) for w in shipped_weights(model)
+        str(weights): present & {own for name in sets for own in weights.subjects.get(name, ())}
+        for weights in shipped_weights(model)
     }
     return {name: subjects for name, subjects in seen.items() if subjects}
 

@@ -6,6 +6,7 @@ from skecg.datasets._mitbih import load_mitdb, load_mitdb_first_minute, load_nst
 from skecg.datasets._noise import simulate_noise
 from skecg.datasets._physiozoo import load_physiozoo
 from skecg.datasets._ptbxl import load_ptbxl
+from skecg.datasets._qtdb import load_qtdb
 from skecg.datasets._simulate import simulate_cohort, simulate_ecg
 from skecg.datasets._tele import load_tele
 from skecg.datasets._twelve_lead import load_challenge2011, load_ludb
@@ -25,6 +26,7 @@ __all__ = [
     "load_nstdb",
     "load_physiozoo",
     "load_ptbxl",
+    "load_qtdb",
     "load_svdb",
     "load_tele",
     "load_vfdb",

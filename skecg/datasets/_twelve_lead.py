@@ -1,15 +1,14 @@
 """Ten-second, twelve-lead sets: LUDB and the PhysioNet Challenge 2011."""
 
 import numpy as np
-import pandas as pd
 from sklearn.utils import Bunch
 
-from skecg._contract.borders import BORDERS, border_table
 from skecg._contract.params import check_param
 from skecg._contract.signals import object_array
 from skecg._contract.types import PathLike
 from skecg.base import OneOf, Subjects
 from skecg.datasets._fetch import RecordNames, Source, locate
+from skecg.datasets._wave_marks import read_borders
 
 _LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _LUDB = Source("ludb", ("hea", "dat", *map(str.lower, _LEADS)), "ludb/1.0.1", "data/")
@@ -21,29 +20,6 @@ _CHALLENGE = Source(
     "set-a/",
     shared_files=tuple(f"set-a/{name}" for name in _VERDICTS),
 )
-_COLUMNS = {
-    "p": ("p_on", "p_peak", "p_off"),
-    "N": ("qrs_on", "r", "qrs_off"),
-    "t": ("t_on", "t_peak", "t_off"),
-}
-
-
-def _read_borders(path: str, lead: str) -> pd.DataFrame:
-    """A P wave belongs to the next QRS complex and a T wave to the last."""
-    import wfdb
-
-    notes = wfdb.rdann(path, lead.lower())
-    symbols, at = ["", *notes.symbol, ""], [0, *notes.sample, 0]
-    points = np.full((symbols.count("N") + 2, len(BORDERS)), np.nan)
-    beat = 0
-    for i, symbol in enumerate(symbols):
-        if symbol in _COLUMNS:
-            beat += symbol == "N"
-            on = at[i - 1] if symbols[i - 1] == "(" else np.nan
-            off = at[i + 1] if symbols[i + 1] == ")" else np.nan
-            columns = [BORDERS.index(name) for name in _COLUMNS[symbol]]
-            points[beat + (symbol == "p"), columns] = on, at[i], off
-    return border_table(points[1:-1])
 
 
 def load_ludb(
@@ -79,7 +55,9 @@ def load_ludb(
     leads = _LEADS if lead is None else (lead,)
     read = [wfdb.rdrecord(str(folder / name)) for name in names]
     X = np.array([[r.p_signal[:, r.sig_name.index(k.lower())] for k in leads] for r in read])
-    tables = object_array(_read_borders(str(folder / name), k) for name in names for k in leads)
+    tables = object_array(
+        read_borders(str(folder / name), k.lower()) for name in names for k in leads
+    )
     y = tables.reshape(len(names), len(leads))
     beats = object_array(t["r"].to_numpy(np.int64) for t in y[:, leads.index(lead or "II")])
     rhythms = [
