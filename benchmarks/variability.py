@@ -15,9 +15,9 @@ from benchmarks.common import prose, table
 from benchmarks.protocol import held_out_noise
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
+from skecg._measuring import Settings, measure_windows
 from skecg.analysis import Analysis
 from skecg.beats import typed_beats
-from skecg.measurement import Settings, measure_beats
 from skecg.metrics import beat_type_confusion, bootstrap_interval, match_beats
 from training.common import Rng, load
 from training.noise import MINED
@@ -86,7 +86,7 @@ def _record(
         if condition in (_AS_RECORDED, _FIRST_LEAD):
             beats = _annotated(result, truth)
             time, nn = beats["time"].to_numpy(), beats["nn"].to_numpy()
-            known = measure_beats(beats, n_windows * WINDOW, WINDOW, Settings.of(None))
+            known = measure_windows(beats, n_windows * WINDOW, WINDOW, Settings.of(None))
             known["rmssd_ms"] = [_rmssd_ms(own) for own in _by_window(time, nn, n_windows)]
             known["af_share"] = [own.mean() for own in _by_window(time, in_af, n_windows)]
             references[condition] = known.add_prefix("true_")

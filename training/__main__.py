@@ -20,7 +20,7 @@ from training.checkpoints import SHARE_VARIABLE
 from training.common import BUILD, ROOT
 from training.comparison import side_by_side
 
-CHAIN = ("r_peaks", "beat_types", "waves", "denoiser", "noise_detector", "grades")
+CHAIN = ("r_peaks", "beat_types", "intervals", "waves", "denoiser", "noise_detector", "grades")
 """Each model is trained on what those before it give."""
 _COPIED = ("skecg", "training", "benchmarks", "docs/results/measured")
 _WEIGHTS = Path("skecg", "networks", "weights")

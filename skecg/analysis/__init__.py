@@ -18,21 +18,23 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from skecg.analysis._analyze import Analysis, analyze, measure
+    from skecg.analysis._analyze import analyze, analyze_for_tables, measure
     from skecg.analysis._assess import assess_quality
 
     # For skecg's other packages. Only the names in __all__ are public.
     from skecg.analysis._collector import Part
     from skecg.analysis._pass import AnalysisPass, analysis_weights
     from skecg.analysis._recordings import assess_recording, denoise_recording
+    from skecg.analysis._result import Analysis
 else:
     # These need the readers or every model, which one call on an array should not wait for.
-    _MODULES = dict.fromkeys(["Analysis", "analyze", "measure"], "_analyze")
+    _MODULES = dict.fromkeys(["analyze", "analyze_for_tables", "measure"], "_analyze")
     _MODULES |= dict.fromkeys(["assess_recording", "denoise_recording"], "_recordings")
     _MODULES |= {
         "assess_quality": "_assess",
         "AnalysisPass": "_pass",
         "analysis_weights": "_pass",
+        "Analysis": "_result",
         "Part": "_collector",
     }
 

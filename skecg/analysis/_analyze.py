@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,82 +13,18 @@ from skecg._contract.params import RATE, Flag, check_param
 from skecg._contract.species import Species
 from skecg._contract.types import ForeignRecording, SignalsLike
 from skecg._dsp.arrays import Array
+from skecg._measuring import QTC, WINDOW, Bands
 from skecg.analysis._assess import check_record
 from skecg.analysis._collector import Part
-from skecg.analysis._pass import AnalysisPass, analysis_weights
+from skecg.analysis._pass import AnalysisPass
+from skecg.analysis._result import Analysis
 from skecg.base import LazySignals
-from skecg.measurement import WINDOW, Bands, Settings, measure_beats, methods_paragraph
 from skecg.networks import get_weights
-from skecg.quality import FINDINGS
 
 if TYPE_CHECKING:
     from skecg.io import Recording
 
 _BY_SAMPLE = Part._fields[1:]
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """What `analyze` found. The first four are laid out like its input.
-
-    Attributes
-    ----------
-    grade : ndarray of int8
-        2: waves can be measured on `clean`. 1: only beats can be trusted. 0: neither.
-    snr : ndarray
-        In dB over 5 s, as from `estimate_snr`. NaN in gaps, like the next two.
-    clean, std : ndarray
-        The denoised signal and its expected error, as from `denoise`.
-    beats : DataFrame
-        A row for each beat of the record: its `sample`; its `time` in seconds, finer than a sample;
-        its `confidence`; and `rr`, the seconds since the beat before, or NaN if not trusted.
-        Its `type` is one of `skecg.beats.BEAT_TYPES`, with the probability `type_confidence`. `nn`
-        is `rr` where both beats have a `normal_chance` of 0.7 or more and the rhythm is not
-        `irregular`. `time_error` is the half-width of a 95% interval for a normal beat's `time`.
-    regions : DataFrame
-        All that is graded under 2: `lead`, `start` and `end` (exclusive) in seconds, `grade`, and
-        the likely `cause`, as in `skecg.detection.assess_quality`.
-    fs : float
-        Sampling rate in Hz.
-    leads : list
-        The names that `regions` uses.
-    duration : float
-        In seconds.
-    species : str or float or None
-        The one that was given, or else a smaller one that was followed.
-    version : int or None
-        Of the "noise_detector" weights.
-    """
-
-    grade: Any = field(repr=False)
-    snr: Any = field(repr=False)
-    clean: Any = field(repr=False)
-    std: Any = field(repr=False)
-    beats: pd.DataFrame = field(repr=False)
-    regions: pd.DataFrame = field(repr=False)
-    fs: float
-    leads: list[Hashable]
-    duration: float = field(default=np.nan, repr=False)
-    species: Species = field(default=None, repr=False)
-    version: int | None = field(default=None, repr=False)
-
-    @property
-    def findings(self) -> pd.DataFrame:
-        """The regions that someone should look at: they may be disease, or no ECG at all.
-
-        This is no diagnosis and no alarm. It misses episodes, and artefacts can look like them.
-        """
-        return self.regions[self.regions["cause"].isin(FINDINGS)]
-
-    def measure(self, window: float | None = None, *, bands: Bands | None = None) -> pd.DataFrame:
-        """Heart rate and its variability, as from `skecg.measure`, which describes the table."""
-        return measure_beats(self.beats, self.duration, window, Settings.of(self.species, bands))
-
-    def methods(self, window: float | None = None, *, bands: Bands | None = None) -> str:
-        """A paragraph for a paper on how `measure` works, with the versions and these settings."""
-        return methods_paragraph(
-            analysis_weights(self.version), window, Settings.of(self.species, bands)
-        )
 
 
 def analyze(
@@ -146,21 +81,56 @@ def analyze(
     ([2, 0], 1)
     """
     check_param("together", together, Flag())
-    signals, fs, leads = _unpack(x, fs, leads)
+    signals, fs, leads, calibrated = _unpack(x, fs, leads)
     record, names = check_record(signals, fs, leads)
     parts = AnalysisPass(
         record, fs, names, together=together, species=species, version=version, n_jobs=n_jobs
     )
     if isinstance(record, LazySignals):
-        grade, snr, clean, std = _in_scratch_file(parts)
+        by_sample = _in_scratch_file(parts)
     else:
-        grade, snr, clean, std = map(Layout(signals, fs).by_sample, _in_memory(parts, record))
-    tables, version = (
-        (parts.tables.beats(), parts.tables.regions()),
-        get_weights("noise_detector", version).version,
+        by_sample = [*map(Layout(signals, fs).by_sample, _in_memory(parts, record))]
+        record = record.copy()  # The caller may go on to change the array.
+    return _result(parts, by_sample, record, version, calibrated)
+
+
+def analyze_for_tables(
+    x: SignalsLike | Recording | ForeignRecording,
+    fs: float | None = None,
+    *,
+    leads: Sequence[str] | None = None,
+    species: Species = None,
+    version: int | None = None,
+    n_jobs: int | None = None,
+) -> Analysis:
+    """As `analyze`, with None for the results by sample, and without a copy of the signal."""
+    signals, fs, leads, calibrated = _unpack(x, fs, leads)
+    record, names = check_record(signals, fs, leads)
+    parts = AnalysisPass(
+        record, fs, names, with_snr=False, species=species, version=version, n_jobs=n_jobs
     )
+    parts.finish()
+    return _result(parts, [None] * len(_BY_SAMPLE), record, version, calibrated)
+
+
+def _result(
+    parts: AnalysisPass,
+    by_sample: Sequence[Any],
+    record: Array | LazySignals,
+    version: int | None,
+    calibrated: bool,
+) -> Analysis:
     return Analysis(
-        grade, snr, clean, std, *tables, fs, names, record.shape[1] / fs, parts.species, version
+        **dict(zip(_BY_SAMPLE, by_sample, strict=True)),
+        beats=parts.tables.beats(),
+        regions=parts.tables.regions(),
+        fs=parts.tables.fs,
+        leads=parts.leads,
+        duration=record.shape[1] / parts.tables.fs,
+        species=parts.species,
+        version=get_weights("noise_detector", version).version,
+        signals=record,
+        calibrated=calibrated,
     )
 
 
@@ -170,13 +140,14 @@ def measure(
     *,
     window: float | None = None,
     bands: Bands | None = None,
+    qtc: str = "fridericia",
     leads: Sequence[str] | None = None,
     together: bool = False,
     species: Species = None,
     version: int | None = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Heart rate and its variability, each with its error: `analyze(x, fs).measure(window)`.
+    """Heart rate, its variability and the waves, with errors: `analyze(x, fs).measure(window)`.
 
     It keeps nothing by sample, so a day's recording needs little memory.
 
@@ -188,6 +159,8 @@ def measure(
         The seconds of each row; the last may be shorter. By default one row for the record.
     bands : (float, float, float), optional
         The start of LF, the start of HF and the end of HF in Hz. By default those of the species.
+    qtc : {"fridericia", "bazett"}
+        How QT is corrected for the heart rate.
 
     Returns
     -------
@@ -195,8 +168,14 @@ def measure(
         `start` and `end` in seconds; the `rhythm`, which is "sinus", "irregular", "paced" or
         "unknown"; `heart_rate_bpm`, `mean_nn_ms`, `sdnn_ms`, `rmssd_ms`, `pnn50_percent`, `lf_ms2`,
         `hf_ms2` and `lf_hf`; the share of each beat type, such as `ventricular_percent`; and
-        `counted_percent`, the share of the time in NN intervals. A column such as `rmssd_ms_error`
-        is the half-width of a 95% interval. Where a value is NaN, `reason` says why.
+        `counted_percent`, the share of the time in NN intervals.
+
+        From the window's median beat come `p_ms`, `pr_ms`, `qrs_ms`, `qt_ms` and `qtc_ms` over all
+        leads; for a lead such as II, `st_II_mv`, `r_II_mv`, `t_II_mv` and the flag `inverted_II`;
+        and where two limb leads are named, `qrs_axis_deg` and the flag `arms_swapped`.
+
+        A column such as `rmssd_ms_error` is the half-width of a 95% interval. Where a value is NaN,
+        `reason` says why.
 
     Examples
     --------
@@ -207,18 +186,15 @@ def measure(
     """
     check_param("together", together, Flag())
     check_param("window", window, WINDOW)
-    signals, fs, leads = _unpack(x, fs, leads)
-    record, names = check_record(signals, fs, leads)
-    parts = AnalysisPass(
-        record, fs, names, with_snr=False, species=species, version=version, n_jobs=n_jobs
-    )
-    settings = Settings.of(parts.species, bands)
-    return measure_beats(parts.finish().beats(), record.shape[1] / fs, window, settings)
+    check_param("qtc", qtc, QTC)
+    result = analyze_for_tables(x, fs, leads=leads, species=species, version=version, n_jobs=n_jobs)
+    return result.measure(window, bands=bands, qtc=qtc)
 
 
 def _unpack(
     x: Any, fs: float | None, leads: Sequence[str] | None
-) -> tuple[Any, float, Sequence[str] | None]:
+) -> tuple[Any, float, Sequence[str] | None, bool]:
+    """The signals, their rate, their names, and whether they are said to be in millivolts."""
     if not isinstance(x, pd.DataFrame) and (hasattr(x, "ch_names") or hasattr(x, "sig_name")):
         from skecg.io import read
 
@@ -226,11 +202,12 @@ def _unpack(
     if not isinstance(x, pd.DataFrame) and hasattr(x, "signals") and hasattr(x, "fs"):
         if fs not in (None, x.fs):
             raise ValueError(f"The recording has {x.fs:g} Hz, but fs is {fs!r}. Leave fs out.")
-        return x.signals, x.fs, getattr(x, "leads", None) if leads is None else leads
+        leads = getattr(x, "leads", None) if leads is None else leads
+        return x.signals, x.fs, leads, getattr(x, "calibrated", True)
     if fs is None:
         raise TypeError("An array needs its sampling rate: use analyze(x, fs) or measure(x, fs).")
     check_param("fs", fs, RATE)
-    return x, fs, leads
+    return x, fs, leads, True
 
 
 def _in_memory(parts: AnalysisPass, record: Array) -> list[Array]:

@@ -9,10 +9,10 @@ from scipy.special import expit
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.pieces import CrossFade, Piece
+from skecg._measuring import nn_intervals
 from skecg.analysis._intervals import avoid_runs
 from skecg.analysis._piece import BEAT_SCORE, SNR, WAVE_SCORE, PieceResult, join_leads, lead_values
 from skecg.beats import BeatTypes, unknown_types
-from skecg.measurement import nn_intervals
 from skecg.quality import LeadAnalysis, Stretch, append_or_join
 
 UNUSABLE, BEATS_ONLY, WAVES_TOO = range(3)

@@ -11,13 +11,14 @@ from skecg.analysis._collector import AnalysisCollector, Part
 from skecg.base import LazySignals
 from skecg.detection import LearnedNoiseDetector
 from skecg.networks import ShippedWeights, get_weights
-from skecg.quality import Collector, QualityCollector, run_chain, types_for, weights_of_grades
+from skecg.quality import Collector, QualityCollector, released_with, run_chain, weights_of_grades
 
 
 def analysis_weights(version: int | None) -> list[ShippedWeights]:
     """All that an analysis runs with a version of the "noise_detector" weights."""
     screening = get_weights("noise_detector", version)
-    return sorted({*weights_of_grades(screening), types_for(screening)}, key=str)
+    later = (released_with(name, screening) for name in ("beat_types", "intervals"))
+    return sorted({*weights_of_grades(screening), *later}, key=str)
 
 
 class AnalysisPass:

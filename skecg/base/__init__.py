@@ -47,7 +47,7 @@ from skecg.base._space import default_search_space
 from skecg.base._splits import BalancedGroupKFold, indexable, split_by_subject
 from skecg.base._subjects import Subjects, seen_subjects, warn_if_seen
 from skecg.base._threads import thread_map, thread_stream
-from skecg.base._versions import pin_weights
+from skecg.base._versions import UsesWeights, pin_weights
 
 __all__ = [
     "GAP_SCORE",

@@ -127,7 +127,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _file_command(commands, "beats", "list the beats, their types and intervals", ("csv", "wfdb"))
     measure = _file_command(
-        commands, "measure", "write one table of heart rate and its variability", ()
+        commands, "measure", "write one table of heart rate, its variability and intervals", ()
     )
     measure.set_defaults(module="_measure")
     measure.add_argument(
@@ -139,6 +139,12 @@ def build_parser() -> argparse.ArgumentParser:
         nargs=3,
         metavar="HZ",
         help="the start of LF, of HF, and the end of HF",
+    )
+    measure.add_argument(
+        "--qtc",
+        choices=("fridericia", "bazett"),
+        default="fridericia",
+        help="(default: %(default)s)",
     )
     _add_subjects_option(measure)
     denoise = _file_command(commands, "denoise", "write a clean signal", ("wfdb", "edf", "csv"))

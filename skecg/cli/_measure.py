@@ -12,35 +12,26 @@ import pandas as pd
 from skecg import io
 from skecg._contract.params import check_param
 from skecg._contract.species import SPECIES, Species
-from skecg.analysis import AnalysisPass, analysis_weights
+from skecg._measuring import COLUMNS, WINDOW, Bands, Settings, methods_paragraph
+from skecg.analysis import analysis_weights, analyze_for_tables
 from skecg.cli import _batch
 from skecg.cli._batch import Result, Task
 from skecg.cli._files import findings_of, report_troubles
-from skecg.measurement import COLUMNS, WINDOW, Bands, Settings, measure_beats, methods_paragraph
 
 
 def _measure(
     window: float | None,
     bands: Bands | None,
+    qtc: str,
     species: Species,
     threads: int | None,
     recording: io.Recording,
     _: Path,
     __: Path | None,
 ) -> Result:
-    analysis = AnalysisPass(
-        recording.signals,
-        recording.fs,
-        recording.leads,
-        with_snr=False,
-        species=species,
-        n_jobs=threads,
-    )
-    tables = analysis.finish()
-    table = measure_beats(
-        tables.beats(), recording.duration, window, Settings.of(analysis.species, bands)
-    )
-    return findings_of(tables.regions()) | {"windows": io.as_records(table)}
+    result = analyze_for_tables(recording, species=species, n_jobs=threads)
+    table = result.measure(window, bands=bands, qtc=qtc)
+    return findings_of(result.regions) | {"windows": io.as_records(table)}
 
 
 def _table_path(args: Namespace, alone: bool) -> Path | None:
@@ -72,7 +63,11 @@ def _study_table(results: list[Result], subjects: list[str]) -> pd.DataFrame:
         for result, subject in zip(results, subjects, strict=True)
         for window in result.get("windows") or [{"reason": f"failed: {result['error']}"}]
     ]
-    return pd.DataFrame(rows, columns=["file", "subject", *COLUMNS]).astype({"n_beats": "Int64"})
+    # Recordings may differ in their leads, and each lead has columns of its own.
+    columns = dict.fromkeys(["file", "subject", *COLUMNS, *(name for row in rows for name in row)])
+    return pd.DataFrame(rows, columns=[*columns]).astype(
+        {"n_beats": "Int64", "n_averaged": "Int64"}
+    )
 
 
 def _as_csv(table: pd.DataFrame) -> str:
@@ -93,7 +88,7 @@ def measure(args: Namespace) -> int:
     check_param("--window", args.window, WINDOW)
     check_param("--species", args.species, SPECIES)
     methods = methods_paragraph(
-        analysis_weights(None), args.window, Settings.of(args.species, args.bands)
+        analysis_weights(None), args.window, Settings.of(args.species, args.bands, args.qtc)
     )
     inputs, args.passed_over = _batch.find_inputs(args.paths)
     named = [io.subject_of(relative, args.subjects) for relative in inputs.values()]
@@ -103,8 +98,10 @@ def measure(args: Namespace) -> int:
     out = _table_path(args, alone)
     outputs = [] if out is None else [out, out.with_name(f"{out.stem}_methods.txt")]
 
-    job = partial(_measure, args.window, args.bands, args.species, threads)
-    results = _batch.run(_tasks(inputs, out), job, args, outputs, [args.window, args.bands])
+    job = partial(_measure, args.window, args.bands, args.qtc, args.species, threads)
+    results = _batch.run(
+        _tasks(inputs, out), job, args, outputs, [args.window, args.bands, args.qtc]
+    )
     counts = _batch.count_outcomes(results)
     report_troubles(args, results)
     table = _study_table(results, [spelling[name] for name in named])
@@ -122,6 +119,7 @@ def measure(args: Namespace) -> int:
         print(f"Methods: {methods}", file=sys.stderr)
     elif any_done:
         print("{done} done, {resumed} kept from an earlier run, {failed} failed".format(**counts))
-        print(f"{table['rmssd_ms'].notna().sum()} of {len(table)} rows have an RMSSD -> {out}")
+        with_rmssd, with_qt = table[["rmssd_ms", "qt_ms"]].count()
+        print(f"{with_rmssd} of {len(table)} rows have an RMSSD, and {with_qt} a QT -> {out}")
         print(f"\nMethods: {methods}")
     return 2 if not any_done else int(counts["failed"] > 0)

@@ -1,9 +1,20 @@
-"""A study's numbers from an analysis, each with its error."""
+"""A study's numbers as features, and as scores to tune for."""
 
-# For skecg's other packages. Only the names in __all__ are public.
-from skecg.measurement._intervals import nn_intervals
-from skecg.measurement._methods import methods_paragraph
-from skecg.measurement._settings import WINDOW, Bands, Settings
-from skecg.measurement._table import COLUMNS, measure_beats
+from skecg._measuring import COLUMNS, MedianBeat
+from skecg.measurement._detector_step import DetectorStep
+from skecg.measurement._scorers import (
+    neg_qt_error_scorer,
+    neg_rmssd_error_scorer,
+    neg_st_error_scorer,
+)
+from skecg.measurement._transformer import Measurements
 
-__all__ = ["COLUMNS"]
+__all__ = [
+    "COLUMNS",
+    "DetectorStep",
+    "Measurements",
+    "MedianBeat",
+    "neg_qt_error_scorer",
+    "neg_rmssd_error_scorer",
+    "neg_st_error_scorer",
+]

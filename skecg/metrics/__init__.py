@@ -72,6 +72,7 @@ from skecg.metrics._timing import beat_timing_error, rmssd, rmssd_error
 
 # isort: split
 # For skecg's other packages. Only the names in __all__ are public.
+from skecg.metrics._inputs import pooled_weights, undefined
 from skecg.metrics._intervals import (
     FEWEST_SUBJECTS,
     FROM_TALLY,

@@ -7,6 +7,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import reduce
+from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 import joblib
@@ -47,6 +48,8 @@ from skecg.model_selection._resampling import resample_score
 Model = TypeVar("Model", bound=Estimator)
 
 _RANKING_SCORERS = (metrics.sample_roc_auc_scorer, metrics.sample_average_precision_scorer)
+# These need the whole analysis, which no other search should wait for.
+_OF_MEASUREMENTS = ("neg_qt_error", "neg_rmssd_error", "neg_st_error")
 
 
 class _NotANumber:
@@ -79,7 +82,10 @@ def resolve_scoring(scoring: object, y: Target | None) -> Scorer:
     """
     if scoring is None or callable(scoring):
         return scoring or metrics.default_scorer
+    if scoring in _OF_MEASUREMENTS:
+        return getattr(import_module("skecg.measurement"), f"{scoring}_scorer")
     names = [name.removesuffix("_scorer") for name in metrics.__all__ if name.endswith("_scorer")]
+    names = sorted({*names, *_OF_MEASUREMENTS})
     if scoring not in names and labels_rows(y):
         return get_scorer(scoring)
     if scoring not in names:
@@ -89,6 +95,12 @@ def resolve_scoring(scoring: object, y: Target | None) -> Scorer:
             "samples."
         )
     return getattr(metrics, f"{scoring}_scorer")
+
+
+def learns_from_target(model: Estimator, scorers: Sequence[Scorer]) -> bool:
+    """Not so a noise detector that is scored against the clean signal: it is fitted without `y`."""
+    by_clean = any(getattr(scorer, "needs_clean_target", False) for scorer in scorers)
+    return not (by_clean and role_of(model) == "detector")
 
 
 def only_ranks(scorer: Scorer) -> bool:
@@ -253,10 +265,13 @@ class Folds:
             n += 1
         return steps[:n], steps[n] if n == len(steps) - 1 else make_pipeline(*steps[n:])
 
-    def fit(self, model: Model, fold: int, after: Sequence[Transformer] = ()) -> Model:
+    def fit(
+        self, model: Model, fold: int, after: Sequence[Transformer] = (), with_y: bool = True
+    ) -> Model:
         """Fit `model` on a fold's training rows, as they are `after` some stateless steps."""
         train = self.splits[fold][0]
-        y, groups = (None if values is None else values[train] for values in (self.y, self.groups))
+        given = self.y if with_y else None, self.groups
+        y, groups = (None if values is None else values[train] for values in given)
         return fit_by_subject(model, self._transformed_train(list(after), fold), y, groups)
 
     def subject_numbers(self) -> Array:
@@ -276,7 +291,7 @@ class Folds:
         # Picking an operating point shifts every score alike, which no ranking metric can see.
         only_shifts = type(rest).fit is RegionStrategy.fit and all(map(only_ranks, scorers))
         if not (only_shifts or all(map(_learns_nothing, pipeline_steps(rest)))):
-            self.fit(rest, fold, steps)
+            self.fit(rest, fold, steps, learns_from_target(model, scorers))
         X = self._transformed(steps, fold)
         y = None if self.y is None else self._test_part("y", self.y, fold)
         return rest, X, y

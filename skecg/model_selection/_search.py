@@ -34,7 +34,7 @@ from skecg._contract.types import (
 )
 from skecg._dsp.arrays import Array
 from skecg.base import Flag, Instance, default_search_space, draw_seed, fit_by_subject
-from skecg.model_selection._folds import ERROR_SCORE, Folds, resolve_scoring
+from skecg.model_selection._folds import ERROR_SCORE, Folds, learns_from_target, resolve_scoring
 from skecg.model_selection._space import Space
 from skecg.model_selection._study import (
     Storage,
@@ -216,7 +216,8 @@ class OptunaSearch(MetaEstimatorMixin, BaseEstimator):
         self._collect(space, len(folds))
         if self.refit:
             best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
-            self.best_estimator_ = fit_by_subject(best, folds.X, folds.y, folds.groups)
+            target = folds.y if learns_from_target(best, [scoring]) else None
+            self.best_estimator_ = fit_by_subject(best, folds.X, target, folds.groups)
         return self
 
     def _run(self, folds: Folds, space: Space, scoring: Scorer, seed: int) -> None:

@@ -101,8 +101,9 @@ def get_weights(name: str, version: int | None = None) -> ShippedWeights:
 
     Parameters
     ----------
-    name : {"r_peaks", "beat_types", "waves", "denoiser", "noise_detector", "grades", "bandwidth"}
-        The model.
+    name : str
+        The model: "r_peaks", "beat_types", "waves", "intervals", "denoiser", "noise_detector",
+        "grades" or "bandwidth".
     version : int, optional
         The newest by default, which a later release may move.
 

@@ -3,12 +3,14 @@
 from skecg.plot._beats import BeatDisplay
 from skecg.plot._denoising import DenoisingDisplay
 from skecg.plot._detection import MeanRocDisplay, RegionDisplay, StagesDisplay
+from skecg.plot._median_beat import MedianBeatDisplay
 from skecg.plot._snr import SNRDisplay, TimeFrequencyDisplay
 
 __all__ = [
     "BeatDisplay",
     "DenoisingDisplay",
     "MeanRocDisplay",
+    "MedianBeatDisplay",
     "RegionDisplay",
     "SNRDisplay",
     "StagesDisplay",

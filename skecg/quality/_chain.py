@@ -29,12 +29,12 @@ def grades_for(screening: ShippedWeights) -> ShippedWeights:
     )
 
 
-def types_for(screening: ShippedWeights) -> ShippedWeights:
-    """The "beat_types" weights that were the newest when a version of the chain was released."""
+def released_with(name: str, screening: ShippedWeights) -> ShippedWeights:
+    """The "beat_types" or "intervals" weights that were the newest with a version of the chain."""
     released = [
         w
         for w in list_weights()
-        if w.name == "beat_types" and int(w.recipe["first_chain"]) <= screening.version
+        if w.name == name and int(w.recipe["first_chain"]) <= screening.version
     ]
     return max(released, key=lambda weights: int(weights.recipe["first_chain"]))
 
@@ -79,7 +79,7 @@ class Chain(NamedTuple):
     @property
     def types(self) -> TypeStage:
         """It follows the leads' vote on the beats, and so is no part of a `LeadAnalysis`."""
-        return TypeStage(self.scaled_fs, types_for(self.weights).arrays)
+        return TypeStage(self.scaled_fs, released_with("beat_types", self.weights).arrays)
 
 
 class _Once(Generic[T]):

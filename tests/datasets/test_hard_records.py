@@ -41,3 +41,13 @@ def test_ptbxl_obeys_einthoven_and_is_grouped_by_patient(real):
     one, two, three = (data.X[:, data.leads.index(name)] for name in ("I", "II", "III"))
     assert np.median(np.abs(two - one - three)) < 0.002
     assert data.groups[data.records == "1"][0] == "15709"
+
+
+def test_qt_database(real):
+    data = real("qtdb", records=("sel100", "sel36", "sele0129", "sele0133"))
+    assert data.groups.tolist() == ["100", "36", "e0129", "e0129"]
+    assert data.X[0].shape == (2, 225_000) and list(data.leads[0]) == ["MLII", "V5"]
+    # sel36 marks its beats as bundle-branch blocks, and has U waves.
+    assert [len(table) for table in data.y] == [30, 31, 30, 30]
+    qt = [4 * (table["t_off"] - table["qrs_on"]).median() for table in data.y]
+    assert qt == [398, 468, 488, 448]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skecg.measurement import COLUMNS, Settings, measure_beats, nn_intervals
+from skecg._measuring import COLUMNS, Settings, measure_windows, nn_intervals
 
 HUMAN = Settings.of("human")
 
@@ -30,7 +30,7 @@ def breathing(seed, seconds=300, scale=1.0, mean=0.8):
 
 
 def row_of(beats, duration=300, settings=HUMAN):
-    return measure_beats(beats, duration, None, settings).iloc[0]
+    return measure_windows(beats, duration, None, settings).iloc[0]
 
 
 def test_powers_are_those_of_the_waves_that_were_put_in():
@@ -104,7 +104,7 @@ def test_a_rhythm_that_is_not_sinus_has_a_rate_and_no_variability(columns, rhyth
 def test_every_missing_value_has_a_reason_and_every_other_an_error(window):
     beats = beats_of(breathing(4, 120))
     beats.loc[40:70, ["rr", "nn"]] = np.nan
-    table = measure_beats(beats, 150, window, HUMAN)
+    table = measure_windows(beats, 150, window, HUMAN)
     assert list(table) == list(COLUMNS) and table["end"].iloc[-1] == 150
     assert table["n_beats"].sum() == len(beats)
     for name in ("heart_rate_bpm", "sdnn_ms", "rmssd_ms", "pnn50_percent", "lf_ms2", "lf_hf"):

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import stats
 
 from skecg._dsp.arrays import Array
-from skecg.measurement._settings import (
+from skecg._measuring._estimate import MISSING, Estimate
+from skecg._measuring._settings import (
     FEWEST_CYCLES,
     FEWEST_INTERVALS,
     FEWEST_PAIRS,
@@ -22,21 +23,13 @@ from skecg.measurement._settings import (
     Z_95,
     Settings,
 )
-from skecg.measurement._spectrum import band_powers
+from skecg._measuring._spectrum import band_powers
 
 _MS = 1000.0
 _PNN_LIMIT = 0.05  # Seconds.
 _MARK_TOLERANCE = 0.02  # Seconds, within which a trusted interval is right.
 _N_BLOCKS = 10  # Neighbouring intervals are alike, so blocks of them are what varies by chance.
 _LEAST_RELATIVE = 0.03  # For ectopic beats that look like sinus beats. Found on training subjects.
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float
-
-
-MISSING = Estimate(np.nan, np.nan)
 
 
 class Window(NamedTuple):

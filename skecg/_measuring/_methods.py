@@ -3,13 +3,15 @@
 from collections.abc import Iterable
 
 import skecg
-from skecg.measurement._settings import (
+from skecg._measuring._settings import (
     FEWEST_PAIRS,
     LEAST_COUNTED,
     LEAST_COUNTED_FOR_SPECTRUM,
     MARKED_SHARE,
     NORMAL_CHANCE,
+    SAME_RATE,
     SEGMENT,
+    ST_DELAY,
     Settings,
 )
 
@@ -37,4 +39,17 @@ def methods_paragraph(weights: Iterable[object], window: float | None, settings:
         f"{LEAST_COUNTED_FOR_SPECTRUM:.0%} of the time; missing intervals were marginalised under "
         "a Gaussian model with a smooth spectrum. Each value has the half-width of a 95% interval "
         "that covers beat timing, missing time and doubtful beat types."
+    ) + ("" if settings.animal else _on_waves(settings))
+
+
+def _on_waves(settings: Settings) -> str:
+    return (
+        " Waves were measured on a median beat of the recorded signal: normal beats, or paced ones "
+        f"where those were the more, at about the mean rate (within {SAME_RATE:.0%} where enough "
+        "were), aligned and weighted by the inverse of their noise, with the baseline removed by a "
+        "cubic spline. Neural networks placed one set of borders over all leads. QTc followed "
+        f"{settings.qtc.capitalize()}'s formula at the mean heart rate. The ST level was read "
+        f"{1000 * ST_DELAY / settings.scale:.0f} ms after the QRS, and all amplitudes were taken "
+        "from the level just before it. The error of an interval is the networks' own doubt, "
+        "calibrated against cardiologists' marks of subjects that they had not seen."
     )

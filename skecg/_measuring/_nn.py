@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skecg._dsp.arrays import Array
-from skecg.measurement._settings import NORMAL_CHANCE
+from skecg._measuring._settings import NORMAL_CHANCE
 
 
 def nn_intervals(beats: pd.DataFrame, least_chance: float = NORMAL_CHANCE) -> Array:
