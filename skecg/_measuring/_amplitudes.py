@@ -5,8 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import stats
 
-from skecg._dsp.arrays import Array
-from skecg._measuring._averaging import RATE, Average, samples_between
+from skecg._dsp.arrays import Array, to_odd_samples
+from skecg._dsp.filters import moving_mean
+from skecg._measuring._averaging import RATE, SECONDS, Average, samples_between
 from skecg._measuring._borders import QRS_OFF, QRS_ON, T_OFF
 from skecg._measuring._estimate import Estimate, Measured
 from skecg._measuring._settings import ST_DELAY
@@ -59,14 +60,14 @@ def _of_lead(lead: Average, seconds: Array, doubts: Array, has_t: bool) -> dict[
         "r": r_wave._replace(value=max(r_wave.value, 0.0)),
     }
     if has_t and seconds[T_OFF] > st_at + _LEVEL_SPAN:
-        places = np.arange(st_at, seconds[T_OFF], 2 / RATE)
-        levels = np.array([x[_around(second)].mean() for second in places])
-        peak, other = levels[np.argmax(np.abs(levels))], levels[[levels.argmin(), levels.argmax()]]
-        t_wave = level(_around(places[np.argmax(np.abs(levels))]))
+        span = samples_between(st_at, seconds[T_OFF])
+        levels = moving_mean(np.nan_to_num(x), to_odd_samples(_LEVEL_SPAN, RATE))[span]
+        peak = int(np.argmax(np.abs(levels)))
+        t_wave = level(_around(SECONDS[span][peak]))
         # Where a biphasic wave's lobes are alike within the error, either may be the larger.
-        other = other[int(peak < 0)]
-        if other * peak < 0 and abs(peak) - abs(other) < t_wave.error:
-            t_wave = t_wave._replace(error=t_wave.error + abs(peak - other))
+        other_lobe = np.max(-np.sign(levels[peak]) * levels)
+        if other_lobe > max(abs(t_wave.value) - t_wave.error, 0):
+            t_wave = t_wave._replace(error=t_wave.error + abs(t_wave.value) + float(other_lobe))
         found["t"] = t_wave
     return found
 

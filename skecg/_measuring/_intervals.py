@@ -20,7 +20,7 @@ SPANS = {
 """The borders of each interval."""
 _WORDS = {"p_ms": "P duration", "pr_ms": "PR", "qrs_ms": "QRS", "qt_ms": "QT"}
 _MS = 1000.0
-_P_CHANCE = 0.5
+_P_CHANCE = 0.75  # Fibrillation often reaches 0.6 in training subjects, and sinus rhythm 0.9.
 _P_SMOOTHING = 0.008  # Seconds.
 _CLEAR_P = 2.0  # The least RMS of a P wave in its best lead, in standard errors.
 _AFTER_T = 0.02  # Seconds that must show after a T wave, for its end to be no guess.

@@ -114,7 +114,7 @@ class Measurements(TransformerMixin, UsesWeights):
         """
         values = self.fit(X)._measure(X)
         if y is not None:
-            filled = ~np.isnan(values).all(axis=0)
+            filled = np.sum(~np.isnan(values), axis=0) > 0
             self.columns_, values = list(compress(self.columns_, filled)), values[:, filled]
         return values
 

@@ -20,8 +20,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 import skecg
-from skecg import beats, denoising, detection, preprocessing, snr
-from skecg._contract.nesting import is_search, rate_of
+from skecg import beats, denoising, detection, measurement, preprocessing, snr
+from skecg._contract.nesting import is_search, rate_of, steps_of
 from skecg._contract.types import RETIRED, Estimator, PathLike
 from skecg._dsp.arrays import Array
 from skecg.base import pin_weights, shipped_weights
@@ -50,7 +50,7 @@ _FOREIGN: dict[type, tuple[str, ...]] = {
 @cache
 def _classes() -> dict[str, type]:
     """All that a file may name. Nothing is ever imported by a name from a file."""
-    packages = (beats, denoising, detection, preprocessing, snr)
+    packages = (beats, denoising, detection, measurement, preprocessing, snr)
     public = (getattr(package, name) for package in packages for name in package.__all__)
     own = [c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)]
     return {c.__name__: c for c in [*own, *_FOREIGN]}
@@ -62,7 +62,7 @@ def save_model(path: PathLike, model: Estimator) -> None:
     The file holds JSON and plain arrays. It runs no code when loaded, and opens in later releases,
     where it still runs the versions of the shipped weights that it ran when it was saved.
     It takes skecg's own estimators and, as classifiers, scikit-learn's perceptron, logistic
-    regression, forests and histogram boosting.
+    regression, forests and histogram boosting; fitted trees only inside a noise detector.
 
     Examples
     --------
@@ -74,6 +74,12 @@ def save_model(path: PathLike, model: Estimator) -> None:
     RegionStrategy(d_th=1.5, fs=250)
     """
     rate_of(model)
+    for step in steps_of(model):
+        if isinstance(step, TREE_MODELS) and hasattr(step, "classes_"):
+            raise ValueError(
+                f"A fitted {type(step).__name__} can be saved only inside a noise detector. Save "
+                "the steps before it, as in model[:-1], and pickle the classifier."
+            )
     arrays: list[Array] = []
     tree = _encode(model, arrays)
     document = {"format": FORMAT, "version": VERSION, "skecg": skecg.__version__, "model": tree}

@@ -11,6 +11,7 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline, make_union
 
 import skecg
+from skecg import io
 from skecg.beats import PanTompkins, RPeakDetector
 from skecg.datasets import simulate_ecg
 from skecg.denoising import BandpassFilter
@@ -93,6 +94,19 @@ def test_detectors_are_inner_steps():
     assert table.filter(like="beats_per").to_numpy() == pytest.approx(
         np.repeat([[60], [100]], 3, 1), abs=7
     )
+
+
+def test_a_pipeline_is_saved_whole_or_not_at_all(tmp_path):
+    steps = (
+        DetectorStep(make_noise_detector(FS), output="gaps"),
+        Measurements(FS, leads=["I", "II"]),
+    )
+    model = make_pipeline(*steps, HistGradientBoostingClassifier()).fit(X[:4], FAST[:4])
+    with pytest.raises(ValueError, match="Save the steps before it"):
+        io.save_model(tmp_path / "model.skecg", model)
+    io.save_model(tmp_path / "model.skecg", model[:-1])
+    loaded = io.load_model(tmp_path / "model.skecg")
+    np.testing.assert_array_equal(loaded.transform(X[6:8]), model[:-1].transform(X[6:8]))
 
 
 def test_what_a_noise_detector_hands_on(cohort):
