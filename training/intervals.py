@@ -3,7 +3,7 @@
 Each leaves out another part of the training subjects. What it makes of those sets the errors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import compress, product
 
 import numpy as np
@@ -18,6 +18,7 @@ from skecg._measuring._borders import (
     P_ON,
     P_WAVE,
     STEP,
+    Borders,
     network_input,
     read_outputs,
 )
@@ -33,6 +34,7 @@ N_NETWORKS, BATCH, STEPS = 6, 32, scaled(5000)
 CHANNELS = (16, 24, 32, 32, 32, 32)
 SOURCES = {"qtdb": 0.4, "ludb": 0.6}
 _COVERED = 0.95
+_OTHER_WAVE = 0.04  # Seconds. A border that is further off belongs to another wave.
 _VIEWS = (slice(None), slice(0, 1), slice(1, 2))
 _SPREADS = np.array([0.006, 0.006, 0.005, 0.006, 0.01])  # Seconds by which a mark may be off.
 
@@ -74,38 +76,52 @@ def train_member(member: int) -> dict[str, Array]:
     return train_with_checkpoints(f"intervals-{member}", weights, batch_loss, STEPS, 0.01)
 
 
-def _spans(members: Sequence[Weights], beat: Marked, leads: slice) -> Array:
-    """The `SPANS` and their doubts, as two rows."""
+def _found(members: Sequence[Weights], beat: Marked, leads: slice) -> Borders:
     given = network_input(beat.signals[leads], beat.noise[leads])
-    found = read_outputs(np.array([run_unet(weights, given) for weights in members]))
-    return np.transpose([span_and_doubt(found, name) for name in SPANS])
+    return read_outputs(np.array([run_unet(weights, given) for weights in members]))
 
 
-def error_factors(members: Sequence[Weights]) -> Array:
+def _left_out(members: Sequence[Weights], source: str) -> Iterator[tuple[Weights, Marked]]:
+    """Each beat of a set, with the network that has not seen it."""
+    beats = marked_beats(source)
+    for member, own in enumerate(members):
+        for beat in compress(beats, left_out_by(member, beats)):
+            yield own, beat
+
+
+def lateness(members: Sequence[Weights]) -> Array:
+    """The seconds by which each border of unseen subjects lies after the QT Database's mark."""
+    cases = product(_left_out(members, "qtdb"), _VIEWS)
+    off = [_found([own], beat, leads).seconds - beat.borders for (own, beat), leads in cases]
+    return np.nanmean(np.clip(off, -_OTHER_WAVE, _OTHER_WAVE), axis=0)
+
+
+def error_factors(members: Sequence[Weights], late: Array) -> Array:
     """For each of `SPANS`, the multiple of the doubt that covers subjects who were not seen.
 
     Each network is scored on those that it left out, with all their leads and with one. Together
     the networks doubt more than one does, and err no more, so the factor is less by that much.
     """
     ratios, widenings = [], []
-    for member, own in enumerate(members):
-        for beats in map(marked_beats, SOURCES):
-            for beat, leads in product(compress(beats, left_out_by(member, beats)), _VIEWS):
-                spans, doubts = _spans([own], beat, leads)
-                true = [beat.borders[last] - beat.borders[first] for first, last in SPANS.values()]
-                ratios.append(np.abs(spans - true) / doubts)
-                widenings.append(_spans(members, beat, leads)[1] / doubts)
+    for source, leads in product(SOURCES, _VIEWS):
+        for own, beat in _left_out(members, source):
+            alone, together = _found([own], beat, leads), _found(members, beat, leads)
+            off = alone._replace(seconds=alone.seconds - late - beat.as_seen_in(leads))
+            errors, doubts = np.transpose([span_and_doubt(off, name) for name in SPANS])
+            ratios.append(np.abs(errors) / doubts)
+            widenings.append([span_and_doubt(together, name)[1] for name in SPANS] / doubts)
     return np.nanquantile(ratios, _COVERED, axis=0) / np.median(widenings, axis=0)
 
 
 def main() -> None:
     members = [train_member(member) for member in range(N_NETWORKS)]
     weights = {f"{k}/{key}": array for k, own in enumerate(members) for key, array in own.items()}
+    late = lateness(members)
     # A pinned analysis keeps its measurements, so later weights serve from the next chain on.
     chain = get_weights("noise_detector").version + ("intervals" in newest_versions())
     common.save_weights(
         "intervals",
-        weights | {"error_factors": error_factors(members)},
+        weights | {"lateness": late, "error_factors": error_factors(members, late)},
         recipe={
             "name": "median-beat-axes",
             "rate": RATE // STEP,

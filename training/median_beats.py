@@ -9,7 +9,7 @@ import pandas as pd
 
 from skecg._dsp.arrays import Array
 from skecg._measuring._averaging import average_beats, cut_beats
-from skecg._measuring._borders import NAMES, QRS_ON
+from skecg._measuring._borders import NAMES, QRS_OFF, QRS_ON
 from skecg.beats import RPeakDetector
 from training.common import cached, load
 from training.splits import held_out
@@ -32,6 +32,14 @@ class Marked(NamedTuple):
     borders: Array
     rr: float
     by_lead: Array | None = None
+
+    def as_seen_in(self, leads: slice, weights: Array | None = None) -> Array:
+        """`borders`, with the QRS where these leads show it, and not where others would."""
+        borders, qrs = self.borders.copy(), [QRS_ON, QRS_OFF]
+        if self.by_lead is not None:
+            beyond = np.nan_to_num(self.by_lead - borders)[leads]
+            borders[qrs] += np.average(beyond[:, qrs], 0, weights)
+        return borders
 
 
 def usual_borders(table: pd.DataFrame, fs: float, times: Array) -> tuple[Array, Array]:

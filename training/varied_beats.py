@@ -61,15 +61,12 @@ def _up_to(x: Array, at: float, width: float, fade: float) -> Array:
 
 def _in_other_leads(rng: Rng, beat: Marked, n_leads: int) -> Marked:
     """Some of a beat's leads, or mixtures of them, each with a QRS of about 1."""
-    x, borders = np.array([bridge_gaps(lead) for lead in beat.signals]), beat.borders.copy()
+    x = np.array([bridge_gaps(lead) for lead in beat.signals])
     x /= np.ptp(x, axis=1, keepdims=True)
     mixing = np.eye(len(x))[np.resize(rng.permutation(len(x)), n_leads)]
     if rng.rand() < 0.4 or n_leads > len(x):
         mixing += rng.normal(0, 0.5 / np.sqrt(len(x)), mixing.shape)
-    if beat.by_lead is not None:
-        # A QRS is marked where the leads in view show it, and not where others would.
-        own, qrs = beat.by_lead - borders, [QRS_ON, QRS_OFF]
-        borders[qrs] += np.average(np.nan_to_num(own[:, qrs]), 0, np.sum(mixing**2, axis=0))
+    borders = beat.as_seen_in(slice(None), np.sum(mixing**2, axis=0))
     mixed = mixing @ x
     mixed /= np.maximum(np.ptp(mixed, axis=1, keepdims=True), 0.4)
     return beat._replace(signals=mixed, borders=borders)

@@ -82,7 +82,8 @@ def read_outputs(outputs: Array) -> Borders:
 
 
 def find_global_borders(signals: Array, noise: Array, weights: Weights) -> Borders:
-    """What the networks of `weights` make of a median beat; the rest is as in `network_input`."""
+    """What the networks of `weights` make of a median beat, less their usual `lateness`."""
     given = network_input(signals, noise)
     members = sorted({key.partition("/")[0] for key in weights if "/" in key})
-    return read_outputs(np.array([run_unet(part_of(weights, name), given) for name in members]))
+    found = read_outputs(np.array([run_unet(part_of(weights, name), given) for name in members]))
+    return found._replace(seconds=found.seconds - weights["lateness"])

@@ -89,9 +89,10 @@ def wave_intervals(beat: WindowBeat, weights: ShippedWeights, settings: Settings
     return Measured(values, reasons)
 
 
-def corrected_qt(qt: Estimate, heart_rate: Estimate, formula: str) -> Estimate:
-    """QT at a rate of 60 a minute."""
-    exponent = QTC_EXPONENTS[formula]
-    value = qt.value * (heart_rate.value / 60) ** exponent
-    relative = np.hypot(qt.error / qt.value, exponent * heart_rate.error / heart_rate.value)
-    return Estimate(value, value * relative)
+def corrected_qt(qt: Estimate, rate: Estimate, beat: WindowBeat, settings: Settings) -> Estimate:
+    """QT at 60 beats a minute. It is in doubt where the averaged beats have a rate of their own."""
+    exponent = QTC_EXPONENTS[settings.qtc]
+    own_rate = 60 * settings.scale / ((beat.preceding + beat.following) / 2)
+    value, by_own_rate = (qt.value * (bpm / 60) ** exponent for bpm in (rate.value, own_rate))
+    relative = np.hypot(qt.error / qt.value, exponent * rate.error / rate.value)
+    return Estimate(value, float(np.hypot(value * relative, value - by_own_rate)))

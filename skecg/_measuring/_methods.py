@@ -45,7 +45,7 @@ def methods_paragraph(weights: Iterable[object], window: float | None, settings:
 def _on_waves(settings: Settings) -> str:
     return (
         " Waves were measured on a median beat of the recorded signal: normal beats, or paced ones "
-        f"where those were the more, at about the mean rate (within {SAME_RATE:.0%} where enough "
+        f"where those were the more, at their median rate (within {SAME_RATE:.0%} where enough "
         "were), aligned and weighted by the inverse of their noise, with the baseline removed by a "
         "cubic spline. Neural networks placed one set of borders over all leads. QTc followed "
         f"{settings.qtc.capitalize()}'s formula at the mean heart rate. The ST level was read "

@@ -37,7 +37,7 @@ Z_95 = 1.96
 FEWEST_BEATS = 3
 """For a median beat."""
 SAME_RATE = 0.15
-"""The share by which the intervals around an averaged beat may differ from the window's mean."""
+"""The share by which the intervals around an averaged beat may differ from the usual ones."""
 MOST_SECONDS = 600.0
 """On a human's time scale. A longer window is sampled for its median beat."""
 ST_DELAY = 0.06

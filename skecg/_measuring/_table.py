@@ -141,7 +141,7 @@ def _measure_waves(
     intervals = wave_intervals(beat, recorded.weights, settings)
     row.add(*intervals)
     if "qt_ms" in intervals.values:
-        row.add({"qtc_ms": corrected_qt(intervals.values["qt_ms"], rate, settings.qtc)})
+        row.add({"qtc_ms": corrected_qt(intervals.values["qt_ms"], rate, beat, settings)})
     if "qrs_ms" in intervals.values:
         row.add(*amplitudes(beat, recorded.leads, recorded.calibrated, "qt_ms" in intervals.values))
         axis, inverted, row.cells["arms_swapped"] = orientation(beat, recorded.leads)

@@ -47,12 +47,13 @@ class Recorded(NamedTuple):
 class WindowBeat(NamedTuple):
     """The average of `n_beats` of a `type`, which may lie in an `irregular` rhythm.
 
-    `following` is their usual interval to the next beat, on a human's time scale. `clipped` says
-    for each lead whether the device has cut off its peaks.
+    `preceding` and `following` are their usual RR intervals, on a human's time scale. `clipped`
+    says for each lead whether the device has cut off its peaks.
     """
 
     type: str
     n_beats: int
+    preceding: float
     following: float
     irregular: bool
     clipped: Array
@@ -60,8 +61,14 @@ class WindowBeat(NamedTuple):
     borders: Borders
 
 
+def _off_usual(intervals: Array) -> Array:
+    """The share by which each differs from the middle one, which unlike a mean does occur."""
+    known = np.sort(intervals[np.isfinite(intervals)])
+    return np.abs(intervals / known[len(known) // 2] - 1) if len(known) else intervals
+
+
 def _choose(beats: pd.DataFrame, window: slice) -> tuple[str, Array]:
-    """The type, and the rows of the beats of that type at about the window's mean rate.
+    """The type, and the rows of the beats of that type at about their usual rate.
 
     The T wave moves with the rate, and beats next to an ectopic one would blur it.
     """
@@ -71,9 +78,9 @@ def _choose(beats: pd.DataFrame, window: slice) -> tuple[str, Array]:
     rows = np.flatnonzero(trusted & (types == kind))
     regular = rows[~beats["irregular"].to_numpy(bool)[window][rows]]
     rows = regular if 2 * len(regular) > len(rows) else rows
-    if len(rows) and np.isfinite(rr).any():
-        off_rate = np.fmax(*(np.abs(own[rows] / np.nanmean(rr) - 1) for own in (rr, following)))
-        enough = np.sort(off_rate)[min(max(len(rows) // 2, 2 * FEWEST_BEATS), len(rows) - 1)]
+    if len(rows):
+        off_rate = np.fmax(_off_usual(rr[rows]), _off_usual(following[rows]))
+        enough = np.sort(off_rate)[min(max(len(rows) // 3, 2 * FEWEST_BEATS), len(rows) - 1)]
         rows = rows[off_rate <= max(SAME_RATE, enough)]
     return kind, rows + window.start
 
@@ -128,6 +135,7 @@ def window_beat(
         return None
     average.signals[~clear] = np.nan
     borders = find_global_borders(average.signals[clear], noise[clear], recorded.weights.arrays)
-    following = float(np.median(np.diff(time[low:high], append=np.inf)[rows]) * recorded.scale)
+    intervals = np.diff(time[low:high], prepend=np.nan, append=np.nan) * recorded.scale
+    preceding, following = (float(np.nanmedian(intervals[rows + k])) for k in (0, 1))
     irregular = bool(beats["irregular"].iloc[rows].mean() >= 0.5)
-    return WindowBeat(kind, len(rows), following, irregular, clipped, average, borders)
+    return WindowBeat(kind, len(rows), preceding, following, irregular, clipped, average, borders)

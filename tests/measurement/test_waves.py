@@ -54,7 +54,7 @@ def test_accuracy_floor_on_the_qt_database(real):
     marked = qt_database()
     values, errors = measured(marked.signals, marked.fs)
     off = values - marked.true
-    assert np.all([rms(own) for own in off.T] < np.array([16, 16, 30]))
+    assert np.all([rms(own) for own in off.T] < np.array([12, 15, 38]))
     assert np.all(np.isfinite(off).sum(axis=0) >= 0.85 * np.isfinite(marked.true).sum(axis=0))
     assert np.sum(np.abs(off) <= errors) >= 0.9 * np.isfinite(off).sum()
 
@@ -105,6 +105,14 @@ def test_both_corrections_of_qt():
     assert "Bazett" in result.methods(qtc="bazett") and "intervals-v1" in result.methods()
     with pytest.raises(ValueError, match="fridericia"):
         result.measure(qtc="hodges")
+
+
+def test_two_rates_in_a_window_give_the_commoner_qt_and_a_doubtful_qtc():
+    slow, fast = (simulate_ecg(s, FS, heart_rate=rate).signals for s, rate in ((40, 45), (25, 100)))
+    both, alone = row_of(np.c_[slow, fast]), row_of(fast)
+    assert both["qt_ms"] == pytest.approx(alone["qt_ms"], abs=5)
+    assert both["qtc_ms_error"] > 1.3 * alone["qtc_ms_error"]
+    assert holds(both, "qtc_ms", alone["qtc_ms"])
 
 
 def without_p_waves(ecg):

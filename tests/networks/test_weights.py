@@ -13,7 +13,7 @@ SHA256 = {
     "denoiser-v1": "bf8b5c6b71ed1c49a0d67dacc1c6f3436caf07cfe4d5aeb943708192717dd971",
     "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
     "grades-v1": "62ab77560775eff868912e5f79d4c1f4c1ac76801424816210208a4750e3d6bb",
-    "intervals-v1": "bf85cfda7e958c584ad841fbaeeffffed7cb3be8a8cf13cd3a0c5cf73c51b283",
+    "intervals-v1": "4b434d1a3ddc8ba666e944d8bd0d9a06fcbcc5f870cce18c801e43646898a027",
     "noise_detector-v1": "051db6d59403f71130873c7c2db3a3d3f0e5dfce58914ecf78879ee20a584ef2",
     "noise_detector-v2": "e2b2713c07816d438392ec826e97132b28e60c434646709ceea01dd0ed7f0767",
     "r_peaks-v1": "9ed4fde8019c96f0fe79f27b34bec80bc8fcd27c8e4e97c390f5ad671949611e",
