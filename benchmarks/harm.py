@@ -16,6 +16,7 @@ from training.common import load
 from training.splits import HELD_OUT_MITDB
 
 SNR = 10
+_YARDSTICK = 2  # One version of the delineator, so that only the denoiser moves these figures.
 
 
 def denoised(clean: Array, kind: str, fs: float) -> Array:
@@ -53,7 +54,7 @@ def durations(c: Cohort, X: Array) -> Array:
     """Each row's median QRS and QT duration in ms."""
     spans = [
         [(t[end] - t["qrs_on"]).astype(float).median() for end in ("qrs_off", "t_off")]
-        for t in WaveDelineator(c.fs).predict(X)
+        for t in WaveDelineator(c.fs, version=_YARDSTICK).predict(X)
     ]
     return 1e3 * np.array(spans).T / c.fs
 
@@ -98,7 +99,11 @@ def ventricular_row() -> list[str]:
 
 def fibrillation_row(name: str, clean: Array, fs: float) -> list[str]:
     def share(X: Array) -> float:
-        return np.mean(np.concatenate([t["p_peak"].notna() for t in WaveDelineator(fs).predict(X)]))
+        return np.mean(
+            np.concatenate(
+                [t["p_peak"].notna() for t in WaveDelineator(fs, version=_YARDSTICK).predict(X)]
+            )
+        )
 
     copies = (noisy_copy(clean, kind, SNR, fs) for kind in KINDS)
     cells = [f"{share(X):.1%} to {share(skecg.denoise(X, fs)):.1%}" for X in copies]

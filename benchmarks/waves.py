@@ -1,4 +1,4 @@
-"""Wave borders on LUDB, beside NeuroKit2."""
+"""Wave borders on LUDB and the QT Database, beside NeuroKit2."""
 
 import warnings
 from collections.abc import Iterator
@@ -21,9 +21,11 @@ from training.splits import held_out
 II, V1, V5 = 1, 6, 10
 METHODS: dict[str, dict[str, Any]] = {
     "network": {},
+    "version 2": {"version": 2},
     "version 1": {"version": 1},
     "wavelet": {"method": "wavelet"},
 }
+NETWORKS = ("network", "version 2", "version 1")
 EDGES = {
     "p_on": "ECG_P_Onsets",
     "p_off": "ECG_P_Offsets",
@@ -34,10 +36,12 @@ EDGES = {
 }
 
 
-def neurokit(x: Array, method: str) -> pd.DataFrame:
-    cleaned = nk.ecg_clean(x, 500)
+def neurokit(x: Array, method: str, fs: float = 500) -> pd.DataFrame:
+    cleaned = nk.ecg_clean(x, int(fs))
     try:
-        waves = nk.ecg_delineate(cleaned, nk.ecg_peaks(cleaned, 500)[1], 500, method=method)[1]
+        waves = nk.ecg_delineate(
+            cleaned, nk.ecg_peaks(cleaned, int(fs))[1], int(fs), method=method
+        )[1]
     except (ValueError, IndexError):
         return pd.DataFrame({"r": []})
     return pd.DataFrame({ours: pd.Series(waves[key], dtype=float) for ours, key in EDGES.items()})
@@ -71,12 +75,58 @@ def like_a_holter(X: Array, y: Array) -> Iterator[str]:
     leads = bandpass(leads, 250, None, 40)
     marks = [[own // 2 for own in y[:, lead]] for lead in (II, V5)]
     rows = []
-    for name in ("network", "version 1"):
+    for name in NETWORKS:
         tables = WaveDelineator(250, **METHODS[name]).predict(leads)
         rows.append([name, *cells(border_errors(marks[0] + marks[1], list(tables.T.ravel()), 250))])
     joint = list(WaveDelineator(250, combine_leads=True).predict(leads))
     rows.append(["both leads together", *cells(border_errors(marks[0] + marks[1], 2 * joint, 250))])
     yield table(["", *EDGES], rows)
+
+
+def _spans(found: pd.DataFrame, beats: Array, fs: float) -> pd.DataFrame:
+    """PR, QRS and QT in ms, of the found beats that are nearest to `beats`."""
+    found = found.astype(float)
+    own = found.iloc[np.argmin(np.abs(found.r.to_numpy() - beats[:, None]), axis=1)]
+    spans = {"PR": own.qrs_on - own.p_on, "QRS": own.qrs_off - own.qrs_on}
+    return pd.DataFrame(spans | {"QT": own.t_off - own.qrs_on}).reset_index(drop=True) * 1000 / fs
+
+
+def on_the_qt_database() -> Iterator[str]:
+    data, rows, steadiness = load("qtdb"), [], []
+    held, start = np.flatnonzero(held_out(data.groups)), round(590 * data.fs)
+    X, y = [data.X[k][:, start:] for k in held], [data.y[k] - start for k in held]
+    noisy = noisy_copy(X, "muscle", 12, data.fs)
+    marked = [table.r.to_numpy(int) for table in y]
+    by_hand = [_spans(table, beats, data.fs) for table, beats in zip(y, marked, strict=True)]
+    steadiness.append(["the cardiologist", *(f"{v:.1f}" for v in _jitter(by_hand)), ""])
+    for name in NETWORKS:
+        delineator = WaveDelineator(data.fs, combine_leads=True, **METHODS[name])
+        rows.append([name, *cells(border_errors(y, list(delineator.predict(X)), data.fs))])
+        alone, in_noise = (
+            [
+                _spans(table, beats, data.fs)
+                for tables, beats in zip(
+                    delineator.set_params(combine_leads=False).predict(own), marked, strict=True
+                )
+                for table in tables
+            ]
+            for own in (X, noisy)
+        )
+        moved = np.mean(
+            [(a - b).abs().gt(20).any(axis=1).mean() for a, b in zip(alone, in_noise, strict=True)]
+        )
+        steadiness.append([name, *(f"{v:.1f}" for v in _jitter(alone)), f"{moved:.1%}"])
+    yield f"The {len(held)} test records of the QT Database, with both leads together."
+    yield table(["", *EDGES], rows)
+    yield prose("""How steady the intervals of those marked beats are, in each lead alone: their
+        standard deviation within a record in ms, as a mean over the leads. Some of it is the
+        heart's own. The last column is the share of the beats in which muscle noise at 12 dB
+        moves an interval by over 20 ms.""")
+    yield table(["", "PR", "QRS", "QT", "moved by noise"], steadiness)
+
+
+def _jitter(spans: list[pd.DataFrame]) -> Array:
+    return np.nanmean([own.std() for own in spans], axis=0)
 
 
 def p_waves() -> Iterator[str]:
@@ -95,11 +145,17 @@ def p_waves() -> Iterator[str]:
 
     rows = []
     for name, (x, marked) in blocked_p_marks().items():
-        found = WaveDelineator(360).blocked_p_waves(x[None])[0].p_peak.to_numpy(int)
-        rows.append([name, len(marked), beat_counts(marked, found, 360).tp, len(found)])
+        found = [
+            WaveDelineator(360, **METHODS[own]).blocked_p_waves(x[None])[0] for own in NETWORKS
+        ]
+        peaks = [own.p_peak.to_numpy(int) for own in found]
+        rows.append(
+            [name, len(marked), *(f"{beat_counts(marked, p, 360).tp}; {len(p)}" for p in peaks)]
+        )
     yield prose("""`blocked_p_waves` on the test records whose annotators marked such waves. They
-        marked few of those in record 231, which has long stretches of 2:1 block.""")
-    yield table(["record", "marked", "of those, found", "all found"], rows)
+        marked few of those in record 231, which has long stretches of 2:1 block. A cell has how
+        many of the marked ones were found, and how many in all.""")
+    yield table(["record", "marked", *NETWORKS], rows)
 
 
 def run() -> Iterator[str]:
@@ -109,4 +165,5 @@ def run() -> Iterator[str]:
     yield "## Wave borders"
     yield from on_ludb(data.X[held], data.y[held])
     yield from like_a_holter(data.X[held], data.y[held])
+    yield from on_the_qt_database()
     yield from p_waves()

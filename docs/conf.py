@@ -39,6 +39,8 @@ navigation = {
         "Guide": [
             "docs/analysis",
             "docs/variability",
+            "docs/intervals",
+            "docs/features",
             "docs/files",
             "docs/formats",
             "docs/labelling",

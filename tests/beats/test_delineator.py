@@ -113,3 +113,8 @@ def test_leads_give_one_set_of_borders_despite_a_dead_one():
     errors = border_errors([alone], together, 360).loc[EDGES]
     assert errors.found.min() > 0.9
     assert errors["mean"].abs().max() < 0.03
+
+
+def test_a_shrunken_qrs_is_no_blocked_p_wave(real):
+    x = real("mitdb", records=(205,), lead=0).X[:, 151_200:172_800]
+    assert WaveDelineator(360).blocked_p_waves(x)[0].empty

@@ -61,6 +61,8 @@ def test_scores_equal_the_serial_ones_and_each_worker_gets_the_data_once(
     copies = []
 
     def start_trial(*given):
+        # Tasks reach the scheduler in order, so after this it knows all that were submitted.
+        client.submit(int, pure=False).result()
         # Dask's memory manager drops the copies that no task waits for, as between two trials.
         client.amm.run_once()
         time.sleep(0.05)

@@ -20,6 +20,7 @@ SHA256 = {
     "r_peaks-v2": "46bb25cacc49c2d797a94bf515164d61393cc9ca48dea0af1fec09c95bd32547",
     "waves-v1": "b0b51eca5b383cd60ac57e22b1dadc63a4fa1fe206ee88c8b55a73022afc8e20",
     "waves-v2": "8ad1e7220190903a9f143a1b5c8e51eaba1f45f215a8ff99c87cf882c9dc3141",
+    "waves-v3": "810d6b2d89ab4b6f5a45dbc95e8be1d9f051af89c3f50fcf335e98e924b2aac9",
 }
 
 

@@ -227,7 +227,10 @@ class WaveDelineator(HeartEstimator):
             finder = self._finder(part, x, own - read.start)
             points = delineate(x, fs, own - read.start, finder)
             if blocked and isinstance(finder, Segmentation):
-                points = _unclaimed(x, fs, finder.p_waves(), points)
+                waves = finder.p_waves()
+                if self._chosen_weights().version > 2:
+                    waves = _without_a_beat(waves, points[:, R])
+                points = _unclaimed(x, fs, waves, points)
             elif isinstance(finder, Segmentation) and self._chosen_weights().version > 1:
                 points[finder.are_stray(points[:, P_ON], points[:, P_OFF]), P_ON : P_OFF + 1] = (
                     np.nan
@@ -260,6 +263,11 @@ def _largest(leads: Array) -> Array:
     steps = np.nan_to_num(np.abs(np.diff(leads, append=leads[:, -1:])))
     # The steepest fiftieth is QRS; the median is noise.
     return leads[np.argmax(np.quantile(steps, 0.98, axis=1) - 5 * np.median(steps, axis=1))]
+
+
+def _without_a_beat(waves: list[Span], beats: Array) -> list[Span]:
+    """A QRS that has shrunk for a moment can look like a P wave."""
+    return [(on, off) for on, off in waves if not np.any((beats >= on) & (beats <= off))]
 
 
 def _unclaimed(x: Array, fs: float, p_waves: list[Span], points: Array) -> Array:
