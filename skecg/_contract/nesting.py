@@ -104,6 +104,11 @@ def role_of(model: object) -> Role | None:
     return role_of(wrapped) if _is_estimator(wrapped) else None
 
 
+def species_of(model: object) -> str | float | None:
+    """The first `species` that any part of a model was given."""
+    return next(filter(None, (getattr(part, "species", None) for part in parts_of(model))), None)
+
+
 def _rate_of_step(step: object) -> float | None:
     if (own := _own_params(step).get("fs")) is not None:
         return own

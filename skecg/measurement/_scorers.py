@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skecg import metrics
-from skecg._contract.nesting import parts_of, rate_of, role_of
+from skecg._contract.nesting import rate_of, role_of, species_of
 from skecg._contract.notes import gathering
 from skecg._contract.signals import Signals, check_same_shape, check_signals, check_target, is_mask
 from skecg._contract.species import Species
@@ -87,9 +87,7 @@ class _MeasurementScorer:
             raise ValueError(f"For {self!r}, some step of the model must have an fs.")
         clean, output = check_target(y), check_signals(_output(estimator, X))
         check_same_shape(output, clean, ("The model's output", "y"))
-        species = next(
-            filter(None, (getattr(p, "species", None) for p in parts_of(estimator))), None
-        )
+        species = species_of(estimator)
         total = count = 0.0
         weights = _row_weights(sample_weight, clean)
         for true, found, weight in zip(clean.rows, output.rows, weights, strict=True):

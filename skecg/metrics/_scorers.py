@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sklearn.metrics import make_scorer
 
-from skecg._contract.nesting import final_step, parts_of, rate_of, role_of, steps_of
+from skecg._contract.nesting import final_step, rate_of, role_of, species_of, steps_of
 from skecg._contract.signals import is_mask, refuse_mask
 from skecg._contract.species import time_scale
 from skecg._contract.types import (
@@ -108,8 +108,7 @@ class _RateScorer:
     ) -> float:
         final = final_step(estimator)
         # A mouse has a beat within any 150 ms, so the tolerance follows the size of the heart.
-        species = [getattr(part, "species", None) for part in parts_of(final)]
-        tolerance = _beats.TOLERANCE / time_scale(next(filter(None, species), None))
+        tolerance = _beats.TOLERANCE / time_scale(species_of(final))
         options = {"tolerance": tolerance, "sample_weight": sample_weight}
         return self.sign * self.metric(y, estimator.predict(X), rate_of(final), **options)
 
