@@ -15,12 +15,14 @@ from skecg._contract.nesting import final_step, role_of
 from skecg._contract.params import check_param
 from skecg._contract.species import SPECIES, Species
 from skecg._contract.types import Purpose
-from skecg.analysis import AnalysisPass
+from skecg.analysis import AnalysisPass, analysis_weights
 from skecg.cli import _batch
 from skecg.cli._batch import Job, Result, Task
+from skecg.cli._process import print_table
 from skecg.denoising import ConvDenoiser
 from skecg.detection import LearnedNoiseDetector
 from skecg.io import as_records, beats_as_text, check_options, regions_as_text, summarise
+from skecg.networks import get_weights
 from skecg.quality import FINDINGS, Quality, advise
 
 _ENDINGS = {
@@ -66,8 +68,15 @@ def _load_model(args: Namespace) -> BaseEstimator | None:
     if args.threshold is not None and not 0 < args.threshold < 1:
         raise ValueError(f"--threshold must lie between 0 and 1; got {args.threshold:g}.")
     check_param("--species", args.species, SPECIES)
+    if args.command in ("beats", "report") or args.purpose is not None:
+        analysis_weights(args.weights)
+    get_weights("noise_detector", args.weights)
     if args.model is None:
         return None
+    if args.weights is not None and args.command != "report":
+        raise ValueError(
+            "A saved model keeps the weights that it was made with; leave out --weights."
+        )
     if args.species is not None and args.command != "report":
         raise ValueError(
             "A saved model keeps the species that it was made for; leave out --species."
@@ -91,6 +100,7 @@ class _Models(NamedTuple):
     threshold: float | None
     purpose: Purpose
     species: Species
+    version: int | None
     together: bool
     threads: int | None
 
@@ -99,19 +109,23 @@ class _Models(NamedTuple):
         # With one recording there is no other use for a second core.
         alone = len(args.paths) == 1 and not Path(args.paths[0]).is_dir() and not args.scheduler
         threads, args.jobs = (args.jobs, 1) if alone else (None, args.jobs)
-        options = args.threshold, args.purpose, args.species, not args.separately, threads
-        return cls(_load_model(args), *options)
+        options = args.threshold, args.purpose, args.species, args.weights
+        return cls(_load_model(args), *options, not args.separately, threads)
 
     def detector(self, fs: float) -> BaseEstimator:
         if self.saved is not None:
             return self.saved
         return LearnedNoiseDetector.pretrained(
-            fs, purpose=self.purpose, threshold=self.threshold, species=self.species
+            fs,
+            purpose=self.purpose,
+            threshold=self.threshold,
+            species=self.species,
+            version=self.version,
         )
 
     def denoise(self, recording: io.Recording) -> io.Recording:
         shipped = ConvDenoiser.pretrained(
-            recording.fs, combine_leads=self.together, species=self.species
+            recording.fs, combine_leads=self.together, species=self.species, version=self.version
         )
         denoiser = shipped if self.saved is None else self.saved
         return io.denoise_recording(recording, denoiser, n_jobs=self.threads)
@@ -143,6 +157,7 @@ def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) 
         recording.leads,
         with_snr=False,
         species=models.species,
+        version=models.version,
         n_jobs=models.threads,
     ).finish()
     table, regions = tables.beats(), tables.regions()
@@ -167,17 +182,20 @@ def _denoise(models: _Models, recording: io.Recording, _: Path, out: Path | None
 
 
 def _report(models: _Models, recording: io.Recording, path: Path, out: Path | None) -> Result:
-    from skecg.report import graded_shares, report_content, report_page
+    from skecg.report import good_for, graded_shares, report_content, report_page
 
     assert out, "Only tables go to standard output."
     detector, own_regions = (
         models.detector(recording.fs),
         (models.saved, models.threshold) != (None, None),
     )
-    content = report_content(recording, detector, path.as_posix(), models.species, models.threads)
+    content = report_content(
+        recording, detector, path.as_posix(), models.species, models.threads, models.version
+    )
     purpose = getattr(final_step(models.saved), "purpose", None)
     io.write_text(out, report_page(path.name, recording, content, own_regions, purpose))
     result = _summary(content.quality) | findings_of(content.regions)
+    result["good_for"] = good_for(content.measured)
     for name, lead in zip(recording.leads, result["leads"], strict=True):
         shares = graded_shares(content.regions, name, recording.duration)
         lead["beats"], lead["waves"] = (round(share, 6) for share in shares)
@@ -192,7 +210,7 @@ def detect(args: Namespace) -> int:
         if args.json:
             results[0]["regions"] = json.loads(text)["regions"]
         else:
-            print(text, end="")
+            print_table(text)
     return _finish(args, results, sys.stderr if text else sys.stdout)
 
 
@@ -200,7 +218,7 @@ def beats(args: Namespace) -> int:
     """Write the beats of each recording; those of a single one go to standard output."""
     results = _run(args, partial(_beats, _Models.of(args)))
     if (text := results[0].pop("text", None)) and not args.json:
-        print(text, end="")
+        print_table(text)
     return _finish(args, results, sys.stderr if text else sys.stdout)
 
 

@@ -17,8 +17,9 @@ from skecg.io._atomic import remove_drafts, staged, write_text
 from skecg.io._beats import beats_as_text
 from skecg.io._folders import files_behind, survey
 from skecg.io._formats import SUFFIXES
-from skecg.io._formats._text._writer import as_spreadsheet_text
+from skecg.io._formats._text._writer import as_spreadsheet_text, table_as_csv
 from skecg.io._lazy import resampled, spool
+from skecg.io._logged_lines import LoggedLines
 from skecg.io._read import ANY_UNIT, ReadOptions, as_recording, check_options
 from skecg.io._recording import Leads
 from skecg.io._regions import Summary, as_records, regions_as_text, summarise

@@ -2,8 +2,8 @@
 
 import hashlib
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -28,16 +28,21 @@ def staged(path: Path) -> Iterator[Path]:
     `path` moves last, so that a WFDB header never describes an old or missing signal file.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=_draft_prefix(path), dir=path.parent) as folder:
-        draft = Path(folder, path.name)
+    # Not `mkdtemp`: on Windows its owner-only rights pass to each file, and stay when that moves.
+    folder = path.parent / f"{_draft_prefix(path)}{secrets.token_hex(4)}"
+    folder.mkdir()
+    try:
+        draft = folder / path.name
         yield draft
-        others = [file for file in Path(folder).iterdir() if file != draft]
+        others = [file for file in folder.iterdir() if file != draft]
         for file in [*others, draft]:
             _sync(file, os.O_RDWR)
         if others:
             path.unlink(missing_ok=True)
         for file in [*others, draft]:
             file.replace(path.parent / file.name)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
     # Windows, and some network file systems, cannot sync a folder.
     with suppress(OSError):
         _sync(path.parent, os.O_RDONLY)

@@ -4,21 +4,21 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from skecg._contract.lead_names import CERTAIN_LEAD, STANDARD_LEAD, WORD_FOR_LEAD
+
 _MILLIVOLTS = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _OTHER_UNIT = re.compile(
     r"mmhg|cmh2o|k?pa|%|bpm|1/min|m?g|m/s.*|°.*|deg.*|k?ohms?|us|m?l(/.*)?|nu|hz|db|boolean"
 )
-_WORD_FOR_LEAD = r"(?:lead|ableitung|d[ée]rivation|derivaci[oó]n)[ _-]*"
-_STANDARD = r"(?:ml|d)?i{1,3}|-?av[rlf]|v(?:[1-9]r?|[xyz])?|(?:mcl|mv)\d"
-_CERTAIN = re.compile(
-    rf"(?:{_WORD_FOR_LEAD})?(?:{_STANDARD})|{_WORD_FOR_LEAD}(?:\d{{1,2}}|[a-z]\d?)?|.*(?:e[ck]g|[ck]ardio).*"
-)
+_NUMBERED_LEAD = rf"{WORD_FOR_LEAD}(?:\d{{1,2}}|[a-z]\d?)?"
+_CERTAIN = re.compile(rf"{CERTAIN_LEAD}|{_NUMBERED_LEAD}")
 # These are leads, but also the names of electrodes on the scalp, or of anything electrical.
 _LEAD = re.compile(
-    rf"(?:{_WORD_FOR_LEAD})?(?:{_STANDARD}|d[1-3]|(?:cm|cc|cs)\d)|{_WORD_FOR_LEAD}(?:\d{{1,2}}|[a-z]\d?)?"
+    rf"(?:{WORD_FOR_LEAD})?(?:{STANDARD_LEAD}|d[1-3]|(?:cm|cc|cs)\d)|{_NUMBERED_LEAD}"
 )
 _HEART = re.compile(r"e[ckx]g|electrocardio|elektrokardio")
 _ABOUT_THE_HEART = {"rate", "quality", "peaks", "phase", "status", "mask", "hr", "off", "leadoff"}
+_ABOUT_THE_HEART |= {"time", "times", "timestamp", "timestamps", "trigger", "index", "rr"}
 # These name where or how something was measured, and it may be an ECG.
 _PLACE = re.compile(r"thor\w*|abd\w*|chest|analog|other")
 _NOT_ECG = re.compile(
@@ -26,9 +26,14 @@ _NOT_ECG = re.compile(
     r"|cvp|icp|press\w*|pleth\w*|ppg|s[ap]o2?|co2|temp\w*|acc\w*|gyr\w*|mag|position|mark\w*|events?"
     r"|status|trig\w*|labels?|annot\w*|class|hr|heart ?rate|pulse|rr|bpm|quality|batt\w*"
     r"|(?:leads?|ld)[ _-]?off|digital|index|time\w*|date|mask|peaks?|rate|phase|[lr]oc|not used"
+    r"|sti|stim\w*|ttl|sync\w*|din|puls|pco2|etco2|ibp|nibp|comments?|notes?"
 )
 # C1 to C6 are chest electrodes too.
-_SCALP = re.compile(r"(?!c[1-6]$)(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:z|\d{1,2})(?:[-:]\w+)?")
+_SCALP = re.compile(r"(?:iz|(?:fp|af|fc|cp|po|ft|tp|[fcpot])(?:z|\d{1,2}))(?:[-:_]\w+)?")
+_CHEST_OR_SCALP = re.compile(r"c[1-6]")
+_EAR_OR_NOSE = re.compile(r"[am][12]|nz|i[12]")
+_MONTAGE = 3  # The electrodes of the scalp from which a file is one of EEG.
+_PADDING = " .\0"  # Some EDF files fill their labels up with dots.
 
 
 def millivolts_per(unit: str | None) -> float | None:
@@ -48,22 +53,33 @@ def is_other_unit(unit: str | None) -> bool:
 
 def names_ecg(name: str) -> bool | None:
     """True if a name says that a channel is ECG, False if it says that it is not, else None."""
-    text = name.strip().casefold()
+    text = name.strip(_PADDING).casefold()
     if _LEAD.fullmatch(text):
         return True
     words = [text, *re.findall(r"[a-z]+", text), *re.findall(r"[a-z]+2", text)]
+    words += [word.lower() for word in re.findall(r"(?<=[a-zG])[A-Z][a-z]{3,}", name)]
     heart = bool(_HEART.search(text))
     # "ECG chest" is ECG, but "ECG_Quality" and "ECG_Rate" are not.
     if heart and not _ABOUT_THE_HEART & set(words):
         return True
-    if _SCALP.fullmatch(text) or any(map(_NOT_ECG.fullmatch, words)):
+    on_scalp = _SCALP.fullmatch(text) and not _CHEST_OR_SCALP.fullmatch(text)
+    if on_scalp or any(map(_NOT_ECG.fullmatch, words)):
         return False
     return None
 
 
+def on_the_head(names: Sequence[str]) -> set[str]:
+    """Of a montage for EEG, its electrodes, with those whose names alone leave a doubt."""
+    texts = {name: name.strip(_PADDING).casefold() for name in names}
+    scalp = {name for name, text in texts.items() if _SCALP.fullmatch(text)}
+    if sum(not _CHEST_OR_SCALP.fullmatch(texts[name]) for name in scalp) < _MONTAGE:
+        return set()
+    return scalp | {name for name, text in texts.items() if _EAR_OR_NOSE.fullmatch(text)}
+
+
 def is_certain(name: str) -> bool:
     """Of a name that says ECG, whether nothing else is called so."""
-    return bool(_CERTAIN.fullmatch(name.strip().casefold()))
+    return bool(_CERTAIN.fullmatch(name.strip(_PADDING).casefold()))
 
 
 def is_plain_name(name: str) -> bool:

@@ -1,15 +1,19 @@
 """The recordings in a folder."""
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from skecg._contract.types import PathLike
-from skecg.io._formats import is_recording
-from skecg.io._formats._wfdb._header import files_of, header_of
+from skecg.io._formats import files_read_for, is_recording
 
 _ABOUT_THE_DATA = ("README", "LICENSE", "RECORDS.", "SHA256SUMS", "DICOMDIR")
+_BIDS_TABLE = re.compile(
+    r"(participants|(sub|task)-\w.*_(events|physioevents|channels|electrodes|scans|sessions|stim))"
+    r"\.tsv(\.gz)?"
+)
 
 
 class Survey(NamedTuple):
@@ -22,8 +26,7 @@ class Survey(NamedTuple):
 def files_behind(path: Path) -> list[Path]:
     """Every file that reading `path` opens."""
     with suppress(OSError):
-        if header := header_of(path):
-            return [header, *files_of(header)]
+        return files_read_for(path)
     return [path]
 
 
@@ -33,10 +36,13 @@ def survey(folder: PathLike) -> Survey:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
         files.update(Path(parent, name) for name in names if not name.startswith("."))
-    headers = [path for path in files if path.suffix.lower() == ".hea"]
+    headers = [path for path in files if path.suffix.lower() in (".hea", ".vhdr")]
     files -= {part for header in headers for part in files_behind(header)[1:] if part != header}
     data = (path for path in files if not path.name.upper().startswith(_ABOUT_THE_DATA))
-    recordings = set(filter(is_recording, data))
+    recordings = {
+        path for path in data if is_recording(path) and not _BIDS_TABLE.fullmatch(path.name)
+    }
+    files -= {part for path in recordings if ".tsv" in path.name for part in files_behind(path)[1:]}
     # A record's annotations are named as its header is.
     records = {header.with_suffix("") for header in headers}
     others = (path for path in files - recordings if path.parent / path.stem not in records)

@@ -8,7 +8,7 @@ import numpy as np
 
 from skecg._contract.notes import warn
 from skecg.io._formats._shared._table import Column
-from skecg.io._formats._shared._timing import seconds_per
+from skecg.io._formats._shared._time_units import seconds_per
 from skecg.io._formats._text import _cells
 from skecg.io._recording import ReadError, ReadWarning
 

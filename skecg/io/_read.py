@@ -22,6 +22,7 @@ from skecg.io._recording import (
     MAX_PRELOAD,
     UNCALIBRATED,
     Hints,
+    OutOfMemoryError,
     ReadError,
     ReadWarning,
     Recording,
@@ -86,19 +87,22 @@ def read(
     """Read the ECG of a file, which is known by its content or else by its suffix.
 
     The formats are WFDB, EDF, BDF, DICOM, HL7 aECG, GE MUSE, Philips Sierra, ISHNE, Kardia ATC,
-    BIOPAC, MAT, NPY and delimited text.
+    BIOPAC, OpenSignals, XDF, MAT, NPY, NPZ, HDF5, WAV, Excel, Parquet, BIDS physiology and
+    delimited text; and through MNE BrainVision, GDF and FIF. Any of them may be gzipped.
 
     Parameters
     ----------
     path : path, mne.io.Raw or wfdb.Record
         The file. A WFDB record may be named by its header or without a suffix.
     fs : float, optional
-        The sampling rate in Hz, for a file that does not give it.
+        The sampling rate in Hz, for a file whose header does not give it. It wins over a column of
+        times, with a note if they disagree.
     units : {"mV", "uV", "V", "any"} or float, optional
         The unit, or the millivolts of one step, for a file that does not give it. "any" reads such
         a file in its own unit, for work that does not depend on amplitude.
     leads : sequence of str, optional
-        The channels to read, in this order. By default those that are ECG.
+        The channels to read, in this order. By default those that are ECG. They may also name the
+        arrays of a MAT, NPZ or HDF5 file, the sheet of a workbook, or the stream of an XDF file.
     decimal : {".", ","}, optional
         The decimal mark of a text file in which it is ambiguous.
     preload : bool
@@ -132,9 +136,10 @@ def read(
     check_param("preload", preload, Flag())
     foreign = is_foreign_recording(path)
     file = Path(type(path).__name__ if foreign else cast("PathLike", path))
+    leads = [leads] if isinstance(leads, str) else leads
     with _naming(file):
-        source = open_object(path) if foreign else open_source(file, Hints(fs, decimal))
-        recording = _assemble(source, fs, scale, [leads] if isinstance(leads, str) else leads)
+        source = open_object(path) if foreign else open_source(file, Hints(fs, decimal, leads))
+        recording = _assemble(source, fs, scale, None if source.chosen else leads)
         lazy = recording.signals
         if preload and np.prod(lazy.shape, dtype=float) > MAX_PRELOAD:
             raise ReadError(f"It has over {MAX_PRELOAD:,} samples. Read it with preload=False.")
@@ -144,10 +149,20 @@ def read(
             return lazy[:, start:stop]
 
     signals = LazySignals(lazy.shape, load)
-    recording = replace(recording, signals=np.asarray(signals) if preload else signals)
+    recording = replace(recording, signals=_in_memory(signals, file) if preload else signals)
     for note in recording.notes:
         warn(f"{file.name}: {note}", ReadWarning, stacklevel=2)
     return recording
+
+
+def _in_memory(signals: LazySignals, path: Path) -> Array:
+    try:
+        return np.asarray(signals)
+    except MemoryError:
+        raise OutOfMemoryError(
+            f"{path.name}: Its {8e-9 * np.prod(signals.shape, dtype=float):.2g} GB of samples do "
+            "not fit into memory. Read it with preload=False."
+        ) from None
 
 
 def as_recording(recording: Recording | ForeignRecording) -> Recording:
@@ -180,6 +195,11 @@ def _naming(path: Path) -> Iterator[None]:
             yield
     except ReadError as error:
         raise type(error)(f"{path.name}: {error}") from None
+    except MemoryError:
+        raise OutOfMemoryError(
+            f"{path.name}: The memory ran out. Read it with preload=False; if that is not enough, "
+            "split it, or save it as EDF or WFDB."
+        ) from None
 
 
 def _assemble(
@@ -219,7 +239,8 @@ def _assemble(
         return out
 
     signals = LazySignals((len(picked), n_times), load)
-    return Recording(signals, float(top), [names[k] for k in picked], source.notes, calibrated)
+    kept = [names[k] for k in picked]
+    return Recording(signals, float(top), kept, source.notes, calibrated, picked)
 
 
 def _why_not_millivolts(source: Source, missing: list[int], rates: dict[int, float]) -> str | None:

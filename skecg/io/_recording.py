@@ -37,6 +37,10 @@ class ReadError(ValueError):
     """A file is ambiguous, damaged, beyond the limits, or not an ECG."""
 
 
+class OutOfMemoryError(ReadError, MemoryError):
+    """A recording does not fit into memory."""
+
+
 class ReadWarning(UserWarning):
     """A reader left something out, or had to assume something."""
 
@@ -57,6 +61,8 @@ class Recording(Generic[_Leads]):
         What the reader left out or assumed.
     calibrated : bool
         False if it was read with `units="any"`, and `signals` are in some other unit than mV.
+    channels : list of int or None
+        The number of each lead among all the channels of its file, from 0.
     """
 
     signals: _Leads = field(repr=False)
@@ -64,6 +70,7 @@ class Recording(Generic[_Leads]):
     leads: list[str]
     notes: list[str] = field(default_factory=list)
     calibrated: bool = True
+    channels: list[int] | None = field(default=None, repr=False)
 
     @property
     def duration(self) -> float:
@@ -76,6 +83,7 @@ class Hints(NamedTuple):
 
     fs: float | None
     decimal: str | None
+    leads: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -96,11 +104,15 @@ class Channel:
 
 @dataclass
 class Source:
-    """An opened file. `load(indices, start, stop)` reads channels that share a rate."""
+    """An opened file. `load(indices, start, stop)` reads channels that share a rate.
+
+    `chosen` says that the user's `leads` named its arrays, its sheet or its stream, not channels.
+    """
 
     channels: list[Channel]
     load: Loader
     notes: list[str] = field(default_factory=list)
+    chosen: bool = False
 
 
 def check_channel_count(count: int) -> None:
@@ -126,8 +138,8 @@ def check_extent(fs: float, n_times: float) -> None:
         )
 
 
-def check_size(path: Path) -> None:
-    if path.stat().st_size > MAX_WHOLE:
+def check_size(path: Path, unpacked: int = 0) -> None:
+    if max(path.stat().st_size, unpacked) > MAX_WHOLE:
         raise ReadError(
             f"It has over {MAX_WHOLE >> 20} MB, the limit for a format that is read whole. Split "
             "it, or save it as EDF or WFDB."

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
@@ -11,15 +13,19 @@ import pandas as pd
 
 from skecg._contract.types import PathLike
 from skecg.io._atomic import staged, write_text
-from skecg.io._formats._text._writer import as_spreadsheet_text
+from skecg.io._channels import distinct_names
+from skecg.io._formats._shared._writing import ascii_names
+from skecg.io._formats._text._writer import as_spreadsheet_text, table_as_csv
+from skecg.io._formats._wfdb._header import read_header
 from skecg.io._formats._wfdb._writer import check_record_name, write_annotations
+from skecg.io._recording import ReadError
 
 if TYPE_CHECKING:
     import mne
 
     from skecg.quality import Quality
 
-_UNREADABLE = ("gap", "flat", "rail", "not an ECG")
+_UNREADABLE = ("gap", "dropout", "flat", "rail", "not an ECG")
 
 
 class Summary(TypedDict):
@@ -58,7 +64,7 @@ def regions_as_text(quality: Quality, suffix: str) -> str:
     order = {lead: k for k, lead in enumerate(quality.leads.index)}
     table = table.iloc[np.lexsort((table["start"], table["lead"].map(order)))]
     leads = [as_spreadsheet_text(str(lead)) for lead in table["lead"]]
-    return table.round(6).assign(lead=leads).to_csv(index=False, lineterminator="\n")
+    return table_as_csv(table.round(6).assign(lead=leads))
 
 
 def write_regions(path: PathLike, quality: Quality) -> None:
@@ -67,9 +73,11 @@ def write_regions(path: PathLike, quality: Quality) -> None:
     A .csv file lists the findings among the regions, and a .json file apart from them.
 
     A .qual file holds WFDB signal quality annotations, for `wfdb.rdann(name, "qual")`. Each `~`
-    sets the state until the next. In its `subtype`, bit k means that lead k is noisy and bit k + 4
-    that it is unreadable (a gap, flat, at a rail, or no ECG). That covers four leads, so its
-    `aux_note` also lists every noisy lead's number and cause, as in "0:muscle 5:flat".
+    sets the state until the next. In its `subtype`, bit k means that signal k is noisy and bit
+    k + 4 that it is unreadable (a gap, flat, at a rail, or no ECG). That covers four signals, so
+    its `aux_note` also lists every noisy one's number and cause, as in "0:muscle 5:flat". Signals
+    have their numbers in the record of that name, or else in the file that was read, where those
+    that are no ECG count too.
     """
     path = Path(path)
     if path.suffix.lower() in (".csv", ".json"):
@@ -78,7 +86,7 @@ def write_regions(path: PathLike, quality: Quality) -> None:
         raise ValueError(f"Cannot write {path.name}: use the suffix .csv, .json or .qual.")
     check_record_name(path.stem)
     changes: dict[int, dict[int, str]] = {0: {}}
-    index = {lead: k for k, lead in enumerate(quality.leads.index)}
+    index = dict(zip(quality.leads.index, _signal_numbers(path, quality), strict=True))
     for lead, start, end, cause in quality.regions[["lead", "start", "end", "cause"]].to_numpy():
         changes.setdefault(round(start * quality.fs), {})[index[lead]] = cause
         changes.setdefault(round(end * quality.fs), {}).setdefault(index[lead], "")
@@ -97,6 +105,17 @@ def write_regions(path: PathLike, quality: Quality) -> None:
         write_annotations(
             draft, quality.fs, np.array(samples), symbols, subtype=bits, aux_note=texts
         )
+
+
+def _signal_numbers(path: Path, quality: Quality) -> Sequence[int]:
+    """As the record beside `path` numbers the leads, or else the file that they were read from."""
+    leads = [str(lead) for lead in quality.leads.index]
+    with suppress(OSError, ReadError):
+        names = distinct_names([own.name for own in read_header(path.with_suffix(".hea")).signals])
+        for spelling in (leads, ascii_names(leads, 80)):
+            if {*spelling} <= {*names}:
+                return [names.index(lead) for lead in spelling]
+    return range(len(leads)) if quality.channels is None else quality.channels
 
 
 def _one_word(cause: str) -> str:

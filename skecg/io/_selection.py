@@ -5,13 +5,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
-from skecg._dsp.arrays import Array
-from skecg.io._channels import is_certain, is_other_unit, millivolts_per, names_ecg
+from skecg._dsp.arrays import Array, bridge_gaps, find_runs, to_samples
+from skecg.io._channels import is_certain, is_other_unit, millivolts_per, names_ecg, on_the_head
 from skecg.io._recording import MAX_RATE, MIN_RATE, UNCALIBRATED, ReadError, Source, check_extent
 
 _EXCERPT, _N_EXCERPTS = 10, 5  # Seconds, and how many of them are judged.
 _ENOUGH_SAMPLES, _FEWEST_LEVELS, _STEADY_SHARE = 100, 4, 0.9
+_HELD_SHARE, _LEAP = 0.75, 0.1  # Of the samples, and of the range.
+_FEWEST_PULSES, _FLANK_SHARE, _PULSE_EDGE = 3, 0.5, 0.012  # The last is in seconds.
 _ECG, _DOUBTFUL, _OTHER, _MARKS, _STILL = range(5)  # What a channel's signal shows.
 _FAMILY = 3  # The channels from which they are an array or a montage, and vouch for each other.
 
@@ -43,13 +46,25 @@ def pick_named(names: list[str], leads: Sequence[str]) -> list[int]:
 
 
 def _are_marks_or_ramps(x: Array) -> bool:
-    """Whether it has a few levels only, as marks do, or one steady slope, as a counter does."""
+    """Whether it has a few levels, or leaps between held ones, as marks do; or a steady slope."""
     if len(x) < _ENOUGH_SAMPLES:
         return False
     slopes = np.abs(np.diff(x))
     usual = np.median(slopes)
     steady = usual > 0 and np.mean(np.abs(slopes - usual) <= 0.25 * usual) > _STEADY_SHARE
-    return bool(steady or len(np.unique(x)) < _FEWEST_LEVELS)
+    leaps = np.mean(slopes == 0) > _HELD_SHARE and np.median(slopes[slopes > 0]) > _LEAP * np.ptp(x)
+    return bool(steady or leaps or len(np.unique(x)) < _FEWEST_LEVELS)
+
+
+def _without_pulses(x: Array, fs: float) -> Array:
+    """`x` itself, unless it has square pulses. A QRS is longer on its flanks than at its top."""
+    deviation = np.abs(x - np.median(x))
+    top = deviation > 0.8 * deviation.max()
+    on_flanks = np.sum(deviation > 0.2 * deviation.max()) - top.sum()
+    if len(find_runs(top)[0]) < _FEWEST_PULSES or on_flanks > _FLANK_SHARE * top.sum():
+        return x
+    near = ndimage.maximum_filter1d(top, 2 * to_samples(_PULSE_EDGE, fs) + 1)
+    return bridge_gaps(np.where(near, np.nan, x)) if not near.all() else 0 * x
 
 
 def _what_it_shows(source: Source, k: int, fs: float) -> int:
@@ -62,10 +77,14 @@ def _what_it_shows(source: Source, k: int, fs: float) -> int:
     if _are_marks_or_ramps(np.concatenate(parts)):
         return _MARKS
     verdicts: set[bool | None] = set()
-    for part in parts:
-        verdicts.add(looks_like_ecg(part, fs))
+    # Narrow pulses pass for beats. What is left without them tells a trigger from a paced heart.
+    rests = [_without_pulses(part, fs) for part in parts]
+    for rest in rests:
+        verdicts.add(looks_like_ecg(rest, fs) if np.ptp(rest) else False)
         if True in verdicts:
             return _ECG
+    if all(rest is not part for rest, part in zip(rests, parts, strict=True)):
+        return _MARKS
     return _OTHER if verdicts == {False} else _DOUBTFUL
 
 
@@ -90,8 +109,10 @@ def _by_family(shown: dict[int, int], names: list[str]) -> dict[int, int]:
 def pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
     """The channels to read. Whatever is left out, or kept in doubt, gets a note."""
     certain, likely, open_, odd_unit = [], set(), [], []
+    montage = on_the_head([own.name for own in source.channels])
     for k, own in enumerate(source.channels):
-        verdict = names_ecg(own.name) if own.is_ecg is None else own.is_ecg
+        by_name = False if own.name in montage else names_ecg(own.name)
+        verdict = by_name if own.is_ecg is None else own.is_ecg
         if verdict is False or is_other_unit(own.unit):
             continue
         if verdict and (own.is_ecg or is_certain(own.name)):
@@ -106,7 +127,8 @@ def pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
     judged = [k for k in open_ if MIN_RATE <= rates[k] <= MAX_RATE]
     if open_ and not (certain or judged):
         check_extent(rates[open_[0]], 1)
-    shown = _by_family({k: _what_it_shows(source, k, rates[k]) for k in judged}, names)
+    alone = {k: _what_it_shows(source, k, rates[k]) for k in judged}
+    shown = _by_family(alone, names)
 
     plain = [k for k in shown if shown[k] == _ECG]
     unsure = [k for k in shown if shown[k] in (_DOUBTFUL, _STILL) and (k in likely or not certain)]
@@ -119,6 +141,13 @@ def pick_ecg(source: Source, names: list[str], fs: float | None) -> list[int]:
     if unsure and not (certain or plain or any(shown[k] != _OTHER for k in likely & {*unsure})):
         source.notes.append(
             "No channel is named as ECG or shows clear heartbeats. Check that this is an ECG."
+        )
+    elif doubted := [
+        names[k] for k in sorted(plain + unsure) if alone[k] != _ECG and k not in likely
+    ]:
+        source.notes.append(
+            f"Kept in doubt, with no name of a lead and no clear heartbeats: {', '.join(doubted)}. "
+            "Choose the ECG with leads= (--leads)."
         )
     picked = sorted(certain + plain + unsure)
     others = ", ".join(name for k, name in enumerate(names) if k not in picked)

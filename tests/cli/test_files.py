@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import skecg
 from skecg import io
 from skecg.cli import _batch, main
 from skecg.datasets import simulate_cohort
@@ -44,6 +45,31 @@ def test_one_file_prints_its_regions(folder, capsys, cohort):
     assert cohort.y[0][round(250 * (table.start[0] + table.end[0]) / 2)]
     assert len(run(capsys, "detect", "in/a.edf")[1]["files"][0]["regions"]) == len(table)
     assert list(folder.parent.iterdir()) == [folder]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_version_of_the_weights_gives_what_the_functions_give(folder, capsys, version):
+    x, chosen = io.read("in/a.edf").signals[0], ["--weights", str(version)]
+    expected = skecg.analyze(x, 250, leads=["II"], version=version)
+    assert main(["beats", "in/a.edf", *chosen]) == 0
+    table = pd.read_csv(text_io.StringIO(capsys.readouterr().out))
+    assert_allclose(table["confidence"], expected.beats["confidence"], atol=1e-3)
+    assert main(["denoise", "in/a.edf", "-o", "clean.csv", *chosen]) == 0
+    clean = skecg.denoise(x, 250, version=version)
+    assert_allclose(io.read("clean.csv").signals[0], clean, atol=1e-3)
+    assert main(["measure", "in/a.edf", "-o", "study.csv", *chosen]) == 0
+    errors = ["qt_ms_error", "rmssd_ms_error"]
+    assert_allclose(pd.read_csv("study.csv")[errors], expected.measure()[errors], rtol=1e-3)
+
+
+@pytest.mark.parametrize("command", ["detect", "beats", "denoise", "report"])
+def test_other_weights_are_a_new_run_and_unknown_ones_are_refused(folder, capsys, command):
+    words = [command, "in/sub", "-o", "out"]
+    assert run(capsys, *words)[1]["done"] == 1
+    assert run(capsys, *words, "--weights", "2")[1]["done"] == 1
+    assert run(capsys, *words, "--weights", "2")[1]["done"] == 0
+    assert main([*words, "--weights", "99"]) == 2
+    assert "99" in capsys.readouterr().err
 
 
 def test_a_bad_file_is_listed_and_a_rerun_resumes(folder, capsys):
@@ -110,7 +136,7 @@ def test_a_file_that_kills_its_worker_costs_no_other(folder):
 
     tasks = [_batch.Task(path, path.name, None) for path in io.find_recordings(folder)[1:]]
     unset = dict.fromkeys(["model", "fs", "units", "leads", "decimal", "threshold", "force"])
-    unset |= {"species": None, "purpose": None, "separately": False}
+    unset |= {"species": None, "purpose": None, "separately": False, "weights": None}
     results = _batch.run(tasks, job, Namespace(jobs=2, **unset), [])
     assert [result["status"] for result in results] == ["done", "failed", "done"]
 
@@ -239,3 +265,22 @@ assert (double(1), double(1.5)) == (2, 3)
     (script := tmp_path / "a.py").write_text(code)
     runs = [subprocess.run([sys.executable, script], capture_output=True, check=True) for _ in "12"]
     assert [run.stderr.count(b"skecg: compiling") for run in runs] == [1, 0]
+
+
+def test_redirected_output_in_a_code_page_keeps_names_and_failures(tmp_path, cohort, monkeypatch):
+    io.write(tmp_path / "in" / "a.csv", io.Recording(cohort.X[:1], 250, ["ECG Грудь"]))
+    (tmp_path / "in" / "сбой.csv").write_text("nothing")
+    out, err = (
+        text_io.TextIOWrapper(text_io.BytesIO(), "cp1252", write_through=True) for _ in "12"
+    )
+    monkeypatch.setattr(sys, "stdout", out)
+    monkeypatch.setattr(sys, "stderr", err)
+    assert main(["detect", str(tmp_path / "in"), "-o", str(tmp_path / "out")]) == 1
+    assert "сбой.csv".encode("cp1252", "backslashreplace") in err.buffer.getvalue()
+    assert main(["detect", str(tmp_path / "in" / "a.csv")]) == 0
+    assert "ECG Грудь,".encode() in out.buffer.getvalue()
+
+
+def test_a_folder_may_end_in_a_backslash(folder):
+    assert main(["detect", "in\\", "-o", "run.v2\\"]) == 0
+    assert (folder.parent / "run.v2" / "b_regions.csv").exists()

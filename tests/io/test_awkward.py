@@ -46,6 +46,7 @@ AWKWARD = {
     "date-first.hea": ["ECG"],
     "gain-in-header.csv": ["II", "V5"],
     "eeg-only.edf": None,
+    "real-eeg.edf": None,
 }
 
 
@@ -93,6 +94,25 @@ def test_a_gain_of_zero_is_200_unless_a_step_is_given(tmp_path, x, units, step):
     assert_allclose(recording.signals, step * x[:1], atol=1e-9)
     assert recording.calibrated
     assert any("200 steps a millivolt" in note for note in recording.notes) == (step == 5)
+
+
+def test_spare_signal_lines_are_left_out_unless_their_samples_are_there(tmp_path, x):
+    path = record(tmp_path, x, fields="16 1000 16 1024")
+    path.write_text(path.read_text() + "a.dat 16 1000 16 0 0 0 0 V5\n")
+    with pytest.warns(io.ReadWarning, match="1 line"):
+        assert_allclose(io.read(path).signals, x[:1], atol=1e-9)
+    (tmp_path / "a.dat").write_bytes(made.counts(x.T, 1).tobytes())
+    with pytest.raises(io.ReadError, match="lists more signals"):
+        io.read(path)
+
+
+def test_a_lack_of_memory_names_the_remedy(tmp_path, x, monkeypatch):
+    def refuse(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(skecg.base.LazySignals, "__array__", refuse)
+    with pytest.raises(MemoryError, match="preload=False"):
+        io.read(record(tmp_path, x))
 
 
 def test_an_empty_unit_asks_for_units_unless_any_will_do(tmp_path, x):

@@ -63,7 +63,7 @@ def test_a_cut_file_is_refused(tmp_path, x, name):
     ("name", "fs", "seconds", "n_leads", "span"),
     [
         ("hl7-aecg.xml", 500, 10, 12, 0.72),
-        ("philips-sierra.xml", 500, 11, 12, 1.1),
+        ("philips-sierra.xml", 500, 10.6, 12, 0.385),
         ("ishne.ecg", 128, 60, 3, None),
         ("biopac.acq", 1000, 7.9, 1, 2.23),
         ("kardia.atc", 300, 10, 1, 1.6),
@@ -94,6 +94,30 @@ def test_dicom_padding_is_a_gap_and_an_image_is_refused(tmp_path):
     assert np.argwhere(np.isnan(io.read(tmp_path / "a").signals)).tolist() == [[0, 0]]
     with pytest.raises(io.ReadError, match="without a waveform"):
         io.read(get_testdata_file("CT_small.dcm", download=False))
+
+
+def test_dicom_zeros_offsets_and_a_median_beat_without_a_label(tmp_path):
+    dataset, plain = pydicom.dcmread(DICOM), io.read(DICOM).signals
+    rhythm, median = dataset.WaveformSequence
+    rhythm.WaveformData = rhythm.WaveformData[: -24 * 500] + bytes(24 * 500)
+    rhythm.add_new("WaveformPaddingValue", "OW", bytes(2))
+    rhythm.ChannelDefinitionSequence[0].ChannelOffset = 2.5
+    del median.MultiplexGroupLabel
+    median.WaveformOriginality = "ORIGINAL"
+    dataset.save_as(tmp_path / "a")
+    recording = quiet(tmp_path / "a")
+    assert (recording.leads, recording.duration) == (TWELVE, 12.5)
+    assert (plain[1, :9480] == 0).any()
+    assert_allclose(recording.signals[1:, :9480], plain[1:, :9480])
+    assert_allclose(recording.signals[0, 2500:11_980], plain[0, :9480])
+    assert np.isnan(recording.signals[1:, 9500:]).all()
+
+
+def test_a_calibration_pulse_is_left_out(tmp_path, x):
+    pulse = np.tile(np.repeat([0.0, 1, 0], [25, 50, 25]), (2, 1))
+    (tmp_path / "a.xml").write_bytes(made.sierra(np.hstack([x, pulse]), 250))
+    with pytest.warns(io.ReadWarning, match="calibration pulse in its last 0.4 s"):
+        assert_allclose(io.read(tmp_path / "a.xml").signals, x, atol=1e-9)
 
 
 def test_muse_derives_the_limb_leads(tmp_path, x):

@@ -45,6 +45,36 @@ def test_wfdb_reads_the_quality_annotations(tmp_path, spoiled):
     assert (marks.fs, marks.aux_note[-1]) == (250, "4:gap")
 
 
+def test_quality_annotations_number_the_signals_as_their_record_does(tmp_path, spoiled):
+    io.write(
+        tmp_path / "a.hea", io.Recording(spoiled[0].signals[[1, 1, 0]], 250, ["ABP", "I", "II"])
+    )
+    with pytest.warns(io.ReadWarning, match="ABP"):
+        recording = io.read(tmp_path / "a.hea")
+    io.write(tmp_path / "leads.hea", recording)
+    quality = io.assess_recording(recording)
+    for name, number in (("a", 2), ("elsewhere/a", 2), ("leads", 1)):
+        io.write_regions(tmp_path / f"{name}.qual", quality)
+        marks = wfdb.rdann(str(tmp_path / name), "qual")
+        assert set(marks.subtype) == {0, 1 << number}
+
+
+def test_no_spreadsheet_splits_a_name(tmp_path, spoiled):
+    recording = io.Recording(spoiled[0].signals[:1], 250, ["ECG;=3+3"])
+    io.write(tmp_path / "a.csv", recording)
+    io.write_regions(tmp_path / "b.csv", io.assess_recording(recording))
+    assert (tmp_path / "a.csv").read_text().startswith('time [s],"ECG;=3+3 [mV]"\n')
+    assert '\n"ECG;=3+3",' in (tmp_path / "b.csv").read_text()
+    assert io.read(tmp_path / "a.csv").leads == ["ECG;=3+3"]
+
+
+def test_a_draft_has_the_rights_of_its_folder(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with io.staged(tmp_path / "a.txt") as draft:
+        draft.write_text("a")
+        assert draft.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
 def test_mne_skips_the_regions(spoiled):
     mne = pytest.importorskip("mne")
     recording, quality = spoiled

@@ -217,7 +217,73 @@ def test_units_are_assumed_only_when_they_fit_and_never_in_silence(load, x):
         load(text(table(x * 1000 + 0.5, titles="time,I,II")))
     assert_allclose(load(text(table(x * 200, titles="time,I,II")), units=1 / 200).signals, x)
     with pytest.warns(ReadWarning, match=r"file's rate of 250 Hz is used"):
-        assert load(text(table(x)), fs=500).fs == 250
+        assert load(text(["Sample rate: 250 Hz", *table(x)]), fs=500).fs == 250
+
+
+def test_rows_may_leave_out_their_empty_last_cells(load, x):
+    rows = [f"{k / 250},{v}" + ",61,R" * (k % 250 == 0) for k, v in enumerate(x[0])]
+    assert_allclose(load(text(["time,ecg [mV],hr,marker", *rows])).signals, x[:1])
+
+
+def test_a_nul_in_a_comment_or_at_the_end(load, x):
+    assert_allclose(load(text(["# Version 3.2\0", *table(x)]) + "\0" * 9).signals, x)
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t", " "])
+def test_all_samples_on_one_line(load, x, separator):
+    rows = [separator.join(map(str, lead)) for lead in x]
+    assert_allclose(load(rows[0], fs=250).signals, x[:1])
+    assert_allclose(load(f"[{rows[0]}]", fs=250).signals, x[:1])
+    titled = load(text(["fs = 250", f"II{separator}{rows[0]}", f"V5{separator}{rows[1]}"]))
+    assert titled.leads == ["II", "V5"]
+    assert_allclose(titled.signals, x)
+    if "," not in separator:
+        assert_allclose(load(rows[0].replace(".", ","), fs=250).signals, x[:1])
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        ["# Simple Text Format", "# Sampling Rate (Hz):= 250.00", "# Labels:= ECG\tResp"],
+        ["Channels: ECG, Resp", "Sampling rate: 250"],
+        ["Channel 1: ECG (mV)", "Channel 2: Resp (V)", "fs=250"],
+        ["ECG\tResp", "# Sampling rate: 250 Hz"],
+        ["a.acq", "4 msec/sample", "2 channels", "ECG", "mV", "Resp", "Volts", "CH1\tCH2"],
+    ],
+)
+def test_labels_in_lines_above_the_table(load, x, above):
+    recording = load(text([*above, *(f"{a}\t{b}" for a, b in x.T)]))
+    assert (recording.fs, recording.leads) == (250, ["ECG"])
+    assert_allclose(recording.signals, x[:1])
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("titles", [[], ["I,II"]])
+@pytest.mark.parametrize("second", [0, 1, 145])
+def test_an_empty_first_cell_is_a_gap(load, x, separator, titles, second):
+    counts = np.rint(1000 * x)
+    counts[:, 0] = np.nan, second
+    rows = [f"{a:.0f},{b:.0f}".replace("nan", "") for a, b in counts.T]
+    content = text([*titles, *rows]).replace(",", separator)
+    assert_allclose(load(content, fs=250, units="uV", decimal=".").signals, counts / 1000)
+
+
+def test_triggers_and_accelerometers_are_no_leads(load, x):
+    rng, k = np.random.RandomState(0), np.arange(2000)
+    pulses = 5.0 * (k % 200 < 3) + rng.normal(0, 0.01, 2000)
+    codes = np.repeat(rng.randint(0, 9, 40), 50)
+    assert load(text(table(np.array([x[0], pulses]), titles="t,a,b"))).leads == ["a"]
+    assert load(text(table(np.array([codes, x[0]]), titles="t,a,b"))).leads == ["b"]
+    paced = x[0] + 20.0 * (k % 200 == 0)
+    assert load(text(table(np.array([paced, pulses]), titles="t,a,b")), units="mV").leads == ["a"]
+    with pytest.warns(ReadWarning, match="Kept in doubt.*: b"):
+        load(text(table(np.array([x[0], 0 * k]), titles="t,a,b")))
+    head = ["%OpenBCI Raw EEG Data", "%Number of channels = 2", "%Sample Rate = 250.0 Hz"]
+    rows = [
+        f"{i % 256}, {1000 * a:.2f}, {1000 * b:.2f}, {a}, {b}, 0.9"
+        for i, a, b in zip(k, *x, strict=True)
+    ]
+    assert_allclose(load(text(head + rows)).signals, x)
 
 
 def test_an_ambiguous_comma_needs_the_option(load):
@@ -236,7 +302,7 @@ def test_an_ambiguous_comma_needs_the_option(load):
     [
         (lambda lines: text(lines)[:-9], "Line 2001 is cut short"),
         (lambda lines: text(lines)[:-2], "Line 2001 is cut short"),
-        (lambda lines: text(lines + lines[1:]), "goes back at line 2002"),
+        (lambda lines: text([*lines[:900], lines[1], *lines[900:]]), "goes back at line 901"),
         (lambda lines: text([*lines, "9e6,0,0"]), "line 2002 the time jumps"),
         (lambda lines: text(["Sample rate: 500 Hz", *lines]), "500 Hz, but its times give 250"),
         (lambda lines: text(line.partition(",")[2] for line in lines), "no sampling rate.*--fs"),
@@ -248,7 +314,7 @@ def test_an_ambiguous_comma_needs_the_option(load):
             "rate changes",
         ),
         (lambda _: "milk,bread\neggs,tea\n", "Line 2.*no numbers"),
-        (lambda _: ",".join(["0.1"] * 5000), "5000 channels"),
+        (lambda _: text([",".join(["0.1"] * 5000)] * 99), "5000 channels"),
         (lambda _: bytes(range(256)), "not text"),
         (lambda _: "", "empty"),
     ],

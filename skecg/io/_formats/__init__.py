@@ -5,8 +5,10 @@ ECG among them, and bringing it to millivolts and one rate, is left to `read`. A
 checked `Recording` and a scratch path, which `write` then moves into place.
 """
 
+import gzip
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,19 +17,35 @@ from skecg.io._formats._biopac import is_biopac, open_biopac
 from skecg.io._formats._dicom import open_dicom
 from skecg.io._formats._edf._reader import open_edf
 from skecg.io._formats._edf._writer import write_edf
+from skecg.io._formats._hdf5 import open_hdf5
 from skecg.io._formats._mat._reader import open_mat, version_of
-from skecg.io._formats._npy import open_npy
+from skecg.io._formats._npy import open_npy, open_npz
+from skecg.io._formats._parquet import open_parquet
+from skecg.io._formats._shared._libraries import damaged_unless_read
+from skecg.io._formats._shared._unpacking import unpack, with_scratch_folder
+from skecg.io._formats._text._bids import sidecars_of
 from skecg.io._formats._text._reader import open_text
 from skecg.io._formats._text._writer import write_csv
+from skecg.io._formats._through_mne import (
+    brainvision_header,
+    brainvision_parts,
+    open_brainvision,
+    open_fif,
+    open_gdf,
+)
 from skecg.io._formats._unread import refusal
-from skecg.io._formats._wfdb._header import header_of
+from skecg.io._formats._wav import open_wav
+from skecg.io._formats._wfdb._header import files_of, header_of
 from skecg.io._formats._wfdb._record import open_wfdb
 from skecg.io._formats._wfdb._writer import write_wfdb
+from skecg.io._formats._workbook import open_workbook
+from skecg.io._formats._xdf import open_xdf
 from skecg.io._formats._xml._document import root_name
 from skecg.io._formats._xml._reader import ROOTS, open_xml
 from skecg.io._recording import Hints, ReadError, Recording, Source
 
 _HEAD = 8192  # Bytes by which a format is told.
+_GZIP, _ZIP = b"\x1f\x8b\x08", rb"PK\x03\x04"
 
 
 class Format(NamedTuple):
@@ -54,11 +72,24 @@ FORMATS = {
     ".atc": Format(_atc.open_atc, _begins(_atc.SIGNATURE)),
     ".xml": Format(open_xml, lambda head: root_name(head) in ROOTS, shared=True),
     ".acq": Format(open_biopac, is_biopac),
+    ".npz": Format(open_npz, _begins(_ZIP + rb".{26}[\w. -]{1,200}\.npy")),
+    ".h5": Format(open_hdf5, _begins(rb"\x89HDF\r\n")),
+    ".hdf5": Format(open_hdf5),
+    ".wav": Format(open_wav, _begins(rb"R(IF[FX]|F64).{4}WAVE")),
+    ".xdf": Format(open_xdf, _begins(rb"XDF:")),
+    ".parquet": Format(open_parquet, _begins(rb"PAR1")),
+    ".xlsx": Format(open_workbook, _begins(_ZIP + rb".*xl/(workbook|worksheets|_rels)")),
+    ".xlsm": Format(open_workbook),
+    ".xls": Format(open_workbook),
+    ".ods": Format(open_workbook),
+    ".vhdr": Format(open_brainvision),
+    ".gdf": Format(open_gdf),
+    ".fif": Format(open_fif),
     ".csv": Format(open_text, write=write_csv),
     ".tsv": Format(open_text),
     ".txt": Format(open_text),
 }
-SUFFIXES = tuple(FORMATS)
+SUFFIXES = (*FORMATS, ".gz")
 
 
 def _head(path: Path) -> bytes:
@@ -75,12 +106,50 @@ def _by_suffix(path: Path) -> Format | None:
     return None if own is None or own.shared else own
 
 
+def _unpacked_name(path: Path) -> Path:
+    return Path(re.sub(r"(?i)\.gz$|(?<=\.xdf)z$", "", path.name))
+
+
 def is_recording(path: Path) -> bool:
     """Whether a file's suffix, or else its content, is that of a format that is read."""
     try:
-        return bool(_by_suffix(path) or (path.is_file() and _by_content(_head(path))))
+        named = _by_suffix(_unpacked_name(path))
+        return bool(named or (path.is_file() and _by_content(_head(path))))
     except OSError:
         return path.suffix.lower() in FORMATS
+
+
+def files_read_for(path: Path) -> list[Path]:
+    """The file that names a recording, such as its header, and then all others that it needs."""
+    if header := header_of(path):
+        return [header, *files_of(header)]
+    if header := brainvision_header(path):
+        return [header, *brainvision_parts(header)]
+    return [path, *sidecars_of(path)]
+
+
+def _open_file(path: Path, hints: Hints, named: Path) -> Source:
+    head = _head(path)
+    if own := _by_content(head):
+        return own.open(path, hints)
+    if root_name(head) is not None:
+        return open_xml(path, hints)
+    own = _by_suffix(path)
+    if own and own.open is open_workbook:
+        # Some programs give text the suffix of a workbook.
+        own = own if re.match(_ZIP + rb"|\xd0\xcf\x11\xe0", head) else None
+    if (own is None or own.open is not open_workbook) and (reason := refusal(path, head)):
+        raise ReadError(reason)
+    if own is None or own.open is open_text:
+        return open_text(path, hints, named)
+    return own.open(path, hints)
+
+
+def _open_gzipped(path: Path, hints: Hints, folder: Path) -> Source:
+    target = folder / f"raw{_unpacked_name(path).suffix}"
+    with damaged_unless_read("a gzipped file"), gzip.open(path) as packed:
+        unpack(path, packed, target)
+    return _open_file(target, hints, path)
 
 
 def open_source(path: Path, hints: Hints) -> Source:
@@ -89,11 +158,8 @@ def open_source(path: Path, hints: Hints) -> Source:
         return open_wfdb(header, hints)
     if path.is_dir():
         raise ReadError("It is a folder. Pass one of its files.")
-    head = _head(path)
-    if own := _by_content(head):
-        return own.open(path, hints)
-    if root_name(head) is not None:
-        return open_xml(path, hints)
-    if reason := refusal(path, head):
-        raise ReadError(reason)
-    return (_by_suffix(path) or FORMATS[".txt"]).open(path, hints)
+    if header := brainvision_header(path):
+        return open_brainvision(header, hints)
+    if _head(path).startswith(_GZIP):
+        return with_scratch_folder(partial(_open_gzipped, path, hints))
+    return _open_file(path, hints, path)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skecg._dsp.arrays import Array
+from skecg._dsp.arrays import Array, find_runs, runs_to_mask
 from skecg.io._formats._shared._libraries import damaged_unless_read, import_library
 from skecg.io._formats._shared._pieces import Piece, open_pieces
 from skecg.io._recording import (
@@ -24,6 +24,7 @@ _DEFLATED = "1.2.840.10008.1.2.1.99"
 _ONE_BEAT = re.compile(r"median|average|mean|represent|template", re.I)
 _LEAD = re.compile(r"(?:lead[ _]*)?(-?a?V\w{0,2}|I{1,3}|[XYZ])(?:[ ,(].*)?", re.I)
 _COMPANDED = ("MB", "AB")  # For sound.
+_PADDING_AT_AN_END, _PADDING_WITHIN, _LONGEST_BEAT = 0.1, 0.4, 2.0  # Seconds.
 
 
 def _code(channel: Any, sequence: str, attribute: str) -> str:
@@ -34,19 +35,36 @@ def _number(item: Any, attribute: str, default: float) -> float:
     return default if item.get(attribute) in (None, "") else float(item.get(attribute))
 
 
+def _padded(counts: Array, padding: int, fs: float) -> Array:
+    """A value that the signal may also take, such as 0, is padding only where it lasts."""
+    equal = counts == padding
+    if padding != 0 and (equal.all() or not counts[~equal].min() < padding < counts[~equal].max()):
+        return equal
+    starts, stops = find_runs(equal)
+    at_an_end = (starts == 0) | (stops == len(counts))
+    lasting = stops - starts >= fs * np.where(at_an_end, _PADDING_AT_AN_END, _PADDING_WITHIN)
+    return runs_to_mask(starts[lasting], stops[lasting], len(counts))
+
+
+def _seconds(group: Any) -> float:
+    return float(group.NumberOfWaveformSamples / group.SamplingFrequency)
+
+
 def _piece(group: Any, channel: Any, counts: Array, is_ecg: bool | None) -> Piece:
     name = _code(channel, "ChannelSourceSequence", "CodeMeaning") or str(
         channel.get("ChannelLabel", "")
     )
     lead = _LEAD.fullmatch(name.strip())
-    step = _number(channel, "ChannelSensitivity", 0.0)
+    step, fs = _number(channel, "ChannelSensitivity", 0.0), float(group.SamplingFrequency)
     unit = _code(channel, "ChannelSensitivityUnitsSequence", "CodeValue") if step else ""
     values = counts * (step or 1.0) * _number(channel, "ChannelSensitivityCorrectionFactor", 1.0)
     values += _number(channel, "ChannelBaseline", 0.0)
     if padding := group.get("WaveformPaddingValue"):
-        values[counts == np.frombuffer(padding, counts.dtype, 1)[0]] = np.nan
+        values[_padded(counts, np.frombuffer(padding, counts.dtype, 1)[0], fs)] = np.nan
+    skew = _number(channel, "ChannelTimeSkew", _number(channel, "ChannelSampleSkew", 0.0) / fs)
     start = _number(group, "MultiplexGroupTimeOffset", 0.0) / 1000
-    fs = float(group.SamplingFrequency)
+    # A skew of less than a sample is that of a multiplexer.
+    start += _number(channel, "ChannelOffset", 0.0) + skew * (abs(skew) * fs >= 1)
     return Piece(lead[1] if lead else name, unit or UNCALIBRATED, fs, values, start, is_ecg)
 
 
@@ -68,8 +86,10 @@ def open_dicom(path: Path, hints: Hints) -> Source:
         rhythms = [k for k in groups if not _ONE_BEAT.search(labels[k])]
         recorded = [k for k in rhythms if groups[k].get("WaveformOriginality") == "ORIGINAL"]
         is_ecg = str(dataset.get("SOPClassUID", "")).startswith(_ECG_CLASSES) or None
-        pieces = []
-        for k in recorded or rhythms:
+        pieces, kept = [], recorded or rhythms
+        longest = max((_seconds(groups[k]) for k in kept), default=0.0)
+        beats = [k for k in kept if _seconds(groups[k]) <= min(_LONGEST_BEAT, longest / 2)]
+        for k in (k for k in kept if k not in beats):
             group = groups[k]
             check_channel_count(group.NumberOfWaveformChannels)
             if group.WaveformSampleInterpretation in _COMPANDED:
@@ -79,4 +99,4 @@ def open_dicom(path: Path, hints: Hints) -> Source:
                 counts = counts.view(counts.dtype.newbyteorder(">"))
             channels = zip(group.ChannelDefinitionSequence, counts, strict=True)
             pieces += [_piece(group, channel, own, is_ecg) for channel, own in channels]
-    return open_pieces(pieces)
+    return open_pieces(pieces, ["Left out: a short waveform, as of a median beat."] * bool(beats))

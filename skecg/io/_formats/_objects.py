@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skecg._dsp.arrays import Array
+from skecg.io._formats._edf._marks import Mark, with_marks
 from skecg.io._formats._shared._pieces import Piece, open_pieces
 from skecg.io._recording import Channel, ReadError, Source, check_channel_count
 
@@ -21,20 +22,20 @@ def _open_raw(raw: Any) -> Source:
         unit = "V" if own["unit"] == _FIFF_VOLTS else None
         is_ecg = None if kind in _OPEN_TYPES else kind == "ecg"
         channels.append(Channel(own["ch_name"], unit, fs, n_times, is_ecg))
-    marks = raw.annotations
-    skipped = marks.description == "BAD_ACQ_SKIP"
-    starts = np.rint((marks.onset[skipped] - raw.first_time) * fs).astype(int)
-    gaps = list(
-        zip(starts, starts + np.rint(marks.duration[skipped] * fs).astype(int), strict=True)
-    )
+    marks = [
+        Mark(
+            own["onset"] - raw.first_time,
+            own["duration"],
+            own["description"],
+            own.get("ch_names", ()),
+        )
+        for own in raw.annotations
+    ]
 
     def load(indices: Sequence[int], start: int, stop: int) -> Array:
-        values = np.array(raw.get_data(list(indices), start, stop), dtype=float)
-        for low, high in gaps:
-            values[:, max(low - start, 0) : max(high - start, 0)] = np.nan
-        return values
+        return np.array(raw.get_data(list(indices), start, stop, verbose="error"), dtype=float)
 
-    return Source(channels, load)
+    return with_marks(Source(channels, load), marks)
 
 
 def _open_record(record: Any) -> Source:

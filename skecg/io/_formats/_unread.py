@@ -4,26 +4,19 @@ import re
 from pathlib import Path
 
 _EXPORT = "Export it as EDF, WFDB or CSV."
-_UNPACK = "Unpack it, or if it is a workbook, save it as CSV."
 _PICTURE = "It holds no samples; export the waveform."
-_THROUGH_MNE = "Read it with MNE, and pass the Raw to skecg.io.read."
+_HEADER = "Pass its .vhdr file."
 
 # What it is; a pattern for its first bytes; its suffixes; and the remedy.
 _KNOWN: tuple[tuple[str, bytes | None, str, str], ...] = (
     ("SCP-ECG", rb".{16}SCPECG", ".scp", "Convert it to EDF, as BioSig's save2gdf does."),
     ("MFER", rb"@ MFR", ".mwf", _EXPORT),
     ("an ISHNE file of beats", rb"ANN  1\.0", "", "Pass the file with the samples."),
-    ("GDF", rb"GDF [12]\.", ".gdf", _THROUGH_MNE),
-    ("BrainVision", rb"Brain ?Vision Data", ".vhdr .vmrk", _THROUGH_MNE),
-    ("FIF", None, ".fif", _THROUGH_MNE),
-    ("LabChart's own format", None, ".adicht .adidat", "Export it from LabChart as text."),
-    ("XDF", rb"XDF:", ".xdf", _EXPORT),
-    ("HDF5", rb"\x89HDF", "", "Save the ECG as an NPY or MAT file."),
-    ("Parquet", rb"PAR1", "", "Save it as CSV."),
-    ("a ZIP archive", rb"PK\x03\x04", "", _UNPACK),
-    ("a gzip archive", rb"\x1f\x8b", "", "Unpack it."),
-    ("an old Office document", rb"\xd0\xcf\x11\xe0", "", "Save it as CSV."),
-    ("a WAV sound", rb"RIFF.{4}WAVE", "", _EXPORT),
+    ("a part of a BrainVision recording", rb"Brain ?Vision Data Exchange Marker", ".vmrk", _HEADER),
+    ("LabChart's own format", None, ".adicht .adidat", "Export it from LabChart as text or MAT."),
+    ("a ZIP archive", rb"PK\x03\x04", "", "Unpack it."),
+    ("a gzip archive within another", rb"\x1f\x8b", "", "Unpack it."),
+    ("an old Office document", rb"\xd0\xcf\x11\xe0", "", "If it is a workbook, name it .xls."),
     ("a PDF", rb"%PDF-", "", _PICTURE),
     ("a picture", rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0|MM\0\*", "", _PICTURE),
     ("JSON", rb'\s*(\[\s*)?\{\s*"', ".json", "Save its samples as CSV."),

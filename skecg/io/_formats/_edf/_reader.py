@@ -9,7 +9,8 @@ import edfio
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._formats._edf._writer import GAP, PADDING
+from skecg.io._formats._edf._marks import OF_CHANNEL, Mark, with_marks
+from skecg.io._formats._edf._writer import STAMP
 from skecg.io._formats._shared._libraries import damaged_unless_read
 from skecg.io._lazy import gather
 from skecg.io._recording import (
@@ -21,10 +22,8 @@ from skecg.io._recording import (
     check_extent,
 )
 
-_MARK = re.compile(
-    rb"\+(\d{1,9}(?:\.\d*)?)\x15(\d{1,9}(?:\.\d*)?)\x14(?:%b(\d{1,3})|%b)\x14"
-    % (GAP.encode(), PADDING.encode())
-)
+# An onset, perhaps a duration, and one or more texts.
+_ANNOTATION = re.compile(rb"([-+]\d{1,9}(?:\.\d*)?)(?:\x15(\d{1,9}(?:\.\d*)?))?\x14([^\0]*)")
 _BLOCK = 1 << 23
 
 
@@ -112,6 +111,21 @@ def _stretches(file: _File, annotations: list[bytes]) -> tuple[Array, Array]:
     return firsts, onsets[firsts] - onsets[0]
 
 
+def _marks(annotations: list[bytes]) -> list[Mark]:
+    """Their times count from the first data record, which may start within a second."""
+    found = _ANNOTATION.findall(
+        b"\0".join(own for own in annotations if b"BAD" in own or b"EDGE" in own)
+    )
+    first = _ANNOTATION.match(annotations[0]) if found else None
+    marks = []
+    for onset, duration, texts in found:
+        for text in texts.decode(errors="replace").split("\x14"):
+            kind, *labels = text.split(OF_CHANNEL)
+            start = float(onset) - (float(first[1]) if first else 0.0)
+            marks.append(Mark(start, float(duration or 0), kind, labels))
+    return marks
+
+
 def _calibrated(signal: edfio.EdfSignal | edfio.BdfSignal) -> Array:
     # Where the ranges are unusable, edfio would warn and return counts.
     with suppress(ValueError):
@@ -140,9 +154,7 @@ def open_edf(path: Path, hints: Hints) -> Source:
     firsts, times = _stretches(file, annotations)
     check_extent(250, 250 * times[-1] + 1)
     sizes = np.diff(firsts, append=file.n_records)
-    marks = [(float(a), float(b), k) for a, b, k in _MARK.findall(b"".join(annotations))]
     end = times[-1] + sizes[-1] * file.duration
-    end = min([end, *(onset for onset, _, k in marks if not k)])
     rates = [round(n / file.duration, 9) for n in file.per_record]
 
     def load(indices: Sequence[int], start: int, stop: int) -> Array:
@@ -155,16 +167,15 @@ def open_edf(path: Path, hints: Hints) -> Source:
             return np.hstack(parts)[:, low % count :][:, : high - low]
 
         starts = np.rint(times * fs).astype(int)
-        out = gather(starts, sizes * count, of_stretch, len(indices), start, stop)
-        for onset, length, k in marks:
-            if k and int(k) - 1 in indices:
-                low, high = (max(0, round(t * fs) - start) for t in (onset, onset + length))
-                out[list(indices).index(int(k) - 1), low:high] = np.nan
-        return out
+        return gather(starts, sizes * count, of_stretch, len(indices), start, stop)
 
     channels = [
         Channel(_text(s.label), _text(s.physical_dimension).strip() or None, fs, round(end * fs))
         for s, fs in zip(file.signals(0, 1), rates, strict=True)
     ]
     pauses = [f"{len(firsts) - 1} pause(s) between data records became gaps."]
-    return Source(channels, load, pauses if len(firsts) > 1 else [])
+    source = Source(channels, load, pauses if len(firsts) > 1 else [])
+    # edfio, which MNE writes with, may have the same stamp, but another range for annotations.
+    physical_minima = file.header[256 + 104 * len(file.bounds[1:]) :][: 8 * len(file.bounds[1:])]
+    as_written = file.header[8:].startswith(STAMP) and physical_minima.endswith(b"-1      ")
+    return with_marks(source, _marks(annotations), as_written)

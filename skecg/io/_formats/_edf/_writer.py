@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from skecg._dsp.arrays import find_runs
-from skecg.io._formats._shared._writing import INT16_MAX, ascii_name, largest_magnitudes, unit_of
+from skecg.io._formats._edf._marks import GAP, OF_CHANNEL, PADDING
+from skecg.io._formats._shared._writing import INT16_MAX, ascii_names, largest_magnitudes, unit_of
 from skecg.io._lazy import iter_blocks
 from skecg.io._recording import Recording
 
-# EDF has no missing value and holds whole data records, so both are marked by annotations.
-GAP, PADDING = "BAD_gap in signal ", "BAD_padding"
 _WIDEST_RANGE = 9_999_999  # With its sign it fills the 8 characters of its field.
 _TICK = Decimal("1e-7")  # Seconds: the finest that EDFlib tells apart.
 _BLOCK = 1 << 20  # Values.
+_LABEL = 16  # Characters.
+STAMP = b"X X X X".ljust(80) + b"Startdate X X X X".ljust(80) + b"01.01.8500.00.00"
+"""What follows the version in the header of a file from `write_edf`."""
 
 
 def _data_record(fs: float, n_times: int) -> tuple[int, Decimal]:
@@ -35,11 +37,11 @@ def _time(seconds: Decimal) -> str:
 
 def _marks(recording: Recording, count: int, seconds: Decimal) -> list[bytes]:
     """The annotation of each gap, and of the padding."""
-    n = recording.signals.shape[1]
+    n, labels = recording.signals.shape[1], ascii_names(recording.leads, _LABEL)
     runs = [
-        (start + low, high - low, f"{GAP}{k}")
+        (start + low, high - low, f"{GAP}{OF_CHANNEL}{label}")
         for start, block in iter_blocks(recording.signals)
-        for k, gaps in enumerate(np.isnan(block), 1)
+        for label, gaps in zip(labels, np.isnan(block), strict=True)
         for low, high in np.transpose(find_runs(gaps)).tolist()
     ]
     runs += [(n, -n % count, PADDING)] * (n % count > 0)
@@ -60,12 +62,10 @@ def _header(recording: Recording, tops: list[int], sizes: list[int], records: st
     n_leads, notes = len(tops), len(sizes) - len(tops)
     parts = [
         _fields([0], 8),
-        _fields(["X X X X", "Startdate X X X X"], 80),
-        _fields(["01.01.85", "00.00.00", 256 * (len(sizes) + 1)], 8),
+        STAMP.decode(),
+        _fields([256 * (len(sizes) + 1)], 8),
         _fields(["EDF+C" * notes], 44) + records + _fields([len(sizes)], 4),
-        _fields(
-            [ascii_name(lead, 16) for lead in recording.leads] + ["EDF Annotations"] * notes, 16
-        ),
+        _fields(ascii_names(recording.leads, _LABEL) + ["EDF Annotations"] * notes, _LABEL),
         _fields([""] * len(sizes), 80),
         _fields([unit_of(recording)] * n_leads + [""] * notes, 8),
         _fields([-top for top in tops] + [-1] * notes + tops + [1] * notes, 8),

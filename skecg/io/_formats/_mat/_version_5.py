@@ -17,7 +17,14 @@ from typing import IO
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._formats._mat._variables import DEEPEST, LONGEST_TEXT, MOST_CELLS, Numbers, Variables
+from skecg.io._formats._shared._variables import (
+    DEEPEST,
+    LONGEST_TEXT,
+    MOST_CELLS,
+    MOST_VARIABLES,
+    Numbers,
+    Variables,
+)
 from skecg.io._recording import ReadError
 
 HEADER = 128
@@ -170,12 +177,23 @@ class _Walker:
             keys = [f"{key}{{{k + 1}}}" for k in range(size)]
             for own in keys:
                 self._inner(stream, own, depth)
-            self.found.texts[key] = [text for own in keys for text in self.found.texts.pop(own, [])]
-        elif kind == _STRUCTURE and size == 1:
-            width, names = [*self._integers(stream), 0][0] or 1, self._element(stream)[1]
-            for at in range(0, len(names), width):
-                field = names[at : at + width].partition(b"\0")[0].decode("latin-1")
-                self._inner(stream, f"{key}.{field}", depth)
+            self.found.gather(key, keys)
+        elif kind == _STRUCTURE and size <= MOST_CELLS:
+            self._structures(stream, key, size, depth)
+
+    def _structures(self, stream: _Stream, key: str, size: int, depth: int) -> None:
+        """Of several, as of one for each channel, a field's values are gathered."""
+        width, names = [*self._integers(stream), 0][0] or 1, self._element(stream)[1]
+        padded = (names[at : at + width] for at in range(0, len(names), width))
+        fields = [name.partition(b"\0")[0].decode("latin-1") for name in padded]
+        elements = [key] if size == 1 else [f"{key}({k + 1})" for k in range(size)]
+        if size > 1 and size * len(fields) > MOST_VARIABLES // 4:
+            return
+        for element in elements:
+            for field in fields:
+                self._inner(stream, f"{element}.{field}", depth)
+        for field in fields if size > 1 else ():
+            self.found.gather(f"{key}.{field}", [f"{element}.{field}" for element in elements])
 
     def _numbers(self, stream: _Stream, key: str, shape: tuple[int, ...]) -> None:
         self.found.count(math.prod(shape))

@@ -1,14 +1,13 @@
 """Version 7.3, which is HDF5, through h5py."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from skecg._dsp.arrays import Array
-from skecg.io._formats._mat._variables import DEEPEST, LONGEST_TEXT, MOST_CELLS, Numbers, Variables
+from skecg.io._formats._hdf5 import is_stored_here, numbers_of
 from skecg.io._formats._shared._libraries import damaged_unless_read, import_library
+from skecg.io._formats._shared._variables import DEEPEST, LONGEST_TEXT, MOST_CELLS, Variables
 
 _NAME = "a MATLAB 7.3 file"
 
@@ -19,8 +18,7 @@ def _class_of(node: Any) -> str:
 
 
 def _is_stored_here(node: Any) -> bool:
-    """HDF5 lets an array take its values from any other file, which is never followed."""
-    return not (node.is_virtual or node.external or "MATLAB_empty" in node.attrs) and node.size > 0
+    return is_stored_here(node) and "MATLAB_empty" not in node.attrs
 
 
 def _rows(node: Any) -> list[str]:
@@ -32,10 +30,6 @@ def _rows(node: Any) -> list[str]:
 
 def read_version_7_3(path: Path) -> Variables:
     h5py, found = import_library("h5py", _NAME), Variables()
-
-    def read(name: str, index: tuple[slice, ...]) -> Array:
-        with damaged_unless_read(_NAME), h5py.File(path, "r") as file:
-            return np.asarray(file[name][index])
 
     def visit(node: Any, key: str, depth: int) -> None:
         found.count()
@@ -51,14 +45,15 @@ def read_version_7_3(path: Path) -> Variables:
             found.texts[key] = _rows(node)
         elif not _is_stored_here(node):
             return
-        elif kind == "cell" and node.size <= MOST_CELLS and depth < DEEPEST:
+        # A field of several structures is stored as cells are, but has no class.
+        elif h5py.check_ref_dtype(node.dtype) and node.size <= MOST_CELLS and depth < DEEPEST:
             keys = [f"{key}{{{k + 1}}}" for k in range(node.size)]
             for own, reference in zip(keys, np.ravel(node[()]), strict=True):
                 visit(node.file[reference], own, depth + 1)
-            found.texts[key] = [text for own in keys for text in found.texts.pop(own, [])]
+            found.gather(key, keys)
         elif node.dtype.kind in "iuf" and kind != "logical":
             found.count(node.size)
-            found.numbers[key] = Numbers(node.shape, partial(read, node.name))
+            found.numbers[key] = numbers_of(path, node)
 
     with damaged_unless_read(_NAME), h5py.File(path, "r") as file:
         visit(file, "", 0)

@@ -12,13 +12,13 @@ class MissingLibraryError(ReadError, ImportError):
     """A file is in a format whose library is not installed."""
 
 
-def import_library(module: str, format_name: str) -> Any:
+def import_library(module: str, format_name: str, package: str = '"skecg[formats]"') -> Any:
     try:
         return import_module(module)
     except ImportError:
         raise MissingLibraryError(
             f"It is {format_name}, for which skecg needs {module.partition('.')[0]}. Install it "
-            'with: pip install "skecg[formats]"'
+            f"with: pip install {package}"
         ) from None
 
 
@@ -27,7 +27,7 @@ def damaged_unless_read(format_name: str) -> Iterator[None]:
     """Libraries raise every kind of error on a damaged file, and may quote the patient's name."""
     try:
         yield
-    except (ReadError, PermissionError, FileNotFoundError):
+    except (ReadError, MemoryError, PermissionError, FileNotFoundError):
         raise
     except Exception as error:
         raise ReadError(

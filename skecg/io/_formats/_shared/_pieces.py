@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,13 +12,20 @@ from skecg.io._recording import Channel, ReadError, Source, check_channel_count,
 _SPARSEST, _A_DAY = 100, 86_400  # Beyond a day, the span is at most so many times the samples.
 
 
+class Samples(Protocol):
+    """Those of one channel, which may be read only when they are sliced."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, span: slice, /) -> Array: ...
+
+
 class Piece(NamedTuple):
     """Samples of one channel that begin `start` seconds into the recording."""
 
     name: str
     unit: str | None
     fs: float
-    values: Array
+    values: Array | Samples
     start: float = 0.0
     is_ecg: bool | None = True
 
@@ -47,6 +54,10 @@ def open_pieces(pieces: Sequence[Piece], notes: Sequence[str] = ()) -> Source:
         else:
             placed.append([(at, piece)])
             check_channel_count(len(placed))
+
+    # The channels keep the file's order, whichever starts first.
+    order = {id(piece): k for k, piece in enumerate(pieces)}
+    placed.sort(key=lambda own: min(order[id(piece)] for _, piece in own))
 
     def load(indices: Sequence[int], start: int, stop: int) -> Array:
         out = np.full((len(indices), stop - start), np.nan)

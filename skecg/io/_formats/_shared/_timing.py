@@ -1,97 +1,219 @@
 """The sampling rate and the gaps that a column of times, or a counter, implies."""
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from skecg._dsp.arrays import Array
+from skecg.io._formats._shared._arrivals import HARMLESS, SteadyClock, fit_clock
+from skecg.io._formats._shared._time_units import SECONDS
 from skecg.io._recording import MAX_RATE, MIN_RATE, ReadError, check_extent
 
-_TIME = re.compile(
-    r"t(m|_\w+)?|(.*[^a-z])?(time(stamps?)?|elapsed|zeit\w*|temps|tiempo|tempo)([^a-z].*)?"
-)
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
-_WINDOW = 256
+STAND_IN_PAUSE = 1.0
+"""The seconds of the gap that stands for a pause of unknown length."""
+LONGEST_PAUSE = 3600.0
+"""Seconds. The same stands for a longer one between a recorder's blocks."""
+_WINDOW, _MEAN_OF = 256, 4096  # Rows.
+_RESTART = 0.5  # Seconds by which the time must go back.
+_LONE_FAULTS = 2  # So many odd steps in a sampling clock are damage; more are jitter.
+_SAME_RATE, _FITS_HEADER, _KNOWN_RATE = 1e-3, 0.03, 0.005  # Shares of the rate.
+_NO_ROWS = np.empty((0, 2), dtype=int)
 
 Where = Callable[[int], str]
 
 
 class Timing(NamedTuple):
-    """Before each of `rows`, `missing` samples are absent."""
+    """Before each of `rows`, `missing` samples are absent. `unplaced` is as in `SteadyClock`."""
 
     fs: float | None
     rows: Array
     missing: Array
+    unplaced: Array = _NO_ROWS
 
 
-def is_time_name(name: str) -> bool:
-    return bool(_TIME.fullmatch(name.casefold()))
+class Rates(NamedTuple):
+    """The one that the file's header states, and the one that the user gave."""
 
-
-def seconds_per(unit: str | None) -> float | None:
-    text = re.sub("^(μ|mi[ck]ro)", "u", (unit or "").casefold().replace("milli", "m"))
-    return _SECONDS.get(re.sub("se[ck](s|onds?|unden?)?$", "s", text.replace("nano", "n")))
+    stated: float | None
+    given: float | None
 
 
 def find_timing(
     clock: tuple[Array, float | None] | None,
     counter: Callable[[], Array] | None,
-    stated_fs: float | None,
-    given_fs: float | None,
+    rates: Rates,
     where: Where,
     notes: list[str],
 ) -> Timing:
     """`clock` is the steps between times, with their unit in seconds if it is known."""
-    known_fs = stated_fs or given_fs
-    if clock is not None and np.isnan(clock[0]).all():
-        clock = None
-    if clock is None:
-        return Timing(stated_fs, *_skips(counter() if counter else np.ones(1), where)[:2])
-    steps, unit = clock
-    step, limit, tick = _usual_step(steps[np.isfinite(steps)][:200_000])
-    if not step > 0:
-        raise ReadError(f"Its times do not rise from {where(0)} on. Sort or remove the column.")
-    steps[np.isnan(steps)] = step
-    if unit is None:
-        if step == 1 and known_fs != 1000:
-            # A count of samples, or milliseconds at 1,000 Hz: only a rate can tell.
-            return Timing(stated_fs, *_skips(steps, where)[:2])
-        fitting = (
-            k for k in ("s", "ms", "us", "ns") if MIN_RATE <= 1 / step / _SECONDS[k] <= MAX_RATE
-        )
-        name = next(fitting, "s")
-        unit = _SECONDS[name]
-        if name != "s" and known_fs is None:
-            notes.append(f"The times have no unit. Only {name} gives an ECG's rate, and is used.")
+    if clock is not None and not np.isnan(clock[0]).all():
+        try:
+            return _from_times(*clock, counter, rates, where, notes)
+        except ReadError as error:
+            if rates.given is None:
+                raise
+            cause = str(error).partition(". ")[0]
+            notes.append(f"{cause}. So its times are not used, and lost samples would not show.")
+    return Timing(rates.stated, *_skips(counter() if counter else np.ones(1), where)[:2])
 
-    bunched = limit > 1.6 * tick and np.mean(steps < 0.4 * step) > 0.05
-    if bunched or np.mean(steps > limit) > 0.05 or (counter and known_fs and tick > 2 * step):
-        return _from_uneven_times(steps * unit, counter, stated_fs, given_fs, where, notes)
+
+def _from_times(
+    steps: Array,
+    unit: float | None,
+    counter: Callable[[], Array] | None,
+    rates: Rates,
+    where: Where,
+    notes: list[str],
+) -> Timing:
+    known, known_fs = steps[np.isfinite(steps)], rates.stated or rates.given
+    if not (mean_step := _mean_step(known)) > 0:
+        raise ReadError(f"Its times do not rise from {where(0)} on. Sort or remove the column.")
+    step, limit, tick = _usual_step(known[:200_000])
+    steps[np.isnan(steps)] = step
+    if unit is None and step == 1 and known_fs != 1000:
+        # A count of samples, or milliseconds at 1,000 Hz: only a rate can tell.
+        return Timing(rates.stated, *_skips(steps, where)[:2])
+    said: list[str] = []
+    unit = unit or _likely_unit(mean_step, said if known_fs is None else [])
+    _pause_at_restarts(steps, unit, where, said)
+    if _is_sampling_clock(steps, step, limit, tick, mean_step):
+        fitted = _exact_clock(steps, step, limit, tick, unit, where)
+    else:
+        fitted = _arrival_clock(steps, counter, mean_step, tick, unit, where, said)
+    check_extent(fitted.fs, 1)
+    fs = _settle_rate(fitted.fs, fitted.doubt, rates, said)
+    notes += said
+    return Timing(fs, fitted.rows, fitted.missing, fitted.unplaced)
+
+
+def unknown_pauses(count: int) -> list[str]:
+    """The note on so many pauses that `STAND_IN_PAUSE` stands for."""
+    note = (
+        f"{count} pause(s) between blocks are unknown or over an hour long, and became gaps of "
+        f"{STAND_IN_PAUSE:g} s."
+    )
+    return [note] if count else []
+
+
+def _mean_step(steps: Array) -> float:
+    """A mean that a few jumps leave alone, though most steps may be 0."""
+    size = max(min(len(steps) // 5, _MEAN_OF), 1)
+    means = steps[: len(steps) // size * size].reshape(-1, size).mean(axis=1, dtype=float)
+    return float(np.median(means) or means.mean())
+
+
+def _likely_unit(step: float, notes: list[str]) -> float:
+    names = ("s", "ms", "us", "ns", "days")
+    name = next((k for k in names if MIN_RATE <= 1 / step / SECONDS[k] <= MAX_RATE), "s")
+    if name != "s":
+        notes.append(f"The times have no unit. Only {name} gives an ECG's rate, and is used.")
+    return SECONDS[name]
+
+
+def _pause_at_restarts(steps: Array, unit: float, where: Where, notes: list[str]) -> None:
+    """Change the steps at which a clock began anew into pauses."""
+    back = np.flatnonzero(steps < -_RESTART / unit)
+    if not len(back):
+        return
+    # A single wrong time, or rows out of order, go back and forth.
+    undone = [steps[max(k - 3, 0) : k + 4].sum() > steps[k] / 2 for k in back[:1000]]
+    brief = np.diff(back, prepend=-1, append=len(steps)) < MIN_RATE
+    if any(undone) or brief.any():
+        row = back[undone.index(True) if any(undone) else min(int(brief.argmax()), len(back) - 1)]
+        raise ReadError(
+            f"The time goes back at {where(int(row) + 1)}. Correct it, or sort the rows."
+        )
+    steps[back] = STAND_IN_PAUSE / unit + np.median(steps[steps > 0])
+    notes.append(
+        f"The clock restarts {len(back)} time(s), first at {where(int(back[0]) + 1)}. Each pause "
+        f"is of unknown length, and became a gap of about {STAND_IN_PAUSE:g} s. Check that it is "
+        "all one recording."
+    )
+
+
+def _is_sampling_clock(steps: Array, step: float, limit: float, tick: float, mean: float) -> bool:
+    """Whether the times are those of the samples themselves, but for rounding."""
+    if not step > 0.4 * mean or tick > 4 * step:
+        return False
+    short = steps[steps <= limit]
+    spare = min(_LONE_FAULTS, (len(short) - 1) // 2)
+    low, high = np.partition(short, [spare, -1 - spare])[[spare, -1 - spare]]
+    repeats = low <= 0 and tick <= 1.02 * step
+    # Whole samples are lost; a delay is of any length.
+    long = steps[(steps > limit) & (steps < 8 * step)]
+    delays = np.sum(np.abs(long - step * np.rint(long / step)) > tick + 0.1 * step)
+    return bool(high - low <= 1.5 * tick + 0.2 * step and not repeats and delays <= _LONE_FAULTS)
+
+
+def _exact_clock(
+    steps: Array, step: float, limit: float, tick: float, unit: float, where: Where
+) -> SteadyClock:
     rows, regular = _jumps(steps, step, limit, tick, where)
     _check_steady(steps[regular], step, tick, np.flatnonzero(~regular), where)
     total = steps.sum(where=regular, dtype=float)
     fs = regular.sum() / total / unit
-    check_extent(fs, 1)
     spread = steps.max(where=regular, initial=0) - steps.min(where=regular, initial=np.inf)
     doubt = fs * (spread * (len(rows) + 1) ** 0.5 / total + 1e-6)
-    if stated_fs and abs(fs - stated_fs) > 0.03 * fs + doubt:
+    missing = np.rint(steps[rows].astype(float) * unit * _roundest(fs, doubt)) - 1
+    return SteadyClock(fs, doubt, rows + 1, np.clip(missing, 1, 1e15).astype(int), _NO_ROWS, 0.0)
+
+
+def _arrival_clock(
+    steps: Array,
+    counter: Callable[[], Array] | None,
+    mean_step: float,
+    tick: float,
+    unit: float,
+    where: Where,
+    notes: list[str],
+) -> SteadyClock:
+    """A counter knows the losses best, but not how often it went round in one."""
+    rows, counted, wrap = _skips(counter() if counter else np.ones(1), where)
+    absent = np.bincount(rows, counted, len(steps) + 1)
+    times = np.r_[0, np.cumsum(steps, dtype=float)] * unit
+    index = np.arange(len(times)) + np.cumsum(absent)
+    fitted = fit_clock(times, index, mean_step * unit, tick * unit, wrap, where)
+    absent[fitted.rows] += fitted.missing
+    unseen = not wrap and fitted.hidden > HARMLESS
+    notes.append(
+        "The times are uneven, as those of arrival are, so a steady clock is fitted to them."
+        + f" A loss of under {1000 * fitted.hidden:.0f} ms would not show." * unseen
+    )
+    rows = np.flatnonzero(absent)
+    return fitted._replace(rows=rows, missing=absent[rows].astype(int))
+
+
+def _roundest(fs: float, doubt: float) -> float:
+    choices = (round(fs, digits) for digits in range(-1, 7))
+    return float(next((choice for choice in choices if abs(choice - fs) <= doubt), fs))
+
+
+def _settle_rate(fs: float, doubt: float, rates: Rates, notes: list[str]) -> float:
+    """The header's rate if the times fit it; or else the user's; or else that of the times."""
+    if rates.stated and abs(fs - rates.stated) <= _FITS_HEADER * fs + doubt:
+        return rates.stated
+    if rates.given:
+        if abs(fs - rates.given) > _SAME_RATE * fs + doubt:
+            notes.append(
+                f"Its times give {_roundest(fs, doubt):.6g} Hz, but the {rates.given:g} Hz given "
+                "are used. If the times are right, leave out fs."
+            )
+        if rates.stated and rates.stated != rates.given:
+            notes.append(
+                f"Its header's {rates.stated:g} Hz do not fit its times, and are not used."
+            )
+        return rates.given
+    if rates.stated:
         raise ReadError(
-            f"Its header gives {stated_fs:g} Hz, but its times give {fs:.5g} Hz. Correct one."
+            f"Its header gives {rates.stated:g} Hz, but its times give {fs:.5g} Hz. Correct one, "
+            "or pass the right rate as fs= (--fs)."
         )
-    if stated_fs or (given_fs and abs(fs - given_fs) <= doubt):
-        rate = float(known_fs or fs)
-    elif doubt > 0.005 * fs:
+    if doubt > _KNOWN_RATE * fs:
         raise ReadError(
             f"Its times are too coarse to give the rate, about {fs:.0f} Hz. Pass fs= (--fs)."
         )
-    else:
-        # The roundest rate that the times allow.
-        choices = (round(fs, digits) for digits in range(-1, 7))
-        rate = float(next(choice for choice in choices if abs(choice - fs) <= doubt))
-    missing = np.rint(steps[rows].astype(float) * unit * (fs if stated_fs else rate)) - 1
-    return Timing(rate, rows + 1, np.clip(missing, 1, 1e15).astype(int))
+    return _roundest(fs, doubt)
 
 
 def tick_of(steps: Array) -> float:
@@ -129,7 +251,7 @@ def _jumps(
         if surplus(k) < -0.6 * step or steps[k] < -step:
             what = "goes back" if steps[k] < 0 else "comes too soon" if steps[k] else "repeats"
             raise ReadError(
-                f"The time {what} at {where(int(k) + 1)}. Correct it, or split the file."
+                f"The time {what} at {where(int(k) + 1)}. Correct it, or pass fs= (--fs)."
             )
     long = np.flatnonzero(steps > limit)
     early = [(steps[max(0, k - 3) : k + 4] < min(0.6 * step, step - tick)).any() for k in long]
@@ -166,35 +288,3 @@ def _skips(steps: Array, where: Where) -> tuple[Array, Array, int]:
         )
     missing = np.minimum(steps[rows], 1e15).astype(int) - 1
     return rows + 1, missing % wrap if wrap else missing, wrap
-
-
-def _from_uneven_times(
-    steps: Array,
-    counter: Callable[[], Array] | None,
-    stated_fs: float | None,
-    given_fs: float | None,
-    where: Where,
-    notes: list[str],
-) -> Timing:
-    """Times of arrival, as of packets by radio: only a counter, or a long pause, marks a gap."""
-    fs = stated_fs or given_fs
-    odd = where(int(np.argmax(np.abs(steps - np.median(steps)) > 0.4 * np.mean(steps))) + 1)
-    if fs is None:
-        raise ReadError(
-            f"Its times are uneven, as at {odd}. If the samples are evenly spaced and only stamped "
-            "late, pass their rate as fs= (--fs)."
-        )
-    rows, counted, wrap = _skips(counter() if counter else np.ones(1), where)
-    missing = dict(zip(rows.tolist(), counted.tolist(), strict=True))
-    for k in np.flatnonzero(steps > 1.0).tolist() if wrap or not counter else []:
-        unseen = round(steps[k] * fs) - 1 - missing.get(k + 1, 0)
-        missing[k + 1] = missing.get(k + 1, 0) + (wrap * round(unseen / wrap) if wrap else unseen)
-    span, elapsed = (len(steps) + sum(missing.values())) / fs, steps.sum(dtype=float)
-    if abs(span - elapsed) > 0.03 * span + min(1.0, 1.5 * np.quantile(steps, 0.999)):
-        raise ReadError(
-            f"Its times are uneven, as at {odd}, and span {elapsed:.4g} s where its samples at "
-            f"{fs:g} Hz span {span:.4g} s. Correct the rate, or remove the times."
-        )
-    notes.append(f"The times are uneven; the samples are taken as evenly spaced at {fs:g} Hz.")
-    pairs = np.array([pair for pair in sorted(missing.items()) if pair[1] > 0], dtype=int)
-    return Timing(fs, *pairs.reshape(-1, 2).T)

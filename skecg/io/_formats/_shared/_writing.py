@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,10 +13,16 @@ from skecg.io._recording import UNCALIBRATED, Leads, Recording
 INT16_MAX = 32_767
 
 
-def ascii_name(text: str, length: int) -> str:
-    """A lead's name as a header can hold it."""
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    return re.sub(r"[^!-~]+", " ", plain).strip()[:length].strip() or "ECG"
+def ascii_names(leads: Sequence[str], length: int) -> list[str]:
+    """The leads' names as a header can hold them. Those that become alike get their number."""
+    plain = (
+        unicodedata.normalize("NFKD", lead).encode("ascii", "ignore").decode() for lead in leads
+    )
+    names = [re.sub(r"[^!-~]+", " ", name).strip()[:length].strip() or "ECG" for name in plain]
+    return [
+        name if names.count(name) == 1 else f"{name[: length - 4].strip()} {k}"
+        for k, name in enumerate(names, 1)
+    ]
 
 
 def unit_of(recording: Recording) -> str:

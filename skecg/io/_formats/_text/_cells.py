@@ -11,10 +11,11 @@ from typing import IO
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._formats._shared._timing import seconds_per
-from skecg.io._recording import ReadError
+from skecg.io._formats._shared._time_units import seconds_per
+from skecg.io._recording import ReadError, check_size
 
 WHITESPACE = " "
+_MOST_CONTROLS = 0.02
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?"}
 _NUMBER = re.compile(
     r"[-+\u2212]?(?=[.,]?\d)\d*(?:[.,'\u2019 \xa0\u202f]\d{3})*(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
@@ -70,17 +71,19 @@ def open_decoded(path: Path) -> IO[str]:
     with path.open("rb") as file:
         encoding = encoding_of(head := file.read(1 << 20))
     text = head.decode(encoding, "replace")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]):
+    # A logger may leave a stray control character; one byte in twelve of a binary file is one.
+    start = text[:4096].rstrip("\0")
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > _MOST_CONTROLS * len(start) + 1:
         raise ReadError(
             "It is not text, nor a format that skecg reads. Export it as EDF, WFDB or CSV."
         )
     if len(head) == 1 << 20 and not re.search(r"[\r\n]", text):
-        raise ReadError("Line 1 is over a megabyte long. Save it with one line a sample.")
+        check_size(path)  # All of it may be one line.
     return path.open(encoding=encoding, errors="replace")
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(' \t\r\n\x1a\ufeff\xa0,;|"')
+    return not line.strip(' \t\r\n\0\x1a\ufeff\xa0,;|"')
 
 
 def split_lines(lines: Sequence[str], separator: str | None) -> list[list[str]]:

@@ -11,7 +11,8 @@ import numpy as np
 from skecg._dsp.arrays import Array
 from skecg.io._channels import millivolts_per
 from skecg.io._formats._shared._table import Column, open_table
-from skecg.io._formats._shared._timing import seconds_per
+from skecg.io._formats._shared._time_units import seconds_per
+from skecg.io._formats._shared._timing import LONGEST_PAUSE, STAND_IN_PAUSE, unknown_pauses
 from skecg.io._formats._text import _cells
 from skecg.io._formats._text._cells import CellError, bare, is_blank, kind_of
 from skecg.io._lazy import spool
@@ -20,7 +21,6 @@ from skecg.io._recording import Hints, ReadError, Source, check_channel_count, c
 _SETTING = re.compile(r'"?([A-Za-z]+)="?(?:([\t;,])(.*))?')
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
 _BLOCK_LINES, _A_DAY = 20_000, 86_400
-_LONGEST_PAUSE, _STAND_IN_PAUSE = 3600.0, 1.0  # Seconds between blocks.
 
 _Lines = Iterable[tuple[int, str]]
 
@@ -128,8 +128,8 @@ class _Joiner:
     def _start(self, clock: float, interval: float) -> float:
         """The sample at which a block begins, given that time on the recorder's clock."""
         start = float(np.rint((clock - self.clock_at_zero) / interval))
-        if self.end and not self.end <= start <= self.end + _LONGEST_PAUSE / interval:
-            start, self.shortened = self.end + round(_STAND_IN_PAUSE / interval), self.shortened + 1
+        if self.end and not self.end <= start <= self.end + LONGEST_PAUSE / interval:
+            start, self.shortened = self.end + round(STAND_IN_PAUSE / interval), self.shortened + 1
         start = start if self.end else 0.0
         self.clock_at_zero = clock - start * interval
         return start
@@ -174,9 +174,5 @@ def open_labchart(path: Path, hints: Hints) -> Source:
     columns = [Column("time", "s"), *map(Column, first.names, first.units)]
     fs = round(1 / first.interval, 6)
     source = open_table(table, columns, fs, hints.fs, lambda row: f"sample {row}")
-    if joiner.shortened:
-        source.notes.append(
-            f"{joiner.shortened} pause(s) between blocks are unknown or over an hour long, and "
-            f"became gaps of {_STAND_IN_PAUSE:g} s."
-        )
+    source.notes += unknown_pauses(joiner.shortened)
     return source

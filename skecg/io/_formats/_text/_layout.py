@@ -4,10 +4,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from skecg.io._channels import is_plain_name, millivolts_per, names_ecg
 from skecg.io._formats._shared._table import Column, is_unit
-from skecg.io._formats._shared._timing import is_time_name
+from skecg.io._formats._shared._time_units import is_time_name
 from skecg.io._formats._text._cells import WHITESPACE, bare, is_blank, kind_of, split_lines
+from skecg.io._formats._text._labels import lists_labels
 from skecg.io._formats._text._preamble import is_setting
 from skecg.io._recording import ReadError, check_channel_count
 
@@ -53,7 +56,11 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
         # A line of separators right under the titles is a sample with empty cells.
         first = above[-1] + 1
     check_channel_count(len(columns))
-    kinds += ["number"] * (len(columns) - len(kinds))
+    # Columns that most rows leave empty, or leave out.
+    for k, column in enumerate(columns[len(kinds) :], len(kinds)):
+        seen = {kind_of(row[k]) for row in rows[first:] if len(row) > k} - {"missing"}
+        is_text = "text" in seen or (not seen and names_ecg(column.name) is False)
+        kinds.append("text" if is_text else "number")
     return Layout(separator, first, columns, kinds)
 
 
@@ -126,19 +133,28 @@ def _first_data_line(
         # pandas numbers its columns when they have no names.
         numbered = [cell for cell in row if cell] == list(map(str, range(values)))
         later = rows[filled[-1]][1:]
-        if (
-            numbered
-            and len(row) >= len(kinds) > 1
-            and (not row[0] or not all(map(str.isdigit, later)))
-        ):
+        below = [rows[k] for k in filled if line < k <= line + 4]
+        # Under an empty first title stands its index.
+        titles = (
+            _rises([own[0] for own in below]) if not row[0] else not all(map(str.isdigit, later))
+        )
+        if numbered and len(row) >= len(kinds) > 1 and titles:
             continue
         whole = values > 1 and not {"text", "absent"} & set(found)
-        below = (rows[k] for k in filled if line < k <= line + 4)
         titled = any(len(_trimmed(r)) >= len(kinds) and not _has_values(r) for r in below)
         setting = found[0] == "text" and "absent" in found
         if whole or len(kinds) == 1 or not (titled or setting):
             return line
     raise ReadError(f"No line up to {filled[-1] + 1} is a row of numbers. {_NOT_A_TABLE}")
+
+
+def _rises(cells: list[str]) -> bool:
+    """Whether they are times, or numbers that rise in even steps."""
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return any(cells)
+    return bool(np.all(steps > 0) and np.all(steps < 2 * steps.min(initial=np.inf) + 1e-12))
 
 
 def _has_values(row: list[str]) -> bool:
@@ -150,7 +166,7 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _title_row(line: str, separator: str | None) -> list[str]:
-    if is_setting(line):
+    if is_setting(line) or lists_labels(line):
         return []
     text = line.lstrip("#%/ ") if is_comment(line) and line[1:2] != separator else line
     return _trimmed([bare(cell) for cell in split_lines([text], separator)[0]])

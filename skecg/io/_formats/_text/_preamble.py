@@ -5,7 +5,9 @@ import re
 from dataclasses import dataclass, field
 
 from skecg.io._channels import millivolts_per, names_ecg
+from skecg.io._formats._shared._open_signals import sensor_column
 from skecg.io._formats._shared._table import Column
+from skecg.io._formats._shared._time_units import seconds_per
 from skecg.io._recording import ReadError
 
 _RATE_KEY = (
@@ -38,7 +40,7 @@ PERSONAL = re.compile(
     r"\b(?:(?:first|last|sur|vor|nach)?name|nom|nombre|patient\w*|dob)\b|birth|geburt|naissance",
     re.I,
 )
-_BITALINO_RANGE = 3.3 / 1.1
+_INTERVAL = re.compile(rf"{_START}(\d+(?:[.,]\d+)?(?:e-?\d\d?)?) ?(\w+)/sample\b", re.I)
 
 
 @dataclass
@@ -97,6 +99,9 @@ def read_preamble(lines: list[str]) -> Preamble:
         if "openbci" in line.lower():
             found.unit = "uV"
         found.steps += _steps(line, number)
+        if (match := _INTERVAL.search(line)) and (seconds := seconds_per(match[2])):
+            interval = float(match[1].replace(",", ".")) * seconds
+            found.fs = round(1 / interval, 4) if interval else found.fs
         if match := _ZERO.search(line):
             found.zero = float(match[1])
         if match := _RATE.search(line):
@@ -116,32 +121,30 @@ def read_preamble(lines: list[str]) -> Preamble:
 
 
 def _open_signals(line: str, number: int) -> Preamble:
-    """The JSON header of BITalino's OpenSignals."""
+    """The JSON header of OpenSignals. The columns of several devices stand side by side."""
+    columns: list[Column] = []
+    found = Preamble(columns=columns)
     try:
         text = line[line.index("{") : line.rindex("}") + 1]
-        (device,) = json.loads(text.replace('""', '"') if '{""' in text else text).values()
-        device = {key.lower(): value for key, value in device.items()}
-        names = [str(name) for name in device["column"]]
-        found = Preamble(float(device["sampling rate"]), columns=[])
-        sensors = dict(zip(device["label"], device["sensor"], strict=True))
-        bits = dict(zip(names[::-1], device["resolution"][::-1], strict=False))
-        columns = []
-        for k, name in enumerate(names):
-            sensor, unit = str(sensors.get(name, "digital")), "counts"
-            if names_ecg(sensor) and device.get("convertedvalues"):
-                unit = "mV"
-            elif names_ecg(sensor) and str(device["device"]).lower().startswith("bitalino"):
-                found.counts[k], unit = (
-                    (_BITALINO_RANGE / 2 ** bits[name], -_BITALINO_RANGE / 2),
-                    "mV",
+        listed = json.loads(text.replace('""', '"') if '{""' in text else text).values()
+        devices = [{key.lower(): value for key, value in own.items()} for own in listed]
+        (found.fs,) = {float(device["sampling rate"]) for device in devices}
+        for device in sorted(devices, key=lambda own: own.get("position", 0)):
+            names = [str(name) for name in device["column"]]
+            sensors = dict(zip(device["label"], device["sensor"], strict=True))
+            bits = dict(zip(names[::-1], device["resolution"][::-1], strict=False))
+            columns.append(Column("nSeq" if not columns else "index"))
+            for name in names[1:]:
+                sensor, converted = str(sensors.get(name, "digital")), device.get("convertedvalues")
+                column, found.counts[len(columns)] = sensor_column(
+                    str(device["device"]), sensor, name, bits.get(name, 0), bool(converted)
                 )
-            columns.append(Column("nSeq") if k == 0 else Column(f"{sensor} {name}", unit))
+                columns.append(column)
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         raise ReadError(
-            f"Line {number} is not the OpenSignals header of one device. Export the file again, "
-            "one device a file."
+            f"Line {number} is not the OpenSignals header of devices with one rate. Export the "
+            "file again, one device a file."
         ) from None
-    found.columns = columns
     return found
 
 

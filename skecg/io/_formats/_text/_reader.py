@@ -1,6 +1,7 @@
 """Delimited text with one line a sample, read in blocks."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -12,22 +13,32 @@ import numpy as np
 from skecg._dsp.arrays import Array
 from skecg.io._channels import is_other_unit, names_ecg
 from skecg.io._formats._shared._table import find_timekeepers, open_table
+from skecg.io._formats._shared._unpacking import with_scratch_folder
 from skecg.io._formats._text import _cells
 from skecg.io._formats._text._apple import apple_layout
+from skecg.io._formats._text._bids import read_sidecars
 from skecg.io._formats._text._cells import CellError, bare, is_blank
 from skecg.io._formats._text._labchart import is_labchart, open_labchart
+from skecg.io._formats._text._labels import with_labels
 from skecg.io._formats._text._layout import Layout, find_layout, is_comment
 from skecg.io._formats._text._preamble import PERSONAL, Preamble, read_preamble, with_settings
+from skecg.io._formats._text._rows_of_samples import has_rows_of_samples, write_as_columns
 from skecg.io._lazy import spool
 from skecg.io._recording import Hints, ReadError, Source
 
 _HEAD_LINES, _BLOCK_LINES = 600, 20_000
+_LONGEST_LINE = 1 << 20  # Characters.
+_RAGGED_ROWS = 3  # From so many short rows in a block, they are the file's habit and no damage.
 
 
-def _layout_and_settings(head: list[str], hints: Hints) -> tuple[Layout, Preamble]:
+def _layout_and_settings(
+    head: list[str], hints: Hints, sidecar: Preamble | None, notes: list[str]
+) -> tuple[Layout, Preamble]:
     def by_words() -> tuple[Layout, Preamble]:
         layout = find_layout(head, hints.decimal)
-        preamble = read_preamble(head[: layout.first])
+        preamble = sidecar or read_preamble(head[: layout.first])
+        if not preamble.columns:
+            layout.columns = with_labels(layout.columns, head[: layout.first], notes)
         layout.columns = with_settings(layout.columns, preamble, layout.first + 1)
         return layout, preamble
 
@@ -40,16 +51,41 @@ def _layout_and_settings(head: list[str], hints: Hints) -> tuple[Layout, Preambl
     return apple
 
 
-def open_text(path: Path, hints: Hints) -> Source:
-    """Parse a whole file, so that any fault in it is found now."""
+def _first_lines(path: Path) -> list[str]:
+    """A line that is too long for a table ends them, and is cut."""
+    head: list[str] = []
     with _cells.open_decoded(path) as file:
-        head = list(islice(file, _HEAD_LINES))
+        while len(head) < _HEAD_LINES and (line := file.readline(_LONGEST_LINE)):
+            head.append(line)
+            if len(line) == _LONGEST_LINE:
+                break
+    return head
+
+
+def _open_as_columns(path: Path, hints: Hints, folder: Path) -> Source:
+    write_as_columns(path, folder / "columns.txt", hints.decimal)
+    try:
+        return open_text(folder / "columns.txt", hints)
+    except ReadError as error:
+        raise ReadError(f"With each of its lines taken as a column: {error}") from None
+
+
+def open_text(path: Path, hints: Hints, named: Path | None = None) -> Source:
+    """Parse a whole file, so that any fault in it is found now.
+
+    `named` is the file that it was unpacked from, beside which a sidecar may lie.
+    """
+    head = _first_lines(path)
     if is_labchart(head):
         return open_labchart(path, hints)
-    layout, preamble = _layout_and_settings(head, hints)
+    if has_rows_of_samples(head):
+        return with_scratch_folder(partial(_open_as_columns, path, hints))
+    notes: list[str] = []
+    layout, preamble = _layout_and_settings(head, hints, read_sidecars(named or path), notes)
     parser = _Parser(path, layout, preamble, hints.decimal, head)
     table = spool(parser.blocks())
     source = open_table(table, parser.columns, preamble.fs, hints.fs, parser.where)
+    source.notes += notes
     if texts := [
         c.name or f"column {k + 1}"
         for k, c in enumerate(layout.columns)
@@ -71,7 +107,7 @@ class _Parser:
         self, path: Path, layout: Layout, preamble: Preamble, decimal: str | None, head: list[str]
     ):
         self.path, self.layout, self.preamble, self.decimal = path, layout, preamble, decimal
-        self.width = len(layout.columns)
+        self.width = self.fewest_cells = len(layout.columns)
         # A lead's column must parse, even if most of its cells are damaged.
         self.measured = [
             k
@@ -151,8 +187,9 @@ class _Parser:
         clocks = {k: _cells.Clock() for k in self.measured if self.layout.kinds[k] == "clock"}
         for numbers, lines in self._lines(size):
             rows = _cells.split_lines(lines, self.layout.separator)
+            whole = len(rows[-1]) == self.width
             if set(map(len, rows)) != {self.width}:
-                self._check_widths(rows, numbers)
+                self._fill_short_rows(rows, numbers)
             cells, block = list(zip(*rows, strict=False)), []
             for k in self.measured:
                 try:
@@ -164,7 +201,7 @@ class _Parser:
                     raise ReadError(
                         f"In line {numbers[error.row]}, column {k + 1}, {shown} {error.problem}"
                     ) from None
-            if not lines[-1].endswith("\n") and len(rows[-1]) == self.width:
+            if not lines[-1].endswith("\n") and whole:
                 _check_last_cell(cells[self.width - 1][-50:], numbers[-1])
             yield np.array(block)
 
@@ -172,15 +209,21 @@ class _Parser:
         gain, offset = self.preamble.counts.get(k, (1.0, 0.0))
         return _cells.to_numbers(cells, self.decimal) * gain + offset
 
-    def _check_widths(self, rows: list[list[str]], numbers: list[int]) -> None:
+    def _fill_short_rows(self, rows: list[list[str]], numbers: list[int]) -> None:
+        """Some loggers leave out a row's last cells if they are empty. Other faults are refused."""
+        for size, count in Counter(map(len, rows)).items():
+            if count >= _RAGGED_ROWS:
+                self.fewest_cells = min(self.fewest_cells, size)
         for row, number in zip(rows, numbers, strict=True):
             rest = "".join(map(bare, row[self.width :]))
-            if len(row) < self.width or (rest and not rest.startswith("#")):
-                fault = "is cut short" if len(row) < self.width else "is too long"
+            cut = len(row) < min(self.fewest_cells, self.width)
+            if cut or (rest and not rest.startswith("#")):
                 raise ReadError(
-                    f"Line {number} {fault}: it has {len(row)} cell(s), where {self.width} are "
-                    "expected. Correct or delete it, or export the file again."
+                    f"Line {number} {'is cut short' if cut else 'is too long'}: it has {len(row)} "
+                    f"cell(s), where {self.width} are expected. Correct or delete it, or export "
+                    "the file again."
                 )
+            row += [""] * (self.width - len(row))
 
 
 def _check_last_cell(cells: tuple[str, ...], number: int) -> None:

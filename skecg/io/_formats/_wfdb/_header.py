@@ -38,13 +38,17 @@ class Signal(NamedTuple):
 
 
 class Header(NamedTuple):
-    """It has either `signals`, or `segments` with their names and lengths in frames."""
+    """It has either `signals`, or `segments` with their names and lengths in frames.
+
+    The `n_spare_lines` after those that its first line counts mean nothing to WFDB.
+    """
 
     path: Path
     fs: float | None
     n_frames: int | None
     signals: list[Signal]
     segments: list[tuple[str, int]]
+    n_spare_lines: int = 0
 
 
 def _lines(path: Path) -> list[list[str]]:
@@ -114,12 +118,14 @@ def read_header(path: Path) -> Header:
         # Frames may be slower than any signal in them, so only the duration is judged here.
         check_extent(250, 250 * n_frames / fs + 1)
     kind = "segment" if record["segments"] else "signal"
-    if len(lines) - 1 != int(record["segments"] or record["signals"]) or len(lines) == 1:
+    count = int(record["segments"] or record["signals"])
+    if not 0 < count < len(lines):
         raise ReadError(f"{path.name} does not list one line a {kind}. Copy it again.")
     listed = [(line, f"{kind.title()} {k} of {path.name}") for k, line in enumerate(lines[1:], 1)]
+    listed, spare = listed[:count], len(listed) - count
     if record["segments"]:
-        return Header(path, fs, n_frames, [], [_segment(*line) for line in listed])
-    return Header(path, fs, n_frames, [_signal(*line) for line in listed], [])
+        return Header(path, fs, n_frames, [], [_segment(*line) for line in listed], spare)
+    return Header(path, fs, n_frames, [_signal(*line) for line in listed], [], spare)
 
 
 def _header_named(stem: Path) -> Path | None:

@@ -33,6 +33,12 @@ class _Segment:
                     f"{name} is cut short: it holds {file.n_frames} of the {header.n_frames} "
                     "samples that the header gives. Copy it again, or correct the header."
                 )
+            # With more signals in the file than are counted, their samples would take turns.
+            if header.n_spare_lines and file.n_frames >= 1.05 * (header.n_frames or 0):
+                raise ReadError(
+                    f"{header.path.name} lists more signals than its first line counts, and {name} "
+                    "may hold them too. Correct the count, or delete the spare lines."
+                )
             self.files.append((file, own))
         held = min((file.n_frames for file, _ in self.files), default=0)
         self.n_frames = min(header.n_frames or held, held)
@@ -72,7 +78,8 @@ def open_wfdb(path: Path, hints: Hints) -> Source:
         )
         for s in layout.signals
     ]
-    return Source(channels, load)
+    spare = f"Left out: {header.n_spare_lines} line(s) after those that its first line counts."
+    return Source(channels, load, [spare] * bool(header.n_spare_lines))
 
 
 def _open_segment(record: Header, name: str, size: int) -> _Segment | None:

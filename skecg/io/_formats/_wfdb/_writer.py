@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io._formats._shared._writing import INT16_MAX, ascii_name, largest_magnitudes, unit_of
+from skecg.io._formats._shared._writing import INT16_MAX, ascii_names, largest_magnitudes, unit_of
 from skecg.io._lazy import iter_blocks
 from skecg.io._recording import Recording
 
@@ -40,8 +40,7 @@ def write_wfdb(path: Path, recording: Recording) -> None:
             file.write(counts.T.tobytes())
             sums += counts.sum(axis=1)
             firsts.append(counts[:, 0].tolist())
-    names = [ascii_name(lead, 80) for lead in recording.leads]
-    names = [name if names.count(name) == 1 else f"{name} {k}" for k, name in enumerate(names, 1)]
+    names = ascii_names(recording.leads, 80)
     scale = f"{np.format_float_positional(gain, trim='-')}(0)/{unit_of(recording)}"
     lines = [f"{path.stem} {count} {recording.fs:.12g} {recording.signals.shape[1]}"]
     for name, first, checksum in zip(names, firsts[0], sums % 65_536, strict=True):

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from skecg.io._channels import millivolts_per
 from skecg.io._formats._shared._pieces import Piece, open_pieces
-from skecg.io._formats._shared._timing import seconds_per
+from skecg.io._formats._shared._time_units import seconds_per
 from skecg.io._formats._xml._document import number, spelled_counts
 from skecg.io._recording import UNCALIBRATED, ReadError, Source
 

@@ -42,9 +42,8 @@ def _derived(pieces: list[Piece]) -> list[Piece]:
     if len({(piece.unit, piece.fs, piece.start, len(piece.values)) for piece in (one, two)}) > 1:
         return []
     mixes = {name: mix for name, mix in _DERIVED.items() if name not in stored}
-    return [
-        one._replace(name=k, values=a * one.values + b * two.values) for k, (a, b) in mixes.items()
-    ]
+    both = np.array([one.values, two.values])
+    return [one._replace(name=name, values=np.dot(mix, both)) for name, mix in mixes.items()]
 
 
 def open_muse(root: Element) -> Source:

@@ -16,6 +16,7 @@ _NAME = "a Philips Sierra file"
 _STANDARD = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _MOST_COMPRESSED = 2_000_000  # Samples of all leads. The library unpacks them in plain Python.
 _CHUNK_HEADER, _CODE_BITS = 8, 10
+_LONGEST_CALIBRATION, _SHORTEST_LEVEL, _SMALLEST_PULSE = 1.5, 10, 400  # Seconds, samples, µV.
 
 
 def _check_chunks(data: bytes, n_times: int) -> None:
@@ -56,8 +57,19 @@ def _names(root: Element, waveforms: Element) -> list[str]:
     return (labels + [""] * n_leads)[:n_leads]
 
 
+def _calibration_samples(last: Array) -> int:
+    """How many of the `last` samples, in µV, are a square pulse and its baseline."""
+    changes = np.flatnonzero(np.diff(last, prepend=np.nan).any(axis=0))
+    sizes = np.diff(changes, append=last.shape[1])
+    # The rhythm ends where some lead last moved from one sample to the next.
+    moving = np.flatnonzero(sizes < _SHORTEST_LEVEL)
+    levels = changes[moving[-1] + 1 :] if len(moving) else changes[:0]
+    is_pulse = len(levels) > 1 and np.ptp(last[:, levels], axis=1).max() >= _SMALLEST_PULSE
+    return last.shape[1] - int(levels[0]) if is_pulse else 0
+
+
 def open_sierra(root: Element) -> Source:
-    """Open the rhythm. Its last second may hold the calibration pulse."""
+    """Open the rhythm, without the calibration pulse that may follow it."""
     if (waveforms := root.find(".//parsedwaveforms")) is None:
         return open_pieces([])
     fs = number(waveforms.get("samplespersecond") or root.findtext(".//samplingrate"), "its rate")
@@ -83,4 +95,7 @@ def open_sierra(root: Element) -> Source:
     if len(counts) < len(names) * n_times:
         raise ReadError("Its leads are shorter than the length that it gives. Export it again.")
     leads = microvolts * counts[: len(names) * n_times].reshape(len(names), n_times)
-    return open_pieces([Piece(name, "uV", fs, own) for name, own in zip(names, leads, strict=True)])
+    kept = n_times - _calibration_samples(leads[:, -round(_LONGEST_CALIBRATION * fs) :])
+    pieces = [Piece(name, "uV", fs, own[:kept]) for name, own in zip(names, leads, strict=True)]
+    note = f"Left out: the calibration pulse in its last {(n_times - kept) / fs:g} s."
+    return open_pieces(pieces, [note] * (kept < n_times))
