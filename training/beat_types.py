@@ -10,7 +10,6 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy
 from skecg._contract.beat_types import BEAT_TYPES, NORMAL
 from skecg._dsp.arrays import Array
 from skecg.beats._types._stage import FEWEST_BEATS, describe_beats
-from skecg.networks import get_weights, newest_versions
 from training import common
 from training.checkpoints import kept, scaled
 from training.common import Rng
@@ -88,7 +87,7 @@ def main() -> None:
             layers = kept(f"beat_{name}{seed}", partial(train, beats, seed))
             weights |= {f"{name}{seed}/{key}": array for key, array in layers.items()}
     # A pinned analysis keeps its types, so later weights serve from the next chain on.
-    chain = get_weights("noise_detector").version + ("beat_types" in newest_versions())
+    chain = common.newest_weights("noise_detector").version + common.is_shipped("beat_types")
     common.save_weights(
         "beat_types",
         weights,

@@ -23,7 +23,7 @@ from skecg._measuring._borders import (
     read_outputs,
 )
 from skecg._measuring._intervals import SPANS, span_and_doubt
-from skecg.networks import Network, Weights, get_weights, new_unet, newest_versions, run_unet
+from skecg.networks import Network, Weights, new_unet, run_unet
 from training import common
 from training.checkpoints import scaled, train_with_checkpoints
 from training.common import Rng, pick
@@ -118,7 +118,7 @@ def main() -> None:
     weights = {f"{k}/{key}": array for k, own in enumerate(members) for key, array in own.items()}
     late = lateness(members)
     # A pinned analysis keeps its measurements, so later weights serve from the next chain on.
-    chain = get_weights("noise_detector").version + ("intervals" in newest_versions())
+    chain = common.newest_weights("noise_detector").version + common.is_shipped("intervals")
     common.save_weights(
         "intervals",
         weights | {"lateness": late, "error_factors": error_factors(members, late)},
@@ -128,7 +128,7 @@ def main() -> None:
             "input": "a median beat along its three main axes, its speed, and its noise",
             "first_chain": chain,
         },
-        needs={},
+        needs=common.newest("waves"),
         subjects=common.training_subjects(*SOURCES, "nstdb"),
     )
 

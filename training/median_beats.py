@@ -10,8 +10,7 @@ import pandas as pd
 from skecg._dsp.arrays import Array
 from skecg._measuring._averaging import average_beats, cut_beats
 from skecg._measuring._borders import NAMES, QRS_OFF, QRS_ON
-from skecg.beats import RPeakDetector
-from training.common import cached, load
+from training.common import cached, load, newest_beat_detector
 from training.splits import held_out
 
 # LUDB is marked lead by lead, and the QT Database with both leads in view. These are the seconds
@@ -54,7 +53,7 @@ def usual_borders(table: pd.DataFrame, fs: float, times: Array) -> tuple[Array, 
 
 def marked_beat(subject: str, leads: Array, fs: float, tables: list[pd.DataFrame]) -> Marked:
     """The median of the beats that are marked in `tables`: one for all leads, or one for each."""
-    times = RPeakDetector(fs).predict(leads[None])[0] / fs
+    times = newest_beat_detector(fs).predict(leads[None])[0] / fs
     usual, marked = map(np.array, zip(*(usual_borders(t, fs, times) for t in tables), strict=True))
     by_lead = usual + _OVER_LEADS if len(tables) > 1 else None
     borders = usual[0] if by_lead is None else np.nanmedian(by_lead, axis=0)

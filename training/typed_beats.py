@@ -20,10 +20,9 @@ from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg.beats import BeatStage
 from skecg.metrics import match_beats
-from skecg.networks import get_weights
 from skecg.preprocessing import resample
 from training import noise
-from training.common import Rng, load, log_uniform, pick
+from training.common import Rng, load, log_uniform, newest_weights, pick
 from training.splits import held_out
 
 SOURCES = {"svdb": 0.36, "mitdb": 0.3, "challenge2017": 0.34}
@@ -64,7 +63,7 @@ def _training(name: str) -> tuple[Bunch, Array, Array]:
 
 
 def _found(leads: Array, fs: float) -> Array:
-    return BeatStage(fs, get_weights("r_peaks")).run(leads).at
+    return BeatStage(fs, newest_weights("r_peaks")).run(leads).at
 
 
 def _cut(rng: Rng, name: str) -> Typed:

@@ -26,11 +26,10 @@ from skecg._measuring._borders import (
     Borders,
     find_global_borders,
 )
-from skecg.beats import RPeakDetector
 from skecg.beats._delineator._segmentation import CLASSES, class_chances
 from skecg.networks import get_weights
 from skecg.preprocessing import resample
-from training.common import FS, cached, load
+from training.common import FS, cached, load, newest_beat_detector, newest_weights
 from training.hearts import Heart, hearts
 from training.median_beats import usual_borders
 from training.splits import held_out
@@ -81,7 +80,9 @@ def _as_marked(points: Array, beats: Array, n: int) -> Array:
         return chances
     own = beats[np.argmin(np.abs(beats - points[:, [BORDERS.index("r")]]), axis=1), None]
     usual = own + np.nanmedian(points - own, axis=0)
-    points = np.where(np.abs(points - usual) < _JITTER * FS, usual, points)
+    # A T onset is marked at the wave's foot, which does move from beat to beat.
+    jitters = (np.abs(points - usual) < _JITTER * FS) & (np.array(BORDERS) != "t_on")
+    points = np.where(jitters, usual, points)
     chances[(at >= np.nanmin(points)) & (at <= np.nanmax(points)), NONE] = 1
     for label, names in _SPANS.items():
         for on, off in points[:, [BORDERS.index(name) for name in names]]:
@@ -118,7 +119,7 @@ def _from_median_beat(
     """`marked` are a cardiologist's usual borders. None where the networks doubt theirs."""
     times, everyone = heart.beats / FS, np.ones(len(heart.beats), dtype=bool)
     cut = cut_beats(heart.leads, FS, times, everyone, everyone)
-    average, teacher = average_beats(cut), get_weights("intervals").arrays
+    average, teacher = average_beats(cut), newest_weights("intervals").arrays
     if np.isnan(average.signals).all(axis=1).any():
         return None
     if marked is None:
@@ -154,13 +155,13 @@ def _from_median_beat(
 def _strip(subject: str, leads: Array, unknown: Array) -> Heart:
     """With the beat detector's marks, which lie alike in like beats."""
     leads = bandpass(np.nan_to_num(leads), FS, 0.3, None).astype(np.float32)
-    return Heart(subject, leads, RPeakDetector(FS).predict(leads[None])[0], unknown)
+    return Heart(subject, leads, newest_beat_detector(FS).predict(leads[None])[0], unknown)
 
 
 def _of_ludb() -> Iterator[Labelled]:
     data = load("ludb")
     for heart in hearts("ludb"):
-        beats = RPeakDetector(FS).predict(heart.leads[None])[0]
+        beats = newest_beat_detector(FS).predict(heart.leads[None])[0]
         tables = data.y[data.groups.tolist().index(heart.subject)]
         points = (border_points(table) * FS / data.fs for table in tables)
         yield Labelled(heart, np.array([_as_marked(own, beats, 10 * FS) for own in points]))

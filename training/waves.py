@@ -16,14 +16,14 @@ from skecg._dsp.arrays import Array, find_runs
 from skecg._dsp.filters import bandpass
 from skecg._measuring._borders import P_ON, T_OFF
 from skecg.beats._delineator._segmentation import RATE, network_input
-from skecg.networks import Network, get_weights
+from skecg.networks import Network
 from training import common, noise
 from training.checkpoints import scaled, train_with_checkpoints
-from training.common import Rng, log_uniform, pick
+from training.common import FS, Rng, log_uniform, pick
 from training.hearts import Timing, retime, sample_at
 from training.median_beats import marked_beats
 from training.varied_beats import GRID, varied_cycle
-from training.wave_labels import LABELS, NONE, Labelled, P, T, labelled, paint_beat
+from training.wave_labels import LABELS, NONE, NONE_OR_T, QRS, Labelled, P, T, labelled, paint_beat
 
 
 class Stage(NamedTuple):
@@ -34,12 +34,13 @@ class Stage(NamedTuple):
     n_views: int
 
 
-STAGES = {"waves": Stage(scaled(12_000), 0.008, 1), "waves-steady": Stage(scaled(5000), 0.004, 2)}
+STAGES = {"waves": Stage(scaled(12_000), 0.008, 1), "waves-steady": Stage(scaled(9000), 0.004, 2)}
 LENGTH, BATCH = 1536, 24
-SOURCES = {"ludb": 0.5, "qtdb": 0.17, "mitdb": 0.09, "svdb": 0.06}
-SOURCES |= {"challenge2015": 0.09, "challenge2017": 0.09}
+SOURCES = {"ludb": 0.33, "qtdb": 0.23, "mitdb": 0.12, "svdb": 0.08}
+SOURCES |= {"challenge2015": 0.12, "challenge2017": 0.12}
 _WITH_FIBRILLATION = {"mitdb": 0.4, "challenge2017": 0.6}
-_VARIED_SHARE, _FIBRILLATION_SHARE = 0.25, 0.14
+_FIBRILLATION_SHARE = 0.22
+_ONSET_REACH = round(0.14 * RATE)  # Samples before a marked T onset at which it may also lie.
 _STEADINESS = 3.0  # The weight of the difference between two views.
 _NOISES = {"ma": 0.3, "em": 0.15, "bw": 0.15, "white": 0.15, "muscle": 0.15, "mains": 0.1}
 
@@ -89,8 +90,33 @@ def _draw_timing(rng: Rng) -> Timing:
 
 @cache
 def _source(name: str, fibrillates: bool) -> list[Labelled]:
-    strips = labelled(name, get_weights("intervals").version)
+    strips = labelled(name, common.newest_weights("intervals").version)
     return [strip for strip in strips if strip.fibrillates == fibrillates]
+
+
+def _without_t_onsets(chances: Array) -> Array:
+    """The foot of a T wave does not stay at its mark when the lead is warped, mixed or noisy."""
+    qrs_ends = np.array([0] + [stop for _, stop in _waves_of(chances, QRS)])
+    for start, stop in _waves_of(chances, T):
+        first = max(qrs_ends[qrs_ends <= start][-1], start - _ONSET_REACH)
+        near = chances[first : min(start + _ONSET_REACH // 2, (start + stop) // 2)]
+        near[:, NONE_OR_T] += near[:, NONE] + near[:, T]
+        near[:, [NONE, T]] = 0
+    return chances
+
+
+def _as_it_is(rng: Rng) -> tuple[Array, Array]:
+    """A lead of LUDB at one even speed. These alone teach the T onset."""
+    source = _source("ludb", False)
+    heart, marks, _ = source[rng.randint(len(source))]
+    lead, step = rng.randint(len(heart.leads)), log_uniform(rng, 0.85, 1.2) * FS / RATE
+    place = step * np.arange(LENGTH)
+    place += rng.rand() * (heart.leads.shape[1] - 1 - place[-1])
+    chances = marks[lead, np.rint(place).astype(int)].astype(np.float32)
+    x = sample_at(heart.leads[lead], place)
+    if rng.rand() < 0.1:
+        _block_the_heart(rng, x, chances)
+    return x, chances
 
 
 def _recorded(rng: Rng) -> tuple[Array, Array]:
@@ -106,9 +132,9 @@ def _recorded(rng: Rng) -> tuple[Array, Array]:
         share = rng.uniform(0.2, 0.5)
         x = (1 - share) * x + rng.choice([-1, 1]) * share * sample_at(heart.leads[other], place)
         chances += share * (marks[other % len(marks), np.rint(place).astype(int)] - chances)
-    if rng.rand() < 0.12:
+    if rng.rand() < 0.22:
         _block_the_heart(rng, x, chances)
-    return x, chances
+    return x, _without_t_onsets(chances)
 
 
 def _f_waves(rng: Rng) -> Array:
@@ -136,19 +162,21 @@ def _varied(rng: Rng) -> tuple[Array, Array]:
     return x + fibrillates * _f_waves(rng), chances
 
 
-def _with_noise(rng: Rng, x: Array) -> Array:
+def _with_noise(rng: Rng, x: Array, quieter_db: float) -> Array:
     size = x.std()
     for _ in range(rng.choice(3, p=(0.3, 0.45, 0.25))):
         kind = pick(rng, _NOISES)
-        snr = rng.uniform({"bw": 0, "em": 10}.get(kind, 8), 32)
+        snr = rng.uniform({"bw": 0, "em": 10}.get(kind, 8), 32) + quieter_db
         x = x + size * noise.draw_noise(rng, kind, LENGTH, RATE) * 10 ** (-snr / 20)
     return x
 
 
 def example(rng: Rng, n_views: int) -> tuple[Array, Array]:
     """The inputs of one strip under `n_views` draws of noise, and its labels."""
-    clean, chances = _varied(rng) if rng.rand() < _VARIED_SHARE else _recorded(rng)
-    x = np.array([_with_noise(rng, clean) for _ in range(n_views)])
+    draw = pick(rng, {_as_it_is: 0.25, _varied: 0.25, _recorded: 0.5})
+    clean, chances = draw(rng)
+    quieter_db = rng.uniform(0, 20) if draw is _as_it_is else 0.0
+    x = np.array([_with_noise(rng, clean, quieter_db) for _ in range(n_views)])
     if rng.rand() < 0.4:
         x = bandpass(x, RATE, None, rng.choice([25, 30, 35, 40, 50, 70]), rng.choice([2, 4]))
     if rng.rand() < 0.25:
@@ -180,7 +208,7 @@ def _train(name: str, weights: dict[str, Array], stage: Stage) -> dict[str, Arra
 
 
 def main() -> None:
-    weights = {key: array.copy() for key, array in get_weights("waves").arrays.items()}
+    weights = common.newest_arrays("waves")
     for name, stage in STAGES.items():
         weights = _train(name, weights, stage)
     # The version that it starts from, and the teacher, have seen PTB-XL and the marked sets.

@@ -8,7 +8,7 @@ from scipy.special import expit, softmax
 
 from skecg._dsp.arrays import Array
 from skecg._measuring._averaging import MARK, RATE
-from skecg.networks import Weights, part_of, run_unet
+from skecg.networks import Weights, members_of, run_unet
 
 NAMES = ("p_on", "p_off", "qrs_on", "qrs_off", "t_off")
 P_ON, P_OFF, QRS_ON, QRS_OFF, T_OFF = range(len(NAMES))
@@ -84,6 +84,5 @@ def read_outputs(outputs: Array) -> Borders:
 def find_global_borders(signals: Array, noise: Array, weights: Weights) -> Borders:
     """What the networks of `weights` make of a median beat, less their usual `lateness`."""
     given = network_input(signals, noise)
-    members = sorted({key.partition("/")[0] for key in weights if "/" in key})
-    found = read_outputs(np.array([run_unet(part_of(weights, name), given) for name in members]))
+    found = read_outputs(np.array([run_unet(member, given) for member in members_of(weights)]))
     return found._replace(seconds=found.seconds - weights["lateness"])

@@ -16,7 +16,9 @@ from skecg._measuring._settings import (
 )
 
 
-def methods_paragraph(weights: Iterable[object], window: float | None, settings: Settings) -> str:
+def methods_paragraph(
+    weights: Iterable[object], window: float | None, settings: Settings, waves: bool = True
+) -> str:
     """What was done, with the versions of skecg and of the `weights` that ran."""
     low, middle, high = settings.bands
     span = (
@@ -39,7 +41,7 @@ def methods_paragraph(weights: Iterable[object], window: float | None, settings:
         f"{LEAST_COUNTED_FOR_SPECTRUM:.0%} of the time; missing intervals were marginalised under "
         "a Gaussian model with a smooth spectrum. Each value has the half-width of a 95% interval "
         "that covers beat timing, missing time and doubtful beat types."
-    ) + ("" if settings.animal else _on_waves(settings))
+    ) + (_on_waves(settings) if waves and not settings.animal else "")
 
 
 def _on_waves(settings: Settings) -> str:

@@ -9,8 +9,10 @@ Bands = tuple[float, float, float]
 """Hertz: where the LF band begins, where HF takes over, and where that ends."""
 
 # Humans: the Task Force of 1996. Dogs, rabbits and mice: as in PhysioZoo (Behar et al. 2018).
+# Horses: Kuwahara et al. 1996.
 _BANDS: dict[str, Bands] = {
     "human": (0.04, 0.15, 0.4),
+    "horse": (0.01, 0.07, 0.6),
     "dog": (0.067, 0.235, 0.877),
     "rabbit": (0.088, 0.341, 1.155),
     "rat": (0.2, 0.75, 2.5),

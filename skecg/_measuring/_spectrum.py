@@ -54,9 +54,12 @@ def band_powers(
     values = _detrended(numbers, nn)
     noise = _UNEXPLAINED * values.var() + _LEAST_SPREAD**2
     prior = np.full(len(harmonics), 2 * (values.var() + noise) / len(harmonics))
+    noise_matrix, columns = noise * np.eye(len(nn)), np.asfortranarray(np.c_[sines, values])
     for turn in range(_ROUNDS + 1):
-        root = linalg.cholesky((sines * prior) @ sines.T + noise * np.eye(len(nn)), lower=True)
-        whitened = linalg.solve_triangular(root, np.c_[sines, values], lower=True)
+        # A matrix times its own transpose takes half the work of another product.
+        weighted = sines * np.sqrt(prior)
+        root = linalg.cholesky(weighted @ weighted.T + noise_matrix, lower=True, check_finite=False)
+        whitened = linalg.solve_triangular(root, columns, lower=True, check_finite=False)
         whitened, amplitudes = whitened[:, :-1], prior * (whitened[:, -1] @ whitened[:, :-1])
         if turn < _ROUNDS:
             # MacKay's update: the power that was found, over the share that the intervals can show.

@@ -10,7 +10,7 @@ from skecg._contract.params import check_param
 from skecg._measuring._amplitudes import amplitude_columns, amplitudes
 from skecg._measuring._estimate import Estimate
 from skecg._measuring._intervals import corrected_qt, wave_intervals
-from skecg._measuring._nn import nn_intervals
+from skecg._measuring._nn import nn_intervals, sure_nn_intervals
 from skecg._measuring._orientation import has_axis, orientation
 from skecg._measuring._settings import (
     LENIENT_CHANCE,
@@ -157,7 +157,7 @@ def measure_windows(
     recorded: Recorded | None = None,
 ) -> pd.DataFrame:
     """A row for each `window` seconds of a recording. Without `recorded`, no wave is measured."""
-    strict, lenient = (nn_intervals(beats, chance) for chance in (STRICT_CHANCE, LENIENT_CHANCE))
+    strict, lenient = sure_nn_intervals(beats), nn_intervals(beats, LENIENT_CHANCE)
     time, rr, nn = (beats[name].to_numpy(float) for name in ("time", "rr", "nn"))
     whole = Window(
         0, duration, time, rr, nn, strict, lenient, beats["time_error"].to_numpy() / Z_95

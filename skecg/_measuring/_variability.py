@@ -204,7 +204,7 @@ def frequency_domain(window: Window, settings: Settings) -> tuple[dict[str, Esti
     duration = window.end - window.start
     shortest_lf, shortest_hf = (FEWEST_CYCLES / edge for edge in settings.bands[:2])
     if duration < shortest_hf:
-        return {}, f"LF takes {shortest_lf:.0f} s and HF {shortest_hf:.0f} s"
+        return {}, f"HF needs a window of {shortest_hf:.0f} s, and LF one of {shortest_lf:.0f} s"
     n_parts = max(1, int(duration / max(SEGMENT / settings.scale, shortest_lf) + 0.25))
     parts = [
         window.part(*ends) for ends in pairwise(np.linspace(window.start, window.end, n_parts + 1))
@@ -229,7 +229,7 @@ def frequency_domain(window: Window, settings: Settings) -> tuple[dict[str, Esti
     error = np.linalg.norm([*errors, 2 * _LEAST_RELATIVE * mean], axis=0)
     lf, hf = (Estimate(*map(float, own)) for own in _MS**2 * np.c_[mean, error])
     if duration < shortest_lf:
-        return {"hf_ms2": hf}, f"LF takes {shortest_lf:.0f} s"
+        return {"hf_ms2": hf}, f"LF needs a window of {shortest_lf:.0f} s"
     if not hf.value > 0:
         return {"lf_ms2": lf}, "the heart is too slow to show the HF band"
     ratio = lf.value / hf.value

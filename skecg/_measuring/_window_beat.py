@@ -9,10 +9,11 @@ import pandas as pd
 from skecg._dsp.arrays import Array, runs_around
 from skecg._measuring._averaging import MARK, Average, average_beats, cut_beats
 from skecg._measuring._borders import Borders, find_global_borders
+from skecg._measuring._second_reading import with_second_reading
 from skecg._measuring._settings import FEWEST_BEATS, MOST_SECONDS, SAME_RATE
 from skecg.base import LazySignals
-from skecg.networks import ShippedWeights
-from skecg.quality import FINDINGS, FLAT, RAIL
+from skecg.networks import ShippedWeights, get_weights
+from skecg.quality import DROPOUT, FINDINGS, FLAT, RAIL
 
 # Seconds on a human's time scale.
 _BLOCK = 20.0  # A long window is sampled in blocks of this length.
@@ -37,7 +38,7 @@ class Recorded(NamedTuple):
         """Samples of all leads, with NaN where a lead is off, at its rail, or shows no beats."""
         x = np.array(self.record[:, start:stop], dtype=float)
         first, last = (np.rint(self.regions[end].to_numpy() * self.fs) for end in ("start", "end"))
-        lost = self.regions["cause"].isin((FLAT, RAIL, *FINDINGS)).to_numpy()
+        lost = self.regions["cause"].isin((DROPOUT, FLAT, RAIL, *FINDINGS)).to_numpy()
         for k in np.flatnonzero(lost & (first < stop) & (last > start)):
             lead = self.leads.index(self.regions["lead"].iloc[k])
             x[lead, max(int(first[k]) - start, 0) : int(last[k]) - start] = np.nan
@@ -137,5 +138,7 @@ def window_beat(
     borders = find_global_borders(average.signals[clear], noise[clear], recorded.weights.arrays)
     intervals = np.diff(time[low:high], prepend=np.nan, append=np.nan) * recorded.scale
     preceding, following = (float(np.nanmedian(intervals[rows + k])) for k in (0, 1))
+    delineator = get_weights("waves", recorded.weights.needs["waves"]).arrays
+    borders = with_second_reading(borders, average.signals[clear], following, delineator)
     irregular = bool(beats["irregular"].iloc[rows].mean() >= 0.5)
     return WindowBeat(kind, len(rows), preceding, following, irregular, clipped, average, borders)

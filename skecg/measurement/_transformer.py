@@ -112,7 +112,8 @@ class Measurements(TransformerMixin, UsesWeights):
 
         A later step can learn nothing from those, and some classifiers fail on them.
         """
-        values = self.fit(X)._measure(X)
+        self.fit(X)
+        values = self._measure(X)
         if y is not None:
             filled = np.sum(~np.isnan(values), axis=0) > 0
             self.columns_, values = list(compress(self.columns_, filled)), values[:, filled]

@@ -41,7 +41,8 @@ def test_fibrillation_and_pacing_are_not_passed_off_as_sinus(real, record, rhyth
 def test_flutter_with_a_steady_rate_is_not_passed_off_as_sinus(real):
     data = real("ptbxl")
     strips = data.X[["AFLT" in own for own in data.diagnoses], 1]
-    assert sum(skecg.measure(x, data.fs)["rhythm"][0] == "irregular" for x in strips) >= 4
+    rhythms = [skecg.measure(x, data.fs, species="human")["rhythm"][0] for x in strips]
+    assert rhythms.count("irregular") >= 4
 
 
 @pytest.mark.parametrize("x", [np.zeros(2500), np.full(2500, np.nan), np.zeros(3)])
@@ -94,3 +95,11 @@ def test_a_folder_gives_one_table_and_a_rerun_keeps_it(tmp_path, capsys):
     assert again["resumed"] == 3 and same.equals(table)
     other, longer = run("40")
     assert other["done"] == 3 and len(longer) == 4
+
+
+def test_without_waves_the_rhythm_is_the_same_and_no_median_beat_is_made():
+    x = simulate_ecg(40, 250, random_state=0).signals[0]
+    whole, rhythm = (skecg.measure(x, 250, waves=waves) for waves in (True, False))
+    columns = ["heart_rate_bpm", "rmssd_ms", "rmssd_ms_error"]
+    assert rhythm[columns].equals(whole[columns])
+    assert (rhythm["qt_ms"].count(), whole["qt_ms"].count(), rhythm["n_averaged"][0]) == (0, 1, 0)

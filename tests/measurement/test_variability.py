@@ -33,6 +33,15 @@ def row_of(beats, duration=300, settings=HUMAN):
     return measure_windows(beats, duration, None, settings).iloc[0]
 
 
+def test_the_pause_of_a_premature_beat_after_a_gap_lies_within_the_error():
+    rr = breathing(0, seconds=60)
+    true = row_of(beats_of(rr), 60)["rmssd_ms"]
+    rr[30:32] = 0.55, 1.2
+    seen = np.where(np.isin(np.arange(len(rr)), [0, 29, 30]), np.nan, rr)
+    row = row_of(beats_of(rr).assign(rr=seen, nn=seen), 60)
+    assert 5 < row["rmssd_ms"] - true < row["rmssd_ms_error"]
+
+
 def test_powers_are_those_of_the_waves_that_were_put_in():
     row = row_of(beats_of(breathing(0)))
     assert row[["lf_ms2", "hf_ms2", "lf_hf"]].tolist() == pytest.approx([800, 450, 1.78], rel=0.05)
