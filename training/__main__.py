@@ -112,7 +112,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     print("The new weights:", *run.new_files(), sep="\n  ")
     if args.benchmarks:
         print(f"Read {run.compare(args.benchmarks)}")
-    print(f"If they lose on no row of disease or harm, copy them to {_WEIGHTS}, each with a card.")
+    print(f"To ship them, copy them to {_WEIGHTS}, each with a card.")
+    print('If they lose on a row of disease or harm, add "opt_in": true to each description.')
 
 
 if __name__ == "__main__":

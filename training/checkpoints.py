@@ -4,13 +4,13 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.io import staged
-from skecg.networks import train_unet
+from skecg.io import staged, write_text
+from skecg.networks import Network, import_torch, torch_network, train_unet
 from training.common import BUILD
 
 SHARE_VARIABLE = "SKECG_TRAINING_SHARE"
@@ -40,22 +40,49 @@ def kept(name: str, train: Callable[[], dict[str, Array]]) -> dict[str, Array]:
 
 
 def _has_bfloat16() -> bool:
-    """Whether the processor multiplies in bfloat16. Emulating it takes eight times as long."""
+    """Whether the processor has matrix units for bfloat16. Without them float32 is faster."""
     info = Path("/proc/cpuinfo")
-    return info.exists() and "bf16" in info.read_text()
+    return info.exists() and "amx_bf16" in info.read_text()
+
+
+class Curve(NamedTuple):
+    """`loss(network)` on subjects who are not trained on, at the start and `n_points` times more.
+
+    It is written to a table in build/, from which a card takes it.
+    """
+
+    loss: Callable[[Network], Any]
+    n_points: int = 10
+
+    def note(self, name: str, step: int, weights: dict[str, Array]) -> None:
+        path = BUILD / f"{name}-curve.csv"
+        with import_torch().no_grad():
+            value = float(self.loss(torch_network(weights)))
+        earlier = path.read_text() if step and path.exists() else "step,loss\n"
+        write_text(path, f"{earlier}{step},{value:.4f}\n")
+        print(f"{name}: step {step}, loss on unseen subjects {value:.4f}", flush=True)
 
 
 def train_with_checkpoints(
-    name: str, weights: dict[str, Array], batch_loss: Callable, n_steps: int, learning_rate: float
+    name: str,
+    weights: dict[str, Array],
+    batch_loss: Callable,
+    n_steps: int,
+    learning_rate: float,
+    curve: Curve | None = None,
 ) -> dict[str, Array]:
     """Train a U-Net, going on from its checkpoint if there is one. The optimiser warms up again."""
     checkpoint, first, losses, started = BUILD / f"{name}-checkpoint.npz", 0, [], time.time()
     if checkpoint.exists():
         weights = _load(checkpoint)
         first = int(weights.pop("step"))
+    elif curve:
+        curve.note(name, 0, weights)
 
     def on_step(step: int, loss: float, current: dict[str, Array]) -> None:
         losses.append(loss)
+        if curve and (step + 1) * curve.n_points // n_steps > step * curve.n_points // n_steps:
+            curve.note(name, step + 1, current)
         if (step + 1) % _STEPS_BETWEEN == 0 or step + 1 == n_steps:
             mean, seconds = np.mean(losses[-_STEPS_BETWEEN:]), time.time() - started
             print(

@@ -15,10 +15,13 @@ from training.hearts import hearts
 from training.splits import held_out
 
 STRIPS = ("ludb", "ptbxl", "challenge2011", "challenge2014", "challenge2015", "challenge2017")
+HOLTERS = ("mitdb", "svdb", "qtdb")
 VENTRICULAR = ("VF", "VFL", "VT")
 # Shares of a lead's power: what similar beats may leave unexplained, and what may be hiss.
 _MOST_UNEXPLAINED, _MOST_HISS = 0.025, 0.0012
+_MOST_UNEXPLAINED_IN_HOLTERS = 0.05  # Beats vary more, and a stricter choice loses many subjects.
 _LONGEST = 40 * FS
+_MINUTE = 60 * FS
 
 
 class Clean(NamedTuple):
@@ -43,7 +46,7 @@ def _has_outlier(x: Array) -> bool:
     return bool(peaks.max() > 2.5 * np.quantile(peaks, 0.7))
 
 
-def _is_quiet(x: Array, beats: Array) -> bool:
+def _is_quiet(x: Array, beats: Array, most_unexplained: float = _MOST_UNEXPLAINED) -> bool:
     x = bandpass(x, FS, 0.5, None)
     if np.ptp(x) < 0.2 or _hiss(x) > _MOST_HISS or _has_outlier(x):
         return False
@@ -51,7 +54,7 @@ def _is_quiet(x: Array, beats: Array) -> bool:
     rest = x - predict_from_neighbours(x, FS, beats).mean
     usual = np.median(ndimage.uniform_filter1d(rest**2, FS))
     slow = bandpass(rest, FS, None, 1.5).var()
-    return bool(max(usual, slow) < _MOST_UNEXPLAINED * x.var())
+    return bool(max(usual, slow) < most_unexplained * x.var())
 
 
 @cached
@@ -76,6 +79,23 @@ def mitdb_stretches() -> list[list[Clean]]:
         spans = zip(*find_runs(~data.y[row].any(axis=0)), strict=True)
         records.append([whole.part(a, b - a) for a, b in spans if b - a > 25 * FS])
     return [stretches for stretches in records if stretches]
+
+
+@cached
+def quiet_minutes(name: str, unseen: bool = False) -> list[list[Clean]]:
+    """For each record of one of `HOLTERS`, its minutes with the leads that are quiet."""
+    records = []
+    for heart in hearts(name, unseen):
+        own = []
+        for start in range(0, heart.leads.shape[1] - _MINUTE + 1, _MINUTE):
+            leads, beats = Clean(heart.leads, heart.beats).part(start, _MINUTE)
+            if len(beats) > 20 and not heart.unknown[start : start + _MINUTE].any():
+                quiet = [
+                    _is_quiet(x.astype(float), beats, _MOST_UNEXPLAINED_IN_HOLTERS) for x in leads
+                ]
+                own += [Clean(leads[quiet], beats)] * any(quiet)
+        records += [own] if own else []
+    return records
 
 
 @cached
@@ -104,8 +124,20 @@ def ventricular_episodes() -> list[list[Clean]]:
     return list(episodes.values())
 
 
-def draw_clean(rng: Rng, source: str) -> tuple[Array, Array]:
-    """One lead and its beats, from "mitdb", "ventricular", "simulated" or one of `STRIPS`."""
+def _subjects(source: str, unseen: bool, only_quiet: bool) -> list[list[Clean]]:
+    if source == "ventricular":
+        return ventricular_episodes()
+    unflagged_will_do = source == "mitdb" and not only_quiet
+    return mitdb_stretches() if unflagged_will_do else quiet_minutes(source, unseen)
+
+
+def draw_clean(
+    rng: Rng, source: str, unseen: bool = False, only_quiet: bool = False
+) -> tuple[Array, Array]:
+    """One lead and its beats, from "ventricular", "simulated", `HOLTERS` or `STRIPS`.
+
+    Unless `only_quiet`, all of MIT-BIH that its annotators did not flag counts as clean.
+    """
     if source == "simulated":
         ecg = simulate_ecg(
             rng.uniform(8, 25),
@@ -120,7 +152,7 @@ def draw_clean(rng: Rng, source: str) -> tuple[Array, Array]:
     if source in STRIPS:
         options = quiet_strips(source)
     else:
-        subjects = mitdb_stretches() if source == "mitdb" else ventricular_episodes()
+        subjects = _subjects(source, unseen, only_quiet)
         options = subjects[rng.randint(len(subjects))]
     sizes = np.array([len(own.leads) * min(own.leads.shape[1], 600 * FS) for own in options])
     whole = options[rng.choice(len(options), p=sizes / sizes.sum())]

@@ -12,8 +12,9 @@ from sklearn.utils import Bunch
 
 from skecg import datasets
 from skecg._dsp.arrays import Array
-from skecg.networks import get_weights, newest_versions
-from training.splits import held_out
+from skecg.beats import RPeakDetector
+from skecg.networks import ShippedWeights, list_weights
+from training.splits import for_curves, held_out
 
 FS = 360
 ROOT = Path(__file__).parents[1]
@@ -41,12 +42,21 @@ def load(name: str, **options: Any) -> Bunch:
     return _load(name, datasets.get_data_home().resolve(), options)
 
 
+def is_shipped(name: str) -> bool:
+    return any(weights.name == name for weights in list_weights())
+
+
+def newest_weights(name: str) -> ShippedWeights:
+    """Training goes on from a model's last version, even if that is not the default."""
+    return [weights for weights in list_weights() if weights.name == name][-1]
+
+
 def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> None:
     """Write the next version of a model. Its card is still to be written, beside it.
 
     It takes the `recipe`, `needs` and `subjects` of the version before, but for those in `changes`.
     """
-    last = get_weights(name) if name in newest_versions() else None
+    last = newest_weights(name) if is_shipped(name) else None
     stem = ROOT / "skecg" / "networks" / "weights" / f"{name}-v{last.version + 1 if last else 1}"
     halves: Any = {key: np.ascontiguousarray(array, np.float16) for key, array in weights.items()}
     np.savez_compressed(stem.with_suffix(".npz"), **halves)
@@ -59,7 +69,11 @@ def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> 
 
 def newest(*names: str) -> dict[str, int]:
     """For a model's description: the versions that fed its training."""
-    return {name: get_weights(name).version for name in names}
+    return {name: newest_weights(name).version for name in names}
+
+
+def newest_beat_detector(fs: float, **options: Any) -> RPeakDetector:
+    return RPeakDetector(fs, version=newest_weights("r_peaks").version, **options)
 
 
 def training_subjects(*names: str) -> dict[str, list[str]]:
@@ -70,6 +84,29 @@ def training_subjects(*names: str) -> dict[str, list[str]]:
         kept = groups if name == "nstdb" else groups[~held_out(groups)]
         subjects[name] = list(dict.fromkeys(kept.tolist()))
     return subjects
+
+
+def newest_arrays(name: str) -> dict[str, Array]:
+    """A copy of a model's newest weights, to train further."""
+    return {key: array.copy() for key, array in newest_weights(name).arrays.items()}
+
+
+def chain_subjects(*names: str) -> dict[str, list[str]]:
+    """As `training_subjects`, less those who serve for the learning curves."""
+    for_curve = {name: load(name).groups[for_curves(load(name).groups)].tolist() for name in names}
+    return {
+        name: [subject for subject in subjects if subject not in for_curve[name]]
+        for name, subjects in training_subjects(*names).items()
+    }
+
+
+def subjects_of_next(model: str, *names: str) -> dict[str, list[str]]:
+    """For a model that is trained further: its `chain_subjects`, and all that it saw before."""
+    own, earlier = chain_subjects(*names), newest_weights(model).subjects
+    return {
+        name: list(dict.fromkeys([*own.get(name, ()), *earlier.get(name, ())]))
+        for name in {**own, **earlier}
+    }
 
 
 class Pool(Generic[T]):

@@ -1,4 +1,4 @@
-"""Train the U-Net of `ConvDenoiser.pretrained`, going on from the weights of version 1."""
+"""Train the U-Net of `ConvDenoiser.pretrained`, going on from its newest weights."""
 
 import numpy as np
 import torch
@@ -7,43 +7,39 @@ from scipy.fft import next_fast_len
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
-from skecg.denoising._conv._input import n_channels, possible_beats, without_mains
-from skecg.denoising._conv._network import LOG_BAND
-from skecg.denoising._conv._training import (
-    USUAL_LOG_BAND,
-    Example,
-    crop_loss,
-    make_example,
-)
-from skecg.networks import Network, get_weights, new_unet
+from skecg.denoising._conv._input import possible_beats, without_mains
+from skecg.denoising._conv._training import Example, crop_loss, make_example
+from skecg.networks import Network
 from training import common, findings, noise
-from training.checkpoints import scaled, train_with_checkpoints
-from training.clean_ecg import STRIPS, draw_clean
+from training.checkpoints import Curve, scaled, train_with_checkpoints
+from training.clean_ecg import HOLTERS, STRIPS, draw_clean
 from training.common import FS, Rng, log_uniform, pick
 from training.hearts import stretched
 
 VERSION = 2  # Of the network's input.
-LENGTH, BATCH, STEPS = 1536, 20, scaled(30_000)
-CHANNELS = (24, 32, 48, 64, 96, 96)
+LENGTH, BATCH, STEPS = 1536, 20, scaled(126_500)
 SOURCES = {
-    **{"mitdb": 0.37, "ventricular": 0.11, "simulated": 0.02},
-    **{"ludb": 0.19, "ptbxl": 0.1, "challenge2011": 0.08},
-    **{"challenge2014": 0.03, "challenge2015": 0.06, "challenge2017": 0.04},
+    **{"mitdb": 0.21, "qtdb": 0.2, "svdb": 0.09, "ventricular": 0.09, "simulated": 0.015},
+    **{"ludb": 0.14, "ptbxl": 0.085, "challenge2011": 0.06},
+    **{"challenge2014": 0.025, "challenge2015": 0.05, "challenge2017": 0.035},
 }
+_UNSEEN_SOURCES = {"qtdb": 0.6, "svdb": 0.4}
+_AMBULATORY_SHARE = 0.25  # Of the examples: heavy noise in which NSTDB's three kinds are mixed.
 NOISES = {
     **{"em": 0.27, "ma": 0.21, "bw": 0.11, "white": 0.12},
     **{"tele": 0.04, "challenge2017": 0.04, "challenge2015": 0.03, "challenge2014": 0.02},
     **{"band": 0.035, "muscle": 0.03, "motion": 0.015, "wander": 0.01},
     **{"spikes": 0.01, "contact": 0.015, "running": 0.035, "mains": 0.02},
 }
-FINDINGS = {"none": 0.5, "ST": 0.3, "block": 0.03, "dropped": 0.035, "atrial": 0.06}
+FINDINGS = {"none": 0.53, "ST": 0.27, "block": 0.03, "dropped": 0.035, "atrial": 0.06}
 FINDINGS |= {"pacing": 0.045, "pause": 0.03}
+_STRETCHES = {(0.8, 1.25): 0.65, (0.62, 1.6): 0.35}
 
 
 def _varied(rng: Rng, x: Array, beats: Array) -> tuple[Array, Array]:
     """At another speed, and with another balance of slow and fast waves."""
     if rng.rand() < 0.7:
-        x, factor = stretched(x, log_uniform(rng, 0.62 if rng.rand() < 0.3 else 0.8, 1.3))
+        x, factor = stretched(x, log_uniform(rng, *pick(rng, _STRETCHES)))
         beats = (beats * factor).astype(int)
     if rng.rand() < 0.3:
         x = x + rng.uniform(-0.6, 1.0) * bandpass(x, FS, None, rng.uniform(3, 12), order=1)
@@ -106,22 +102,29 @@ def _noise(rng: Rng, n: int, beats: Array) -> Array:
     return total / (total.std() + 1e-12)
 
 
+def _ambulatory_noise(rng: Rng, n: int) -> Array:
+    shares = rng.dirichlet(np.ones(len(noise.RECORDED))) * [0.3, 1, 1]  # Muscle noise is smallest.
+    parts = [_disguised(rng, noise.draw_noise(rng, kind, n)) for kind in noise.RECORDED]
+    total = shares @ parts
+    return total / total.std()
+
+
 def _example(noisy: Array, clean: Array, finding: Array | None = None) -> Example:
     """With the beats of the newest detector."""
-    beats = possible_beats(noisy[None], VERSION, FS, get_weights("r_peaks"))
+    beats = possible_beats(noisy[None], VERSION, FS, common.newest_weights("r_peaks"))
     return make_example(noisy, clean, VERSION, finding, beats)
 
 
-def draw_example(rng: Rng) -> Example:
-    """One example. It depends on `rng` alone."""
+def draw_example(rng: Rng, unseen: bool = False) -> Example:
+    """One example, which depends on `rng` alone; if `unseen`, for the learning curve."""
     if rng.rand() < 0.025:
         # NSTDB's wander holds a faint heartbeat, and mined noise may.
         kinds = {k: share for k, share in NOISES.items() if k not in ("bw", *noise.MINED)}
         alone = noise.draw_noise(rng, pick(rng, kinds), 12 * FS)
         example = _example(alone, 0 * alone)
         return example._replace(floor=example.floor / 8)
-    source = pick(rng, SOURCES)
-    x, beats = _varied(rng, *draw_clean(rng, source))
+    source = pick(rng, _UNSEEN_SOURCES if unseen else SOURCES)
+    x, beats = _varied(rng, *draw_clean(rng, source, unseen))
     if source == "ventricular":
         x = findings.twisted(rng, x) if rng.rand() < 0.15 else x
         finding: Array | None = bandpass(x, FS, 2.0, 10.0)
@@ -129,9 +132,13 @@ def draw_example(rng: Rng) -> Example:
     else:
         x, finding, part = _with_finding(rng, x, beats)
     clean = bandpass(x, FS, 0.5, None)
-    snr = rng.normal(5, 4) if rng.rand() < 0.52 else rng.uniform(-8, 28)
+    if rng.rand() < _AMBULATORY_SHARE:
+        added, snr = _ambulatory_noise(rng, len(x)), rng.uniform(-12, 8)
+    else:
+        added = _noise(rng, len(x), beats) * (rng.rand() < 0.94)
+        snr = rng.normal(5, 4) if rng.rand() < 0.42 else rng.uniform(-8, 30)
     snr = snr if finding is None else max(snr, rng.uniform(0, 14))
-    added = _noise(rng, len(x), beats) * clean.std() * 10 ** (-snr / 20) * (rng.rand() < 0.94)
+    added *= clean.std() * 10 ** (-snr / 20)
     if rng.rand() < 0.15:
         # As if recorded at a lower rate.
         clean, added = bandpass(np.array([clean, added]), FS, None, log_uniform(rng, 40, 130), 6)
@@ -143,48 +150,27 @@ def draw_example(rng: Rng) -> Example:
     return _example(without_mains(noisy, FS, FS), clean, finding).part(part)
 
 
-def grown_from_version_1() -> dict[str, Array]:
-    """A wider network with more inputs and outputs, which at first gives what version 1 gives."""
-    old, new = get_weights("denoiser", 1).arrays, new_unet(n_channels(VERSION), 2, CHANNELS, 5, 0)
-    for key, array in new.items():
-        source = np.asarray(old[key], np.float32)
-        # Layers that fold or unfold time hold two samples side by side along one axis.
-        if key.startswith("down") and key.endswith(".w"):
-            array, source = (w.reshape(2, -1, w.shape[-1]) for w in (array, source))
-        elif key.startswith("up"):
-            array, source = (w.reshape(*w.shape[:-1], 2, -1) for w in (array, source))
-        # No new channel feeds an old one yet.
-        array[..., : source.shape[-1]] = 0
-        array[tuple(map(slice, source.shape))] = source
-    new["up0.b"].reshape(2, 2)[:, LOG_BAND] = USUAL_LOG_BAND
-    return new
+def _curve() -> Curve:
+    unseen = [draw_example(Rng([k, 18]), unseen=True) for k in range(scaled(40) * BATCH)]
 
+    def loss(network: Network) -> float:
+        batches = (unseen[first : first + BATCH] for first in range(0, len(unseen), BATCH))
+        return float(np.mean([crop_loss(network, own, LENGTH, Rng(0)) for own in batches]))
 
-def seen_subjects() -> dict[str, list[str]]:
-    """Those of this training, and of version 1's, which held none of Challenge 2011 out."""
-    own = common.training_subjects("mitdb", *STRIPS, "vfdb", "cudb", "tele", "nstdb")
-    earlier = get_weights("denoiser", 1).subjects
-    return {name: list(dict.fromkeys([*own[name], *earlier.get(name, ())])) for name in own}
+    return Curve(loss, 20)
 
 
 def main() -> None:
-    examples = common.Pool(lambda k: draw_example(Rng([k, 17])), size=600, fresh=3)
+    examples = common.Pool(lambda k: draw_example(Rng([k, 27])), size=900, fresh=3)
 
     def batch_loss(network: Network, step: int) -> torch.Tensor:
         return crop_loss(network, examples.batch(step, BATCH), LENGTH, Rng([step, 2]))
 
-    weights = train_with_checkpoints("denoiser", grown_from_version_1(), batch_loss, STEPS, 0.006)
-    common.save_weights(
-        "denoiser",
-        weights,
-        recipe={
-            "name": "beat-average-and-marks",
-            "rate": FS,
-            "input": "the signal without mains, the average of similar beats, and beat marks",
-        },
-        needs=common.newest("r_peaks"),
-        subjects=seen_subjects(),
-    )
+    start = common.newest_arrays("denoiser")
+    weights = train_with_checkpoints("denoiser", start, batch_loss, STEPS, 0.004, _curve())
+    sets = (*HOLTERS, *STRIPS, "vfdb", "cudb", "tele", "nstdb")
+    subjects = common.subjects_of_next("denoiser", *sets)
+    common.save_weights("denoiser", weights, needs=common.newest("r_peaks"), subjects=subjects)
 
 
 if __name__ == "__main__":

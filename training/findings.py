@@ -1,11 +1,11 @@
-"""Signs of disease that are put into clean ECG, so that the denoiser learns to keep them."""
+"""Signs of disease that are put into clean ECG, so that the networks learn to keep them."""
 
 import numpy as np
 from scipy import signal
 
-from skecg._dsp.arrays import Array
-from training.common import FS, Rng, log_uniform
-from training.noise import slow_wave
+from skecg._dsp.arrays import Array, bridge_gaps, runs_to_mask
+from training.common import FS, Rng, log_uniform, pick
+from training.noise import slow_wave, with_noise_floor
 
 
 def _repeated(n: int, at: Array, shape: Array) -> Array:
@@ -43,6 +43,28 @@ def with_blocked_beats(rng: Rng, x: Array, beats: Array) -> tuple[Array, Array]:
         x[onset:end] = np.linspace(x[onset], x[end], end - onset)
         p_waves[first:onset] = x[first:onset] - x[first:onset].mean()
     return x, p_waves
+
+
+def with_standstill(rng: Rng, x: Array, fs: float, beats: Array) -> tuple[Array, Array]:
+    """`x` with some of its QRS complexes and T waves taken out, and the beats that are left.
+
+    The P waves go on. It is single beats, every other one, or a run of any length.
+    """
+    first = rng.randint(max(len(beats) - 1, 1))
+    kind = pick(rng, {"run": 0.62, "single": 0.2, "every other": 0.1, "all": 0.08})
+    blocked = {
+        "run": slice(first, first + int(log_uniform(rng, 2, 30))),
+        "single": slice(first % 5, None, rng.randint(3, 9)),
+        "every other": slice(first // 2, None, 2),
+        "all": slice(None),
+    }[kind]
+    intervals = np.diff(beats, append=beats[-1] + np.median(np.diff(beats)))
+    starts = beats - np.minimum(rng.uniform(0.07, 0.09) * fs, 0.2 * intervals)
+    stops = beats + np.minimum(rng.uniform(0.58, 0.68) * intervals, 0.62 * fs)
+    gone = runs_to_mask(starts[blocked].astype(int), stops[blocked].astype(int), len(x))
+    gone[0] = False
+    levelled = bridge_gaps(np.where(gone, np.nan, x))
+    return with_noise_floor(rng, levelled, gone, fs), np.delete(beats, blocked)
 
 
 def atrial_waves(rng: Rng, n: int, height: float) -> Array:

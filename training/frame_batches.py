@@ -1,6 +1,6 @@
 """Batches of examples for the screening and the grading network, and what their losses share."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +10,14 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from skecg.quality._grading._input import CLEAN
 from skecg.quality._screening._input import BASELINE, N_INPUTS, RECORDED, UNEXPLAINED, WAVE
+from training.checkpoints import Curve, scaled
 from training.common import Rng
 from training.scenes.examples import Example
-
-LEFT_OUT = (
-    ("tele", "vfdb", "ptbxl", "challenge2011", "challenge2014"),
-    ("mitdb", "cudb", "challenge2015", "challenge2017"),
-)
-"""Data sets that are left out together, to stand for new devices. The other group then still has
-strict and lenient annotators, fibrillation, and labels of whole records."""
 
 _LENGTHS = (384, 1024)  # Frames of a row of short examples, and of long ones.
 _RIM = 24  # Empty frames that a row has at least at each end.
 _SIGNED = np.r_[WAVE, UNEXPLAINED, BASELINE, N_INPUTS + np.r_[CLEAN]]
+_CURVE_BATCHES = 60
 _INVERTED, _JITTER = 0.2, 0.06
 
 
@@ -62,8 +57,9 @@ class Batches:
         for row, example in enumerate(chosen):
             n = min(len(example.frames), length - 2 * _RIM)
             at = rng.randint(_RIM, length - _RIM - n + 1)
-            frames[row, at : at + n] = example.frames[:n]
-            targets[row, at : at + n] = example.targets[:n]
+            first = rng.randint(len(example.frames) - n + 1)
+            frames[row, at : at + n] = example.frames[first : first + n]
+            targets[row, at : at + n] = example.targets[first : first + n]
         # An offset for each row and channel keeps the network from learning a device by its floor.
         shape = (len(chosen), 1, frames.shape[2])
         gains, offsets = (
@@ -75,6 +71,15 @@ class Batches:
         given = given * torch.from_numpy(gains) + torch.from_numpy(offsets) * given[..., [RECORDED]]
         by_row = (torch.tensor([getattr(e, name) for e in chosen]) for name in Batch._fields[2:])
         return Batch(given, torch.from_numpy(targets).float(), *by_row)
+
+
+def curve(
+    loss: Callable[[Tensor, Batch], Tensor], unseen: Iterable[Example], n_frames: int
+) -> Curve:
+    """The learning curve of a network that is trained to lower `loss(outputs, batch)`."""
+    source = Batches(unseen, (), n_frames)
+    batches = [source.draw(step) for step in range(scaled(_CURVE_BATCHES))]
+    return Curve(lambda network: sum(loss(network(b.frames), b) for b in batches) / len(batches))
 
 
 def cross_entropy(logits: Tensor, chances: Tensor, weight: Tensor | float = 1.0) -> Tensor:

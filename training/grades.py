@@ -1,24 +1,27 @@
 """Train the grading network, which is behind `skecg.analyze`. It needs the screening network."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from skecg._dsp.arrays import Array
-from skecg.networks import Network, Weights, get_weights, new_unet
+from skecg.networks import Network, Weights, new_unet
 from skecg.quality._grading import _risks as risks
 from skecg.quality._screening._input import N_INPUTS, STEP
 from skecg.quality._screening._network import run_on_frames
 from training import common, noise_detector
 from training.checkpoints import kept, scaled, train_with_checkpoints
-from training.frame_batches import Batch, Batches, cross_entropy
+from training.frame_batches import Batch, Batches, cross_entropy, curve
 from training.scenes.examples import BEATS_WRONG, WAVE_ERROR, Example, examples
 from training.scenes.scene import JUDGES
 
-N_EXAMPLES, N_FRAMES, STEPS = scaled(18_000), 16_384, scaled(3500)
+N_EXAMPLES, N_FRAMES, STEPS = scaled(30_000), 16_384, scaled(6000)
 CHANNELS = (32, 32, 48, 48, 48)
+# Log odds that are added to the risk of wrong waves. With them, under 5% were wrong at grade 2 in
+# MIT-BIH's training subjects, with that set left out; without them, 5.7%.
+_CAUTION = 0.26
 
 
 def _with_screening(example: Example, screening: Weights) -> Example:
@@ -49,7 +52,7 @@ def loss(out: Tensor, batch: Batch) -> Tensor:
     return (
         2.0 * cross_entropy(beats, batch.targets[..., BEATS_WRONG])
         + 1.5 * cross_entropy(waves, too_large)
-        + 1.0 * cross_entropy(2 * (torch.logit(disturbed, eps=1e-4) + 1), batch.noted)
+        + 0.5 * cross_entropy(2 * (torch.logit(disturbed, eps=1e-4) + 1), batch.noted)
         + 0.5 * cross_entropy(2 * (torch.logit(unreadable, eps=1e-4) + 1), verdict)
     )
 
@@ -57,25 +60,30 @@ def loss(out: Tensor, batch: Batch) -> Tensor:
 def train(screening: Weights, without: Collection[str] = ()) -> dict[str, Array]:
     """The weights, fitted to nothing of the sets `without`. They are kept in build/."""
     name = "-".join(["grades", *without])
-    return kept(name, lambda: _train(name, screening, without))
+    weights = kept(name, lambda: _train(name, screening, without))
+    weights["up0.b"].reshape(2, -1)[:, risks.WAVES] += _CAUTION
+    return weights
 
 
 def _train(name: str, screening: Weights, without: Collection[str]) -> dict[str, Array]:
-    graded = (_with_screening(example, screening) for example in examples(N_EXAMPLES, graded=True))
-    batches = Batches(graded, without, N_FRAMES)
+    def graded(count: int, unseen: bool) -> Iterator[Example]:
+        return (_with_screening(own, screening) for own in examples(count, True, unseen))
+
+    batches = Batches(graded(N_EXAMPLES, unseen=False), without, N_FRAMES)
 
     def batch_loss(network: Network, step: int) -> Tensor:
         batch = batches.draw(step)
         return loss(network(batch.frames), batch)
 
     weights = new_unet(risks.N_GRADER_INPUTS, risks.WAVES.stop, CHANNELS, width=5, seed=0)
-    return train_with_checkpoints(name, weights, batch_loss, STEPS, 0.01)
+    unseen = curve(loss, graded(noise_detector.N_UNSEEN, unseen=True), N_FRAMES)
+    return train_with_checkpoints(name, weights, batch_loss, STEPS, 0.01, unseen)
 
 
 def main() -> None:
-    screening = get_weights("noise_detector")
+    screening = common.newest_weights("noise_detector")
     weights, needs = train(screening.arrays), common.newest("noise_detector", "denoiser", "r_peaks")
-    if get_weights("grades").needs["noise_detector"] == screening.version:
+    if common.newest_weights("grades").needs["noise_detector"] == screening.version:
         # A version of the screening names its grades for good, so new grades need a new one.
         common.save_weights("noise_detector", screening.arrays)
         needs["noise_detector"] += 1
@@ -88,7 +96,7 @@ def main() -> None:
             "input": "the screening's input and output, the beats, and the denoiser's work",
         },
         needs=needs,
-        subjects=common.training_subjects(*noise_detector.SETS),
+        subjects=common.chain_subjects(*noise_detector.SETS),
     )
 
 

@@ -13,9 +13,10 @@ from skecg.beats import PanTompkins, RPeakDetector
 from skecg.metrics import match_beats
 from skecg.preprocessing import resample
 from training.common import FS, Rng, cached, load
-from training.splits import held_out
+from training.splits import learns_from
 
-ANNOTATED = ("mitdb", "ludb", "tele", "challenge2014", "cudb")
+ANNOTATED = ("mitdb", "svdb", "ludb", "tele", "challenge2014", "cudb")
+_HOLTERS = ("mitdb", "svdb")
 _DOUBT = 0.6  # Seconds around a doubtful beat in which nothing is taken as known.
 _MOST_UNKNOWN = 0.3  # The share of a model-labelled strip from which it is left out.
 
@@ -62,15 +63,18 @@ def centred(leads: Array, beats: Array) -> Array:
     return beats + shifts(beats, 0.05)
 
 
-def _annotated(name: str) -> Iterator[Heart]:
-    data = load(name, multilead=True) if name == "mitdb" else load(name)
-    for row in np.flatnonzero(~held_out(data.groups)):
+def _annotated(name: str, unseen: bool) -> Iterator[Heart]:
+    data = load(name, multilead=True) if name in _HOLTERS else load(name)
+    for row in np.flatnonzero(learns_from(data.groups, unseen)):
         leads = resample(np.atleast_2d(data.X[row]), data.fs, FS)
         beats, n = np.rint(data.beats[row] * FS / data.fs).astype(int), leads.shape[1]
         source = np.minimum(np.arange(n) * data.fs / FS, data.X[row].shape[-1] - 1).astype(int)
         unknown = np.isnan(leads).any(axis=0)
         if name == "mitdb":
             unknown |= data.flutter[row][0]
+        elif name == "svdb":
+            # Its annotators marked no beats where they could read neither lead.
+            unknown |= data.y[row].all(axis=0)[source]
         elif name == "tele":
             unknown |= data.y[row][source]
         elif name == "cudb":
@@ -84,9 +88,9 @@ def _annotated(name: str) -> Iterator[Heart]:
         yield Heart(str(data.groups[row]), leads, beats, unknown)
 
 
-def _model_labelled(name: str) -> Iterator[Heart]:
+def _model_labelled(name: str, unseen: bool) -> Iterator[Heart]:
     data = load(name, multilead=True) if name == "challenge2015" else load(name)
-    wanted = ~held_out(data.groups)
+    wanted = learns_from(data.groups, unseen)
     if name in ("challenge2011", "challenge2017"):
         wanted &= ~data.y
     for row in np.flatnonzero(wanted):
@@ -100,11 +104,11 @@ def _model_labelled(name: str) -> Iterator[Heart]:
 
 
 @cached
-def hearts(name: str) -> list[Heart]:
-    """The training recordings of a set, without wander. Beyond `ANNOTATED`, model-labelled."""
+def hearts(name: str, unseen: bool = False) -> list[Heart]:
+    """The recordings of a set that `learns_from` names. Beyond `ANNOTATED`, model-labelled."""
     found = []
     with warnings.catch_warnings(action="ignore"):
-        for heart in _annotated(name) if name in ANNOTATED else _model_labelled(name):
+        for heart in (_annotated if name in ANNOTATED else _model_labelled)(name, unseen):
             leads = bandpass(np.array([bridge_gaps(x) for x in heart.leads]), FS, 0.3, None)
             if len(heart.beats) >= 5 and not heart.unknown.all():
                 beats = np.unique(centred(leads, heart.beats))

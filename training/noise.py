@@ -175,5 +175,20 @@ def device_filter(rng: Rng, x: Array, fs: float = FS) -> Array:
         pole = np.exp(-2 * np.pi * log_uniform(rng, 0.3, 5) / fs)
         x = signal.lfilter([1, -1], [1, -pole], x - x[..., :1])
     if rng.rand() < 0.3:
-        x = bandpass(x, fs, None, rng.choice([20, 25, 30, 40, 55, 70]), rng.choice([2, 4]))
+        # The steepest of these ring on both sides of a QRS.
+        x = bandpass(
+            x, fs, None, rng.choice([20, 25, 30, 40, 55, 70]), rng.choice([2, 2, 4, 4, 10])
+        )
     return x
+
+
+def with_noise_floor(rng: Rng, x: Array, where: Array, fs: float) -> Array:
+    """`x` with as much hiss as it has elsewhere, in stretches that were levelled or drawn out.
+
+    Without it a true pause would look like a dropout that was filled.
+    """
+    if not where.any() or where.all():
+        return x
+    hiss = bandpass(rng.standard_normal(len(x)), fs, None, fs * rng.uniform(0.15, 0.4))
+    own, drawn = (np.median(np.abs(np.diff(each, 2))) for each in (x[~where], hiss))
+    return x + where * hiss * rng.uniform(0.5, 1.2) * own / drawn

@@ -1,7 +1,6 @@
 """Train the screening network, which is behind `LearnedNoiseDetector.pretrained`."""
 
 from collections.abc import Collection
-from itertools import chain
 
 import numpy as np
 import torch
@@ -13,18 +12,18 @@ from skecg.quality._screening import _network as outputs
 from skecg.quality._screening._input import N_INPUTS, STEP
 from training import common
 from training.checkpoints import kept, scaled, train_with_checkpoints
-from training.frame_batches import Batch, Batches, cross_entropy
+from training.frame_batches import Batch, Batches, cross_entropy, curve
 from training.scenes import scene
-from training.scenes.examples import examples, look_alikes
+from training.scenes.examples import examples
 
-N_EXAMPLES, N_FRAMES, STEPS = scaled(56_000), 16_384, scaled(7500)
-N_LOOK_ALIKES, LAST_STEPS = scaled(1000), scaled(1000)
-CHANNELS = (32, 32, 48, 48, 48, 48)
+N_EXAMPLES, N_FRAMES, STEPS = scaled(80_000), 16_384, scaled(40_000)
+N_UNSEEN = scaled(1500)
+CHANNELS, N_MEMBERS = (32, 32, 48, 48, 48, 48), 2
 SETS = (
-    *("mitdb", "tele", "ludb", "ptbxl", "vfdb", "cudb", "nstdb"),
+    *("mitdb", "svdb", "qtdb", "tele", "ludb", "ptbxl", "vfdb", "cudb", "nstdb"),
     *("challenge2011", "challenge2014", "challenge2015", "challenge2017"),
 )
-STRICTNESS = {"fixed": 0.0, "mitdb": 2.5, "tele": -4.5, "ptbxl": 5.0}
+STRICTNESS = {"fixed": 0.0, "mitdb": 2.5, "svdb": 1.0, "tele": -4.5, "ptbxl": 5.0}
 STRICTNESS |= {"challenge2017": -1.5, "challenge2011": -4.0}
 """What each judge adds to the log odds of noise.
 
@@ -74,30 +73,30 @@ def loss(out: Tensor, batch: Batch) -> Tensor:
     )
 
 
-def _stage(
-    name: str, weights: dict[str, Array], batches: Batches, steps: range, learning_rate: float
-) -> dict[str, Array]:
-    def batch_loss(network: Network, step: int) -> Tensor:
-        batch = batches.draw(steps[step])
-        return loss(network(batch.frames), batch)
-
-    return train_with_checkpoints(name, weights, batch_loss, len(steps), learning_rate)
+def train_member(seed: int, without: Collection[str] = ()) -> dict[str, Array]:
+    """One network, fitted to nothing of the sets `without`. It is kept in build/."""
+    name = "-".join(["noise_detector", str(seed), *without])
+    return kept(name, lambda: _train(name, seed, without))
 
 
 def train(without: Collection[str] = ()) -> dict[str, Array]:
-    """The weights, fitted to nothing of the sets `without`. They are kept in build/."""
-    name = "-".join(["noise_detector", *without])
-    return kept(name, lambda: _train(name, without))
+    """Several networks, whose mean depends less on the luck of one run than any of them."""
+    members = [train_member(seed, without) for seed in range(N_MEMBERS)]
+    return {f"{k}/{key}": array for k, own in enumerate(members) for key, array in own.items()}
 
 
-def _train(name: str, without: Collection[str]) -> dict[str, Array]:
-    drawn = list(examples(N_EXAMPLES, graded=False))
-    weights = new_unet(N_INPUTS, outputs.N_OUTPUTS, CHANNELS, width=5, seed=0)
+def _train(name: str, seed: int, without: Collection[str]) -> dict[str, Array]:
+    batches = Batches(examples(N_EXAMPLES, graded=False), without, N_FRAMES)
+
+    def batch_loss(network: Network, step: int) -> Tensor:
+        batch = batches.draw(seed * STEPS + step)
+        return loss(network(batch.frames), batch)
+
+    # Not from an earlier version, which has seen the sets that a benchmark leaves out.
+    weights = new_unet(N_INPUTS, outputs.N_OUTPUTS, CHANNELS, width=5, seed=seed)
     weights["up0.b"].reshape(2, -1)[:, : outputs.FIRST_CAUSE] = np.array([-2, -4, -4, -4])
-    weights = _stage(name, weights, Batches(drawn, without, N_FRAMES), range(STEPS), 0.012)
-    # The first stage takes a random walk for fibrillation, and heart sounds for beats.
-    batches = Batches(chain(drawn, look_alikes(N_LOOK_ALIKES)), without, N_FRAMES)
-    return _stage(f"{name}-last", weights, batches, range(STEPS, STEPS + LAST_STEPS), 0.002)
+    unseen = curve(loss, examples(N_UNSEEN, graded=False, unseen=True), N_FRAMES)
+    return train_with_checkpoints(name, weights, batch_loss, STEPS, 0.012, unseen)
 
 
 def main() -> None:
@@ -110,7 +109,7 @@ def main() -> None:
             "input": "24 measures of each 32 ms, among them what similar beats leave unexplained",
         },
         needs=common.newest("r_peaks"),
-        subjects=common.training_subjects(*SETS),
+        subjects=common.chain_subjects(*SETS),
     )
 
 

@@ -9,32 +9,42 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from skecg._dsp.arrays import Array
 from skecg.beats._r_peaks import _gate as gate
 from skecg.beats._r_peaks._candidates import SAME_BEAT
-from skecg.beats._r_peaks._input import FOLD, GRID, N_INPUTS, WAVE, prepare
+from skecg.beats._r_peaks._input import FOLD, GRID, WAVE, prepare
 from skecg.beats._r_peaks._networks import gate_candidates, unet_candidates
 from skecg.beats._r_peaks._rhythm import RhythmInput, rhythm_features, weigh_rhythm
 from skecg.beats._r_peaks._shapes import qrs_band
-from skecg.networks import Network, new_unet
+from skecg.networks import Network, part_of
 from training import common
 from training.beat_examples import SOURCES, Strip, draw_strip
-from training.checkpoints import kept, scaled, train_with_checkpoints
+from training.checkpoints import Curve, kept, scaled, train_with_checkpoints
 from training.common import Rng
 from training.dense import fit_dense
 from training.noise import MINED
 
-N_FRAMES, BATCH, STEPS = 640, 32, scaled(23_000)
-CHANNELS = (32, 32, 48, 48, 48)
+N_FRAMES, BATCH, STEPS = 640, 32, scaled(34_000)
 _ON, _OFF = 0.032, 0.056  # Seconds from a beat up to which the target is 1, and from which it is 0.
 _MATCH = 0.075  # Seconds within which a candidate is its beat.
-_GATE_STRIPS, _RHYTHM_STRIPS = scaled(14_000), scaled(7000)
+_GATE_STRIPS, _RHYTHM_STRIPS = scaled(22_000), scaled(10_000)
+_STANDSTILL_SHARE = 0.13
 
 
-def frame_example(rng: Rng) -> tuple[Array, Array, Array]:
+def frame_example(rng: Rng, unseen: bool = False) -> tuple[Array, Array, Array]:
     """The input, the target and the weight of each frame."""
     seconds = N_FRAMES * FOLD / GRID
-    strip = draw_strip(rng, rng.uniform(1, seconds) if rng.rand() < 0.08 else seconds)
-    frames = prepare(strip.x, strip.fs).frames[:N_FRAMES]
+    stands_still = rng.rand() < _STANDSTILL_SHARE
+    if stands_still:
+        # The beats around a standstill set its scale, even where they are out of sight.
+        seconds *= rng.choice([1, 2, 3])
+    elif rng.rand() < 0.08:
+        seconds = rng.uniform(1, seconds)
+    strip = draw_strip(rng, seconds, standstill_share=float(stands_still), unseen=unseen)
+    frames = prepare(strip.x, strip.fs).frames
+    edges = np.r_[0, strip.beats * GRID / FOLD, len(frames)]
+    in_longest_pause = rng.uniform(*edges[np.argmax(np.diff(edges)) :][:2])
+    first = int(max(min(in_longest_pause - rng.randint(N_FRAMES), len(frames) - N_FRAMES), 0))
+    frames = frames[first : first + N_FRAMES]
     frames[:, WAVE::2] *= rng.choice([-1, 1], p=(0.25, 0.75))
-    times = (np.arange(len(frames)) * FOLD + (FOLD - 1) / 2) / GRID
+    times = ((first + np.arange(len(frames))) * FOLD + (FOLD - 1) / 2) / GRID
     distance = np.abs(times[:, None] - np.r_[strip.beats, np.inf]).min(axis=1)
     target = (_OFF - distance * np.clip(strip.speed**0.5, 1, 1.6)) / (_OFF - _ON)
     known = ~strip.unknown[np.minimum(times * strip.fs, len(strip.x) - 1).astype(int)]
@@ -42,17 +52,24 @@ def frame_example(rng: Rng) -> tuple[Array, Array, Array]:
     return np.pad(frames, (spare, (0, 0))), np.pad(target.clip(0, 1), spare), np.pad(known, spare)
 
 
+def _unet_loss(network: Network, examples: Sequence[tuple[Array, ...]]) -> torch.Tensor:
+    columns = zip(*examples, strict=True)
+    frames, target, known = (torch.from_numpy(np.array(c, np.float32)) for c in columns)
+    return 10 * cross_entropy(network(frames)[..., 0], target, known)
+
+
 def train_unet() -> dict[str, Array]:
-    examples = common.Pool(lambda k: frame_example(Rng([k, 14])), size=2000, fresh=BATCH // 3)
-
-    def batch_loss(network: Network, step: int) -> torch.Tensor:
-        columns = zip(*examples.batch(step, BATCH), strict=True)
-        frames, target, known = (torch.from_numpy(np.array(c, np.float32)) for c in columns)
-        logits = network(frames)[..., 0]
-        return 10 * cross_entropy(logits, target, known)
-
-    weights = new_unet(N_INPUTS, 1, CHANNELS, width=5, seed=0)
-    return train_with_checkpoints("r_peaks", weights, batch_loss, STEPS, 0.015)
+    """It goes on from the newest weights."""
+    examples = common.Pool(lambda k: frame_example(Rng([k, 24])), size=2000, fresh=BATCH // 4)
+    unseen = [frame_example(Rng([k, 25]), unseen=True) for k in range(scaled(1000))]
+    return train_with_checkpoints(
+        "r_peaks",
+        part_of(common.newest_arrays("r_peaks"), "unet"),
+        lambda network, step: _unet_loss(network, examples.batch(step, BATCH)),
+        STEPS,
+        0.008,
+        Curve(lambda network: _unet_loss(network, unseen)),
+    )
 
 
 def _labels(strip: Strip, at: Array, strength: Array) -> tuple[Array, Array]:
@@ -91,7 +108,7 @@ def train_gate() -> dict[str, Array]:
         miss = (out[:, gate.SHIFT] - shift / gate.SHIFT_UNIT).abs()
         return cross_entropy(out[:, gate.LOGIT], label) + 0.15 * (miss * label).mean()
 
-    return _fit_dense(rows, (96, 32, 2), scaled(25_000), loss)
+    return _fit_dense(rows, (96, 32, 2), scaled(50_000), loss)
 
 
 def train_rhythm(
@@ -101,7 +118,7 @@ def train_rhythm(
     rows = []
     for k in range(_RHYTHM_STRIPS):
         rng = Rng([k, seed])
-        strip = draw_strip(rng, rng.choice([10, 25]), noisy_share)
+        strip = draw_strip(rng, rng.choice([10, 25, 40]), noisy_share)
         prepared = prepare(strip.x, strip.fs)
         band = qrs_band(prepared.trace)
         found, doubtful, _ = to_rescore = find(prepared.frames, band)
@@ -116,7 +133,7 @@ def train_rhythm(
     def loss(out: torch.Tensor, label: torch.Tensor, logit: torch.Tensor) -> torch.Tensor:
         return cross_entropy(logit + out[:, 0], label)
 
-    return _fit_dense(rows, (64, 32, 1), scaled(4000), loss)
+    return _fit_dense(rows, (64, 32, 1), scaled(6000), loss)
 
 
 def main() -> None:
@@ -141,7 +158,7 @@ def main() -> None:
             "rate": GRID,
             "input": "the signal above 1 Hz and its sharpness, in units of its beats",
         },
-        subjects=common.training_subjects(*SOURCES, *MINED, "vfdb", "nstdb"),
+        subjects=common.subjects_of_next("r_peaks", *SOURCES, *MINED, "vfdb", "nstdb"),
     )
 
 

@@ -26,6 +26,24 @@ _NAMED |= {"svdb": HELD_OUT_SVDB, "qtdb": HELD_OUT_QTDB}
 _PACED = {"2469": False, "2812": True}
 
 
+# Training subjects whom no earlier version has seen. The networks of the chain leave them out too,
+# and show on them when more training gains nothing.
+_FOR_CURVES = {"svdb": ("802", "811", "829", "855", "864", "881")}
+_FOR_CURVES |= {"qtdb": ("811", "36", "47", "310", "16483", "e0111", "e0406")}
+
+LEFT_OUT = (
+    ("tele", "vfdb", "ptbxl", "challenge2011", "challenge2014"),
+    ("mitdb", "svdb", "qtdb", "cudb", "challenge2015", "challenge2017"),
+)
+"""Data sets that are left out together, to stand for new devices. The other group then still has
+strict and lenient annotators, fibrillation, and labels of whole records."""
+
+
+def for_curves(groups: Subjects) -> Array:
+    """For each row of a whole data set, whether its subject is kept for the learning curves."""
+    return np.isin(groups.tolist(), _FOR_CURVES.get(groups.dataset, ()))
+
+
 def held_out(groups: Subjects) -> Array:
     """For each row of a whole data set, whether its subject is kept for testing."""
     names = groups.tolist()
@@ -38,3 +56,8 @@ def held_out(groups: Subjects) -> Array:
     # About a third, by a digest of the name, so that it does not depend on who else is present.
     named = _PACED if groups.dataset == "challenge2014" else {}
     return np.array([named.get(name, zlib.crc32(name.encode()) % 3 == 0) for name in names])
+
+
+def learns_from(groups: Subjects, unseen: bool = False) -> Array:
+    """The rows that the chain's networks are fitted to; or if `unseen`, those `for_curves`."""
+    return for_curves(groups) if unseen else ~held_out(groups) & ~for_curves(groups)

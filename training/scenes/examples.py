@@ -9,14 +9,19 @@ import numpy as np
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.frames import frame_centres
-from skecg.networks import get_weights
 from skecg.quality import Chain, LeadAnalysis
 from skecg.quality._grading._input import evidence_frames
 from skecg.quality._screening._input import RECORDED, STEP, ScreeningInput, screening_input
-from training.common import Rng, newest, on_disk, pick
+from training.common import Rng, newest, newest_weights, on_disk, pick
 from training.scenes import outcomes, recorded
 from training.scenes.foreign import foreign_scene, look_alike_scene
-from training.scenes.mixed import hard_scene, idealised_scene, mixed_scene
+from training.scenes.mixed import (
+    hard_scene,
+    idealised_scene,
+    long_scene,
+    mixed_scene,
+    two_hearts_scene,
+)
 from training.scenes.scene import JUDGES, NO_BEATS, Scene
 
 BEATS_WRONG, WAVE_ERROR = NO_BEATS, NO_BEATS + 1
@@ -29,19 +34,22 @@ def _recorded(shares: dict[str, float]) -> dict[Callable[[Rng], Scene], float]:
     return {partial(recorded.on_another_device, cut=cut): share for cut, share in cuts.items()}
 
 
-_SCREENED = {mixed_scene: 0.44, foreign_scene: 0.047, idealised_scene: 0.013} | _recorded(
-    {"mitdb": 0.15, "tele": 0.1, "challenge2017": 0.09, "ptbxl": 0.035, "challenge2011": 0.015}
-    | {"vfdb": 0.045, "cudb": 0.03, "challenge2015": 0.03, "challenge2014": 0.005}
+_SCREENED = {mixed_scene: 0.44, foreign_scene: 0.047, idealised_scene: 0.01} | _recorded(
+    {"mitdb": 0.12, "svdb": 0.07, "tele": 0.09, "challenge2017": 0.08}
+    | {"ptbxl": 0.025, "challenge2011": 0.013}
+    | {"vfdb": 0.05, "cudb": 0.03, "challenge2015": 0.025, "challenge2014": 0.005}
 )
-_GRADED = {
-    mixed_scene: 0.5,
-    hard_scene: 0.22,
-    foreign_scene: 0.008,
-    idealised_scene: 0.007,
-} | _recorded(
-    {"mitdb": 0.06, "tele": 0.08, "challenge2017": 0.02, "ptbxl": 0.04}
-    | {"vfdb": 0.01, "cudb": 0.015, "challenge2014": 0.04}
+_SCREENED[look_alike_scene] = 0.015
+_GRADED = {mixed_scene: 0.25, long_scene: 0.25, hard_scene: 0.19, two_hearts_scene: 0.03}
+_GRADED |= {foreign_scene: 0.008, idealised_scene: 0.007}
+_GRADED |= _recorded(
+    {"mitdb": 0.05, "svdb": 0.03, "tele": 0.09, "challenge2017": 0.015, "ptbxl": 0.02}
+    | {"vfdb": 0.01, "cudb": 0.02, "challenge2014": 0.06}
 )
+_UNSEEN = {
+    partial(mixed_scene, unseen=True): 0.6,
+    partial(recorded.svdb, unseen=True): 0.4,
+}
 
 
 class Example(NamedTuple):
@@ -59,9 +67,8 @@ class Example(NamedTuple):
 def _graded(scene: Scene, inputs: ScreeningInput, samples: Array, targets: Array) -> Array:
     """The frames of its beats and its denoising. The outcomes are written into `targets`."""
     fs = scene.fs * scene.speed
-    lead = LeadAnalysis(
-        Chain(scene.fs, fs, get_weights("noise_detector"), newest("denoiser", "r_peaks")), scene.x
-    )
+    chain = Chain(scene.fs, fs, newest_weights("noise_detector"), newest("denoiser", "r_peaks"))
+    lead = LeadAnalysis(chain, scene.x)
     found, truth = lead.beats.found.at, outcomes.Truth.of(scene.beats, scene.reference, fs)
     no_beats = np.where(lead.gaps, np.nan, scene.labels[NO_BEATS])
     wrong = outcomes.wrong_intervals(found, truth, no_beats, fs)[np.searchsorted(found, samples)]
@@ -78,7 +85,7 @@ def _graded(scene: Scene, inputs: ScreeningInput, samples: Array, targets: Array
 
 def example_of(scene: Scene, graded: bool) -> Example:
     fs = scene.fs * scene.speed
-    inputs = screening_input(scene.x, scene.fs, fs, get_weights("r_peaks").arrays)
+    inputs = screening_input(scene.x, scene.fs, fs, newest_weights("r_peaks").arrays)
     frames, n_frames = inputs.frames, len(inputs.frames)
     samples = np.minimum(frame_centres(n_frames, STEP, fs), len(scene.x) - 1).astype(int)
     targets = np.c_[scene.labels[:, samples].T, np.full(n_frames, np.nan)]
@@ -96,24 +103,20 @@ def example_of(scene: Scene, graded: bool) -> Example:
     )
 
 
-def draw_example(k: int, graded: bool) -> Example:
-    """It depends on `k` alone."""
-    rng = Rng([k, 19 + graded])
+def draw_example(k: int, graded: bool, unseen: bool = False) -> Example:
+    """It depends on `k` alone. If `unseen`, its heart is one of those for the learning curves."""
+    rng, kinds = Rng([k, 19 + graded]), _UNSEEN if unseen else _GRADED if graded else _SCREENED
     with warnings.catch_warnings(action="ignore"):
-        return example_of(pick(rng, _GRADED if graded else _SCREENED)(rng), graded)
+        return example_of(pick(rng, kinds)(rng), graded)
 
 
 @on_disk
-def _batch(first: int, graded: bool) -> list[Example]:
-    return [draw_example(k, graded) for k in range(first, first + _BATCH)]
+def _batch(first: int, graded: bool, unseen: bool, versions: dict[str, int]) -> list[Example]:
+    return [draw_example(k, graded, unseen) for k in range(first, first + _BATCH)]
 
 
-def examples(count: int, graded: bool) -> Iterator[Example]:
+def examples(count: int, graded: bool, unseen: bool = False) -> Iterator[Example]:
     """The first `count`, which are kept in build/. Remove that after a change to the scenes."""
+    versions = newest("r_peaks", "denoiser", "waves") if graded else newest("r_peaks")
     for first in range(0, count, _BATCH):
-        yield from _batch(first, graded)
-
-
-def look_alikes(count: int) -> Iterator[Example]:
-    """Screening examples that are no ECG, but look like one."""
-    return (example_of(look_alike_scene(Rng([k, 21])), graded=False) for k in range(count))
+        yield from _batch(first, graded, unseen, versions)

@@ -27,7 +27,7 @@ from training.splits import held_out
 _RECORDED = {"pulse": 0.55, "pressure": 0.33, "breathing": 0.12}
 _NOISES = ("ma", "em", "white", "muscle", "motion", "wander", "mains", "spikes", "contact")
 _FS = 250.0
-_SURE = 8.0  # Log odds of noise.
+_SURE, _WAVE_LEVEL = 8.0, -3.0  # Log odds of noise.
 
 
 def pulse_wave(rng: Rng, n: int, fs: float) -> Array:
@@ -54,6 +54,16 @@ def breathing(rng: Rng, n: int, fs: float) -> Array:
     return bandpass(wave * (1 + 0.25 * noise.slow_wave(rng, n, fs, 0.1)), fs, None, 3)
 
 
+def _blinks(rng: Rng, n: int, fs: float) -> Array:
+    """They come about as often as beats, but are wider, and swing back through a high-pass."""
+    period, kicks = log_uniform(rng, 0.8, 5), np.zeros(n)
+    at = (fs * np.cumsum(period * rng.lognormal(0, 0.45, int(3 * n / fs / period) + 2))).astype(int)
+    kicks[at[at < n]] = rng.lognormal(0, 0.25, np.sum(at < n))
+    t = np.arange(int(fs)) / fs / rng.uniform(0.07, 0.16)
+    wave = signal.oaconvolve(kicks, t**3 * np.exp(3 * (1 - t)))[:n]
+    return signal.lfilter([1, -1], [1, -np.exp(-2 * np.pi * log_uniform(rng, 0.1, 1.5) / fs)], wave)
+
+
 def brain_waves(rng: Rng, n: int, fs: float) -> Array:
     """A falling spectrum with a rhythm of sleep or waking, and at times blinks."""
     hertz = np.fft.rfftfreq(n, 1 / fs)
@@ -62,8 +72,11 @@ def brain_waves(rng: Rng, n: int, fs: float) -> Array:
     low = pick(rng, {0.7: 0.2, 8.0: 0.45, 11.0: 0.2, 16.0: 0.15}) * rng.uniform(0.95, 1.15)
     rhythm = coloured(n, fs, low, low + rng.uniform(1.5, 4), rng)
     wave = wave / wave.std() + rng.uniform(0, 2.5) * rhythm / rhythm.std()
-    blinks = signal.oaconvolve(rng.rand(n) < 0.3 / fs, np.hanning(int(0.35 * fs)), "same")
-    return bandpass(wave + (rng.rand() < 0.3) * rng.uniform(3, 10) * blinks, fs, 0.3, 70)
+    if rng.rand() < 0.5:
+        wave += log_uniform(rng, 2, 30) * _blinks(rng, n, fs)
+    if rng.rand() < 0.3:
+        wave += rng.uniform(0.3, 3) * noise.burst_envelope(rng, n, fs) * rng.normal(size=n)
+    return bandpass(wave, fs, 0.3, 70)
 
 
 def generator_wave(rng: Rng, n: int, fs: float) -> Array:
@@ -99,7 +112,7 @@ def sounds(rng: Rng, n: int, fs: float) -> Array:
     return coloured(n, fs, low, rng.uniform(2 * low, 120), rng) * (loudness + 0.1 * rng.rand())
 
 
-_MADE = {pulse_wave: 0.3, breathing: 0.08, brain_waves: 0.27, generator_wave: 0.35}
+_MADE = {pulse_wave: 0.22, breathing: 0.07, brain_waves: 0.4, generator_wave: 0.31}
 
 
 @cache
@@ -130,9 +143,20 @@ def foreign_scene(rng: Rng) -> Scene:
     return _as_scene(rng, x, sets, may_be_quiet=source == "noise")
 
 
+def _is_sustained_wave(x: Array) -> bool:
+    """Whether it is smooth and repeats itself 50 to 480 times a minute."""
+    x = bandpass(x, _FS, 0.5, None)
+    likeness = signal.correlate(x, x)[len(x) - 1 :] / (x @ x + 1e-30)
+    repeats = likeness[int(_FS / 8) : int(1.2 * _FS)].max() > 0.6 > -0.2 > likeness.min()
+    return bool(repeats and bandpass(x, _FS, 12.0, None).var() < 0.02 * x.var())
+
+
 def _as_scene(rng: Rng, x: Array, sets: set[str], may_be_quiet: bool) -> Scene:
     labels = unlabelled(len(x))
     labels[[LEVEL, RAPID, NON_ECG, NO_BEATS]] = np.c_[[_SURE, 0, 1, 1]]
+    if not may_be_quiet and _is_sustained_wave(x):
+        # The other outputs say what it would be in a lead, where it may be a ventricular rhythm.
+        labels[LEVEL], labels[RAPID] = _WAVE_LEVEL, np.nan
     labels[QUIET] = np.nan if may_be_quiet else 0
     scene = Scene(x, _FS, labels, sets, speed=log_uniform(rng, 0.75, 1.3))
     if rng.rand() < 0.4:

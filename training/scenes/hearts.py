@@ -12,7 +12,7 @@ from skecg.preprocessing import resample
 from training import beat_examples, findings, noise
 from training.clean_ecg import draw_clean
 from training.common import FS, Rng, load, log_uniform, pick
-from training.hearts import Heart, hearts, retime, sample_at, stretched
+from training.hearts import Heart, Timing, retime, stretched
 from training.scenes.scene import (
     LEVEL,
     NO_BEATS,
@@ -26,57 +26,65 @@ from training.scenes.scene import (
 from training.splits import held_out
 
 QUIET_SOURCES = {
-    **{"mitdb": 0.3, "ludb": 0.15, "ptbxl": 0.11, "challenge2011": 0.09, "simulated": 0.04},
-    **{"challenge2014": 0.08, "challenge2015": 0.13, "challenge2017": 0.1},
+    **{"mitdb": 0.16, "qtdb": 0.15, "svdb": 0.11, "simulated": 0.03},
+    **{"ludb": 0.13, "ptbxl": 0.1, "challenge2011": 0.07},
+    **{"challenge2014": 0.06, "challenge2015": 0.1, "challenge2017": 0.09},
 }
 CLEAN_LEVEL, PAUSE_LEVEL = -8.0, 5.0
 """The log odds of noise in a quiet lead, and in a long pause, which may be a loose lead."""
 _UNSURE_PAUSE, _LONG_PAUSE = 2.8, 3.8  # Seconds between beats.
 _AFTER_BEAT, _BEFORE_BEAT = 0.55, 0.3  # Seconds of a pause that belong to the beats around it.
+_TACHYCARDIA_SHARE = 0.04
+_DRAWN_OUT = 0.5  # A stretch that runs this slowly has lost its hiss.
 _FADE = 0.25  # Seconds in which an episode sets in.
 
 
-def _retimed(rng: Rng, heart: Heart, n: int) -> tuple[Array, Array, Array, float]:
-    """The places in `heart` of at most `n` samples, the beats, where they are known; T's speed."""
-    timing = beat_examples.draw_timing(rng, heart)
+def _quiet_heart(rng: Rng, unseen: bool) -> tuple[str, Heart]:
+    source = pick(rng, beat_examples.UNSEEN_SOURCES if unseen else QUIET_SOURCES)
+    x, beats = draw_clean(rng, source, unseen, only_quiet=True)
+    return source, Heart(source, x[None], beats, np.zeros(len(x), dtype=bool))
+
+
+def _real_heart(rng: Rng, quiet: bool, unseen: bool, seconds: float | None) -> tuple[Scene, Timing]:
+    source, heart = (_quiet_heart if quiet else beat_examples.draw_heart)(rng, unseen)
+    if len(heart.beats) < 4:
+        return _real_heart(rng, quiet, unseen, seconds)
+    timing, tachycardia = beat_examples.draw_timing(rng, heart), rng.rand() < _TACHYCARDIA_SHARE
+    if tachycardia:
+        source, heart, timing = "mitdb", beat_examples.ventricular_run(rng), Timing()
     # Going round again would give beats a twin with the very same noise.
     once = (heart.beats[-1] - heart.beats[0]) / timing.rate * (1 + 2 * timing.pause)
-    place, beats, _ = retime(rng, heart, timing, max(min(n, int(once)), 2 * FS), FS)
-    return place, beats * FS, ~heart.unknown[place.astype(int)], timing.t_wave
-
-
-def _real_heart(rng: Rng, quiet: bool) -> tuple[Scene, float]:
-    n, source = (
-        int(draw_seconds(rng) * FS),
-        pick(rng, QUIET_SOURCES if quiet else beat_examples.SOURCES),
+    n = max(min(int((seconds or draw_seconds(rng)) * FS), int(once)), 2 * FS)
+    place, beats, _ = retime(rng, heart, timing, n, FS)
+    x = noise.with_noise_floor(
+        rng,
+        beat_examples.draw_lead(rng, source, heart, place),
+        np.abs(np.gradient(place)) < _DRAWN_OUT * timing.t_wave,
+        FS,
     )
-    if quiet:
-        x, beats = draw_clean(rng, source)
-        heart = Heart(source, x[None], beats, np.zeros(len(x), dtype=bool))
-    else:
-        heart = hearts(source)[rng.randint(len(hearts(source)))]
-    if len(heart.beats) < 4:
-        return _real_heart(rng, quiet)
-    place, beats, known, t_speed = _retimed(rng, heart, n)
-    x = (
-        sample_at(heart.leads[0], place)
-        if quiet
-        else beat_examples.draw_lead(rng, source, heart, place)
+    labels = unlabelled(n)
+    labels[[RAPID, QUIET, NON_ECG, NO_BEATS]] = np.where(
+        heart.unknown[place.astype(int)], np.nan, 0
     )
-    labels = unlabelled(len(x))
-    labels[[RAPID, QUIET, NON_ECG, NO_BEATS]] = np.where(known, 0, np.nan)
     labels[LEVEL] = CLEAN_LEVEL if quiet else np.nan
-    return Scene(x, FS, labels, {source}, beats[(beats >= 0) & (beats < len(x))]), t_speed
+    if tachycardia:
+        x, labels[RAPID] = x.std() * _as_in_a_collapse(rng, x / x.std()), np.nan
+    return Scene(x, FS, labels, {source}, FS * beats[(beats >= 0) & (FS * beats < n)]), timing
 
 
-def _with_findings(rng: Rng, scene: Scene, t_speed: float) -> None:
+def _with_findings(rng: Rng, scene: Scene, timing: Timing) -> None:
     n, height = len(scene.x), float(np.ptp(np.quantile(scene.x, (0.002, 0.998)))) + 1e-6
+    if rng.rand() < 0.1 and beat_examples.can_stand_still(scene.beats / FS, timing):
+        x, left = findings.with_standstill(rng, scene.x, FS, scene.beats)
+        if len(left) > 1:
+            scene.x, scene.beats = x, left
     strip = beat_examples.Strip(scene.x, FS, scene.beats / FS, np.zeros(n, dtype=bool))
-    if rng.rand() < 0.5:
-        strip = strip._replace(
-            x=strip.x + beat_examples.misleading_waves(rng, strip, height, t_speed)
-        )
-    if rng.rand() < 0.12 and "mitdb" in scene.sets:
+    if rng.rand() < 0.4:
+        added = beat_examples.misleading_waves(rng, strip, height, timing.t_wave)
+        strip = strip._replace(x=strip.x + added)
+    if rng.rand() < 0.08 and timing.qrs < 1.5:
+        strip = strip._replace(x=strip.x + beat_examples.pacing_artefacts(rng, strip, height))
+    if rng.rand() < 0.2 and "mitdb" in scene.sets:
         strip = beat_examples.with_ectopic_beats(rng, strip, height)
     scene.x, scene.beats = strip.x, strip.beats * FS
     if rng.rand() < 0.13:
@@ -103,10 +111,10 @@ def _fibrillation(name: str) -> list[list[Array]]:
 
 
 def _flutter(rng: Rng, n: int) -> Array:
-    """A swing of 2.7 to 8 Hz that drifts in speed and in size."""
+    """A swing of 1.5 to 8 Hz that drifts in speed and in size."""
     drift = log_uniform(rng, 0.004, 0.2) * noise.slow_wave(rng, n, FS, log_uniform(rng, 0.2, 3))
-    phase = 2 * np.pi * np.cumsum(rng.uniform(2.7, 8) * (1 + drift)) / FS
-    wave, sharpness = np.sin(phase), rng.uniform(0, 0.7)
+    phase = 2 * np.pi * np.cumsum(log_uniform(rng, 1.5, 8) * (1 + drift)) / FS
+    wave, sharpness = np.sin(phase), rng.uniform(0, 1.2)
     for k in (2, 3, 4):
         wave += rng.rand() * sharpness / k**1.5 * np.sin(k * phase + rng.uniform(0, 2 * np.pi))
     return wave * np.exp(rng.uniform(0.03, 0.4) * noise.slow_wave(rng, n, FS, 0.7))
@@ -114,23 +122,36 @@ def _flutter(rng: Rng, n: int) -> Array:
 
 def _rapid_wave(rng: Rng, scene: Scene, n: int) -> Array:
     """At most `n` samples of unit RMS."""
-    source = pick(rng, {"vfdb": 0.3, "cudb": 0.4, "simulated": 0.3})
+    source = pick(rng, {"vfdb": 0.25, "cudb": 0.35, "simulated": 0.4})
     if source == "simulated":
         wave = _flutter(rng, n)
     else:
         scene.sets.add(source)
-        parts = _fibrillation(source)[rng.randint(len(_fibrillation(source)))]
+        leads = _fibrillation(source)
+        parts = leads[rng.randint(len(leads))]
         whole = parts[rng.randint(len(parts))]
         part = whole[rng.randint(max(len(whole) - n, 0) + 1) :][:n]
-        wave = bandpass(stretched(part, log_uniform(rng, 0.75, 1.25))[0][:n], FS, 0.7, None)
+        wave = bandpass(stretched(part, log_uniform(rng, 0.75, 2.2))[0][:n], FS, 0.7, None)
     wave = findings.twisted(rng, wave) if rng.rand() < 0.12 else wave
-    return wave / (wave.std() + 1e-9)
+    return _as_in_a_collapse(rng, wave / (wave.std() + 1e-9))
+
+
+def _as_in_a_collapse(rng: Rng, wave: Array) -> Array:
+    """With the wander and the hiss that real episodes have, which do not make them noise."""
+    n = len(wave)
+    if rng.rand() < 0.6:
+        wander = noise.slow_wave(rng, n, FS, log_uniform(rng, 0.1, 0.7))
+        wave = wave + log_uniform(rng, 0.2, 2.5) * wander
+    if rng.rand() < 0.5:
+        hiss = noise.draw_noise(rng, rng.choice(["white", "muscle", "mains"]), n)
+        wave = wave + log_uniform(rng, 0.02, 0.3) * hiss
+    return wave
 
 
 def _with_episode(rng: Rng, scene: Scene) -> None:
     """Fibrillation or standstill takes the place of some of the rhythm."""
     n, height = len(scene.x), float(np.ptp(scene.x))
-    size, rapid = min(n, int(FS * log_uniform(rng, 3, 45))), rng.rand() < 0.65
+    size, rapid = min(n, int(FS * log_uniform(rng, 3, 70))), rng.rand() < 0.72
     if rapid:
         wave = _rapid_wave(rng, scene, size) * height * log_uniform(rng, 0.05, 0.5)
     else:
@@ -166,11 +187,14 @@ def _label_pauses(scene: Scene) -> None:
         labels[QUIET, inside], labels[LEVEL, inside] = quiet, level
 
 
-def draw_heart(rng: Rng, quiet: bool) -> Scene:
-    """A scene at `FS` without added noise. Only of a `quiet` lead is the noise taken as known."""
-    scene, t_speed = _real_heart(rng, quiet)
-    _with_findings(rng, scene, t_speed)
-    if rng.rand() < 0.14 and len(scene.x) > 6 * FS:
+def draw_heart(rng: Rng, quiet: bool, unseen: bool = False, seconds: float | None = None) -> Scene:
+    """A scene at `FS` without added noise. Only of a `quiet` lead is the noise taken as known.
+
+    It lasts `seconds`, or as long as is drawn, but no longer than its recording.
+    """
+    scene, timing = _real_heart(rng, quiet, unseen, seconds)
+    _with_findings(rng, scene, timing)
+    if rng.rand() < 0.17 and len(scene.x) > 6 * FS:
         _with_episode(rng, scene)
     _label_pauses(scene)
     return scene

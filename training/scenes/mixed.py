@@ -5,10 +5,10 @@ from copy import deepcopy
 import numpy as np
 from scipy import signal
 
-from skecg._dsp.arrays import Array
+from skecg._dsp.arrays import Array, runs_to_mask
 from skecg._dsp.filters import bandpass, moving_mean
 from skecg.quality._screening._network import CAUSES
-from training import noise
+from training import faults, noise
 from training.common import Rng, log_uniform, pick
 from training.scenes.hearts import CLEAN_LEVEL, draw_heart, idealised_heart
 from training.scenes.scene import (
@@ -37,6 +37,7 @@ _CAUSE_OF |= {"em": "motion", "motion": "motion", "running": "motion", "bw": "wa
 _CAUSE_OF |= {"wander": "wander", "spike": "spike", "jump": "jump"}
 _RATES = {100: 0.03, 128: 0.11, 200: 0.07, 250: 0.22, 360: 0.35, 500: 0.19, 1000: 0.03}
 _BRIEF = 2.5  # Seconds. A shorter burst is judged by all its power, as no filter would remove it.
+_LONG = 60.0  # Seconds.
 _SURE = 9.0  # Log odds.
 _LOST, _MOST_REMOVABLE = (
     1e3,
@@ -118,6 +119,22 @@ class _Mixer:
                 self.count(kind, slice(max(0, start - int(0.08 * fs)), start + int(0.08 * fs)), 5.0)
             start += size + int(fs * rng.uniform(1.5, 8))
 
+    def add_pulse_train(self) -> None:
+        pulses, at = faults.pulse_train(self.rng, self.n, self.fs)
+        share, reach = log_uniform(self.rng, 0.3, 10), int(0.08 * self.fs)
+        self.scene.x += share * self.height * pulses
+        near = runs_to_mask(at - reach, at + reach, self.n)
+        self.count("spike", slice(None), near * min(3 * share**2, 10.0))
+
+    def drop_out(self) -> None:
+        """Samples are lost and filled in, and at times the result is smoothed."""
+        x, lost = faults.with_dropouts(self.rng, self.scene.x, self.fs)
+        if self.rng.rand() < 0.3:
+            x = bandpass(x, self.fs, 0.5, min(self.rng.uniform(30, 100), 0.45 * self.fs))
+        self.scene.x, labels = x, self.scene.labels
+        self.harm[-1, lost] = _LOST
+        labels[QUIET, lost], labels[RAPID, lost], labels[NO_BEATS, lost] = np.nan, 0, 1
+
     def lose_contact(self) -> None:
         """A lead that stands still, picks up only noise, swings into a rail, or lacks samples."""
         rng, x, labels = self.rng, self.scene.x, self.scene.labels
@@ -184,7 +201,7 @@ class _Mixer:
         # rapid wave gets the benefit of the doubt, as a collapsing patient moves.
         removable = [CAUSES.index("mains"), CAUSES.index("wander")]
         harm[removable] = np.minimum(harm[removable], _MOST_REMOVABLE)
-        harm[removable] *= np.where(labels[RAPID] == 1, 0.1, 1)
+        harm[removable] *= np.where(labels[RAPID] == 0, 1, 0.1)
         level = (EVEN_SNR + 10 * np.log10(harm.sum(axis=0) + 1e-9)) / DB_A_LOGIT
         level, total = level.clip(CLEAN_LEVEL, _SURE), self.harm.sum(axis=0)
         # Where the lead's own noise is not known, what was added can only show that there is some.
@@ -205,14 +222,19 @@ def _with_noise(rng: Rng, heart: Scene, quiet: bool) -> Scene:
     if rng.rand() < 0.5:
         scene.x += mixer.size * log_uniform(rng, 0.002, 0.04) * rng.normal(size=mixer.n)
     scene.reference = scene.x.copy() if quiet else None
-    brief = quiet and rng.rand() < 0.28
-    if not brief or rng.rand() < 0.25:
-        mixer.add_stretches(loudest=8.0 if brief else -12.0 if quiet else -16.0)
-    if brief:
-        mixer.add_brief_events()
-    if (case := rng.rand()) < 0.14:
+    brief = {
+        mixer.add_brief_events: 0.22 * quiet,
+        mixer.add_pulse_train: 0.07,
+        mixer.drop_out: 0.05,
+    }
+    fault = pick(rng, {**brief, None: 1 - sum(brief.values())})
+    if fault is None or rng.rand() < 0.3:
+        mixer.add_stretches(loudest=8.0 if fault else -12.0 if quiet else -16.0)
+    if fault:
+        fault()
+    if (case := rng.rand()) < 0.12:
         mixer.lose_contact()
-    elif case < 0.21:
+    elif case < 0.18:
         mixer.grip_and_release()
     if rng.rand() < 0.1:
         scene.x = coarser(rng, scene.x, mixer.height)
@@ -220,13 +242,32 @@ def _with_noise(rng: Rng, heart: Scene, quiet: bool) -> Scene:
     return scene
 
 
-def mixed_scene(rng: Rng) -> Scene:
-    return _with_noise(rng, draw_heart(rng, quiet=True), quiet=True)
+def mixed_scene(rng: Rng, unseen: bool = False) -> Scene:
+    return _with_noise(rng, draw_heart(rng, quiet=True, unseen=unseen), quiet=True)
 
 
-def hard_scene(rng: Rng) -> Scene:
+def long_scene(rng: Rng, unseen: bool = False) -> Scene:
+    """As `mixed_scene`, for the grades alone, which would else be too sure of a long recording.
+
+    There the denoiser has more beats to average and states a smaller error, but as many waves move.
+    """
+    return _with_noise(rng, draw_heart(rng, True, unseen, seconds=_LONG), quiet=True)
+
+
+def hard_scene(rng: Rng, unseen: bool = False) -> Scene:
     """Any annotated lead, however noisy already; only its beats are known."""
-    return _with_noise(rng, draw_heart(rng, quiet=False), quiet=False)
+    return _with_noise(rng, draw_heart(rng, quiet=False, unseen=unseen), quiet=False)
+
+
+def two_hearts_scene(rng: Rng) -> Scene:
+    """The beats are those of the larger heart. It is for the grades alone."""
+    scene, other = (draw_heart(rng, quiet=True, unseen=False) for _ in range(2))
+    scene = at_rate(scene, pick(rng, _RATES))
+    added = np.resize(at_rate(other, scene.fs).x, len(scene.x))
+    heights = [np.ptp(np.quantile(x, (0.002, 0.998))) + 1e-9 for x in (scene.x, added)]
+    scene.reference, scene.sets = scene.x, scene.sets | other.sets
+    scene.x = scene.x + rng.uniform(0.2, 0.85) * heights[0] / heights[1] * added
+    return scene
 
 
 def idealised_scene(rng: Rng) -> Scene:

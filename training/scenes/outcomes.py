@@ -7,16 +7,18 @@ import numpy as np
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass, moving_mean
-from skecg.beats import RPeakDetector, WaveDelineator, find_borders
+from skecg.beats import WaveDelineator, find_borders
 from skecg.beats._delineator._estimator import P_ON, QRS_OFF, QRS_ON, T_OFF, R
 from skecg.metrics import match_beats
 from skecg.quality._grading._risks import BORDER_TOLERANCE, INTERVAL_TOLERANCE, cycle_borders
+from training.common import newest_beat_detector
 
 FAILED = 10.0
 """The ST error that stands for a beat whose borders are wrong, or which is none."""
 _SAME_BEAT, _SAME_COMPLEX = 0.1, 0.15  # Seconds; marks lie anywhere in a wide QRS.
 _LOOSE_MARKS = 0.07  # Seconds by which annotated intervals may be off without a fault of ours.
 _EDGE = 0.15  # Seconds from an end, within which a cut QRS may or may not have been marked.
+_LARGEST_LEFTOVER = 0.3  # Of the height of the beats.
 _ST_DELAY, _LEVEL_SPAN = 0.06, 0.02  # Seconds after the QRS, and over which a level is averaged.
 
 
@@ -31,7 +33,7 @@ class Truth(NamedTuple):
         """Annotators place marks loosely, so ours on the signal without noise take their place."""
         at, exact = beats.astype(float), np.zeros(len(beats), dtype=bool)
         if reference is not None:
-            ours = RPeakDetector(fs, species="human")._find(reference[None])
+            ours = newest_beat_detector(fs, species="human").beats_of_record(reference[None])
             theirs, same = match_beats(np.rint(at).astype(int), ours.samples, fs, _SAME_COMPLEX)
             at[theirs], exact[theirs] = ours.at[same], True
         order = np.argsort(at)
@@ -99,7 +101,7 @@ def _borders(x: Array, beats: Array, fs: float) -> Array:
 
 
 def wave_errors(found: Array, truth: Truth, clean: Array, reference: Array, fs: float) -> Array:
-    """For each found beat its ST error in the signal's unit; infinite if a border is wrong."""
+    """For each found beat its ST error in the signal's unit; infinite if its waves are wrong."""
     partner, errors = truth.partners(found, fs), np.full(len(found), np.inf)
     if not (partner >= 0).any():
         return errors
@@ -115,6 +117,10 @@ def wave_errors(found: Array, truth: Truth, clean: Array, reference: Array, fs: 
     offset = np.where(np.isnan(theirs[:, QRS_OFF]), found + 0.05 * fs, theirs[:, QRS_OFF])
     places = np.array([onset - _LEVEL_SPAN * fs / 2, offset + _ST_DELAY * fs])
     before, after = difference[places.astype(int).clip(0, len(clean) - 1)]
+    # What is left of a pulse may move no border, and yet it is no wave of the heart's.
+    starts = np.r_[0, cycle_borders(found)].astype(int)
+    left = np.maximum.reduceat(np.abs(clean - reference), starts)
+    right &= left < _LARGEST_LEFTOVER * np.ptp(np.quantile(reference, (0.002, 0.998)))
     errors[right] = np.abs(after - before)[right]
     return errors
 

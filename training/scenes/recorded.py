@@ -6,9 +6,11 @@ from functools import cache
 import numpy as np
 from sklearn.utils import Bunch
 
-from skecg._dsp.arrays import Array, bridge_gaps, find_runs
+from skecg._dsp.arrays import Array, bridge_gaps, find_runs, runs_to_mask, window_matrix
 from skecg._dsp.filters import bandpass
+from skecg.beats import RPeakDetector
 from skecg.detection import LearnedNoiseDetector
+from skecg.metrics import match_beats
 from skecg.preprocessing import resample
 from training import noise
 from training.common import FS, Rng, load, log_uniform
@@ -26,19 +28,20 @@ from training.scenes.scene import (
     draw_seconds,
     unlabelled,
 )
-from training.splits import held_out
+from training.splits import learns_from
 
 SOME_ARTEFACT = 0.04
 """The chance of noise in a ventricular rhythm, whose marks say nothing of noise."""
 PARTLY_RAPID = 0.35
 """Ventricular tachycardia runs from plain QRS complexes to a wave without any."""
+_LIKE_THE_MARKED = 0.6
 _PTBXL_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V5", "V6")
 
 
 @cache
-def _training(name: str) -> tuple[Bunch, Array]:
+def _training(name: str, unseen: bool = False) -> tuple[Bunch, Array]:
     data = load(name)
-    return data, np.flatnonzero(~held_out(data.groups))
+    return data, np.flatnonzero(learns_from(data.groups, unseen))
 
 
 def _span(rng: Rng, n_times: int, fs: float, wanted: Array | None = None) -> slice:
@@ -58,7 +61,7 @@ def _marks(name: str, row: int) -> Array:
     """A lead's beats. Some lie on a pacing spike, and a beat found in the QRS would seem wrong."""
     data = _training(name)[0]
     beats = data.beats[row]
-    if name not in ("mitdb", "challenge2014") or not len(beats):
+    if name not in ("mitdb", "svdb", "challenge2014") or not len(beats):
         return beats
     lead = resample(bridge_gaps(data.X[row].astype(float))[None], data.fs, FS)
     given = np.rint(beats * FS / data.fs).astype(int)
@@ -102,12 +105,45 @@ def mitdb(rng: Rng) -> Scene:
     return scene
 
 
+def svdb(rng: Rng, unseen: bool = False) -> Scene:
+    data, rows = _training("svdb", unseen)
+    noisy = rng.rand() < 0.5
+    row = rng.choice(rows[data.y[rows].any(axis=1)] if noisy else rows)
+    span = _span(rng, data.X.shape[1], data.fs, data.y[row] if noisy else None)
+    scene = _cut("svdb", row, span)
+    scene.judge, scene.labels[MARKED] = "svdb", data.y[row, span]
+    # Its annotators marked no beats where they could read neither lead.
+    scene.labels[NO_BEATS, data.y[data.records == data.records[row], span].all(axis=0)] = np.nan
+    return scene
+
+
+@cache
+def _plain_but_masked(row: int) -> Array:
+    """The masked samples of a TELE record between beats that are like its marked ones.
+
+    Its scorers also masked every clean stretch under 5 s. These beats are model-labelled.
+    """
+    data = _training("tele")[0]
+    x, plain = bandpass(data.X[row], data.fs, 3.0, 30.0), np.zeros(len(data.X[row]), dtype=bool)
+    found = RPeakDetector(data.fs, species="human", version=2).predict(data.X[row][None])[0]
+    marked = found[match_beats(data.beats[row], found, data.fs)[1]]
+    if len(marked) < 4:
+        return plain
+    half, usual_rr = int(0.12 * data.fs), np.median(np.diff(marked))
+    usual = np.median(window_matrix(x, marked, half, half), axis=0)
+    shapes = window_matrix(x, found, half, half)
+    alike = 2 * shapes @ usual > _LIKE_THE_MARKED * (np.sum(shapes**2, axis=1) + usual @ usual)
+    right = alike[1:] & alike[:-1] & (np.diff(found) < 1.4 * usual_rr)
+    return data.y[row] & runs_to_mask(found[:-1][right] - half, found[1:][right] + half, len(x))
+
+
 def tele(rng: Rng) -> Scene:
     data, rows = _training("tele")
     span = _span(rng, len(data.X[row := rng.choice(rows)]), data.fs)
     scene, masked = _cut("tele", row, span), data.y[row][span]
     scene.judge = "tele"
     scene.labels[[MARKED, NO_BEATS]] = masked
+    scene.labels[NO_BEATS, _plain_but_masked(row)[span]] = np.nan
     scene.labels[QUIET, masked] = np.nan
     scene.labels[NON_ECG] = np.nan if masked.mean() > 0.8 else 0
     return scene
@@ -131,7 +167,9 @@ def _ventricular_rows(name: str) -> tuple[Array, list[Array]]:
 def _ventricular(rng: Rng, name: str) -> Scene:
     data, (rows, episodes) = _training(name)[0], _ventricular_rows(name)
     row = rng.choice(rows)
-    span = _span(rng, len(data.X[row]), data.fs, episodes[row] if rng.rand() < 0.7 else None)
+    span = _span(rng, len(data.X[row]), data.fs, episodes[row] if rng.rand() < 0.75 else None)
+    if rng.rand() < 0.5:
+        span = slice(span.start, min(span.stop, span.start + int(0.55 * LONGEST * data.fs)))
     scene, rhythm = _cut(name, row, span), data.rhythm[row][span]
     labels, fibrillation = scene.labels, (rhythm == "VF") | (rhythm == "VFL")
     labels[MARKED, episodes[row][span]] = SOME_ARTEFACT
@@ -231,5 +269,8 @@ def on_another_device(rng: Rng, cut: Callable[[Rng], Scene]) -> Scene:
     if gaps.any():
         scene.x[gaps] = np.nan
     if rng.rand() < 0.6:
-        scene.speed = max(log_uniform(rng, 0.8, 1.3), len(scene.x) / scene.fs / LONGEST)
+        # A ventricular tachycardia may be far slower than the few that were recorded.
+        slowest = 0.55 if (scene.labels[RAPID] > 0).mean() > 0.5 else 0.8
+        scene.speed = log_uniform(rng, slowest, 1.3)
+        scene.speed = max(scene.speed, len(scene.x) / scene.fs / LONGEST)
     return scene

@@ -17,10 +17,10 @@ CAUSE     the index in `CAUSES` of the noise that prevails
 RAPID, QUIET, NON_ECG   1 in a rapid wave without QRS complexes, a long pause, and what is no ECG
 NO_BEATS  1 where no beat can be right, and 0 where all true beats are known
 """
-JUDGES = ("fixed", "mitdb", "tele", "challenge2017", "challenge2011", "ptbxl")
+JUDGES = ("fixed", "mitdb", "tele", "challenge2017", "challenge2011", "ptbxl", "svdb")
 """Those who draw the line between clean and noisy, each at a level of their own."""
 LONGEST, SHORT = 30.5, 11.5
-"""Seconds: the most that a scene lasts, and a short one."""
+"""Seconds: the most that an ordinary scene lasts, and a short one."""
 
 
 @dataclass
