@@ -8,7 +8,8 @@ Species: TypeAlias = str | float | None
 """An animal's name, or how many times as fast as an adult human's its waves are."""
 
 # Each brings the animal's resting rate, about 110, 220, 350 and 600 a minute, to about 90.
-TIME_SCALES = {"human": 1.0, "dog": 1.3, "rabbit": 2.5, "rat": 4.0, "mouse": 6.0}
+# A horse rests at 40 and gallops at 220, so its scale is that of its QT interval.
+TIME_SCALES = {"human": 1.0, "horse": 0.7, "dog": 1.3, "rabbit": 2.5, "rat": 4.0, "mouse": 6.0}
 SPECIES = (None, OneOf(tuple(TIME_SCALES)), Number(0.25, 16, unit="(a time scale)"))
 
 

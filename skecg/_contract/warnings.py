@@ -24,6 +24,14 @@ class SpeciesWarning(UserWarning):
     """A signal fits the time scale of another species better than a human's."""
 
 
+class TwoHeartsWarning(UserWarning):
+    """A lead holds the beats of two hearts, of which the larger is followed."""
+
+
+class RateWarning(UserWarning):
+    """The waves fit a sampling rate of about twice or half the stated one."""
+
+
 def sample_stretches(signals: Signals, length: int = 2048) -> Iterator[Array]:
     """A few gap-free, non-flat stretches spread over the input, so that checks cost nothing."""
     for block in signals.blocks[:: max(1, len(signals.blocks) // 5)]:

@@ -26,7 +26,9 @@ def quantile(values: Array, share: float) -> float:
 
 def find_runs(mask: Array) -> tuple[Array, Array]:
     """Starts and exclusive stops of the true runs in a 1-D mask."""
-    edges = np.flatnonzero(np.diff(np.asarray(mask, dtype=bool), prepend=False, append=False))
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 

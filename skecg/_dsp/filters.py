@@ -97,7 +97,10 @@ def bandpass(x: Array, fs: float, low: float | None, high: float | None, order: 
 
 def moving_mean(x: Array, width: int) -> Array:
     """Centred running mean along the last axis, mirroring the ends."""
-    return ndimage.uniform_filter1d(x, max(1, width), mode="reflect")
+    # With an array for the output, SciPy skips checks that take longer than a strip's filter.
+    return ndimage.uniform_filter1d(
+        x, max(1, width), output=np.empty(x.shape, x.dtype), mode="reflect"
+    )
 
 
 def running_level(x: Array, fs: float, span: float = 15.0) -> Array:

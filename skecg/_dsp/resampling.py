@@ -14,6 +14,7 @@ _LOBES = 10  # Of the filter, on each side of its middle.
 _ROWS, _COLUMNS = 512, 24  # Of the outputs of one product, which stays in the cache.
 
 
+@lru_cache(maxsize=64)
 def rate_ratio(fs: float, target: float) -> Fraction:
     """`target / fs` as a fraction small enough for polyphase resampling."""
     return Fraction(target / fs).limit_denominator(_LARGEST_DENOMINATOR)

@@ -6,10 +6,10 @@ Positions and lengths are in samples of the padded 125 Hz grid. The limits were 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.jit import fast_kernel
+from skecg._dsp.running import running_quantile
 from skecg._dsp.templates import cut
 
 # Two beats meet about two thirds of the way from one R peak to the next.
@@ -56,9 +56,7 @@ def typical_size(beats: ComparedBeats, at: Array, envelope: Array) -> Array:
         return np.full(len(at), guess + _LEAST_SIZE)
     good = (beats.logit > _SURE_LOGIT) & (beats.unlikeness < _MOST_UNLIKENESS)
     kept = good if good.sum() >= _FEWEST_GOOD_BEATS else slice(None)
-    sizes = beats.size[kept]
-    widest_odd = (len(sizes) - 1) | 1
-    typical = ndimage.median_filter(sizes, min(_MEDIAN_BEATS, widest_odd), mode="mirror")
+    typical = running_quantile(beats.size[kept], _MEDIAN_BEATS)
     return np.interp(at, beats.at[kept], typical) + _LEAST_SIZE
 
 

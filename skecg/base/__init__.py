@@ -28,7 +28,9 @@ from skecg._contract.types import (
 )
 from skecg._contract.warnings import (
     NoBeatsWarning,
+    RateWarning,
     SpeciesWarning,
+    TwoHeartsWarning,
     UnitsWarning,
     warn_if_not_millivolts,
 )
@@ -70,6 +72,7 @@ __all__ = [
     "PathLike",
     "Predictor",
     "Range",
+    "RateWarning",
     "SampleWeight",
     "Scorer",
     "Scoring",
@@ -88,6 +91,7 @@ __all__ = [
     "SupportsArray",
     "Target",
     "Transformer",
+    "TwoHeartsWarning",
     "UnitsWarning",
     "check_signals",
     "rate_of",

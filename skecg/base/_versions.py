@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from sklearn.base import BaseEstimator
 
 from skecg._contract.nesting import parts_of
-from skecg.networks import ShippedWeights, get_weights, newest_versions
+from skecg.networks import ShippedWeights, default_versions, get_weights
 
 _PICKLED_VERSIONS = "_skecg_versions"
 
@@ -42,7 +42,7 @@ class UsesWeights(BaseEstimator):
         A model that `versions` does not name was at version 1.
         """
         changed, name = False, self._weights_name
-        if name and self.version is None and versions.get(name, 1) != newest_versions()[name]:
+        if name and self.version is None and versions.get(name, 1) != default_versions()[name]:
             self.version, changed = versions.get(name, 1), True
         for parameter, part in self._unset_parts().items():
             if part._pin(versions):
@@ -51,7 +51,7 @@ class UsesWeights(BaseEstimator):
         return changed
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), _PICKLED_VERSIONS: newest_versions()}
+        return {**super().__getstate__(), _PICKLED_VERSIONS: default_versions()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -61,7 +61,7 @@ class UsesWeights(BaseEstimator):
             parameters = inspect.signature(type(self)).parameters.values()
             state = {p.name: p.default for p in parameters if p.default is not p.empty} | state
         super().__setstate__(state)
-        if versions != newest_versions():
+        if versions != default_versions():
             self._pin(versions)
 
 
@@ -82,6 +82,6 @@ def shipped_weights(model: BaseEstimator) -> list[ShippedWeights]:
 
 
 def pin_weights(estimator: object, versions: Mapping[str, int]) -> None:
-    """Hold one estimator to the versions that were the newest when it was saved."""
+    """Hold one estimator to the versions that were the default when it was saved."""
     if isinstance(estimator, UsesWeights):
         estimator._pin(versions)

@@ -19,6 +19,7 @@ from skecg.beats._delineator._estimator import (
     find_borders,
     qrs_spans,
 )
+from skecg.beats._delineator._segmentation import qrs_and_t_end
 from skecg.beats._r_peaks._estimator import detect_beats
 from skecg.beats._r_peaks._input import GRID
 from skecg.beats._r_peaks._leads import Beats, LeadCandidates, joint_beats

@@ -29,6 +29,11 @@ _SLOWEST = {"rabbit": 170, "rat": 300, "mouse": 410}
 _WIDEST = 0.009
 """Seconds. An adult's QRS takes longer for its size, however fast the heart: see `_qrs_time`."""
 _SURE, _ALIKE = 0.9, 0.8
+_SLOWEST_TAUGHT = 0.6  # The time scale of the slowest waves that the beat detector was trained on.
+_LARGE_HEART = (
+    "These weights can take a large animal's T wave for its QRS, and then trust those beats. Use "
+    "version 3 or later, and check the beats on a plot."
+)
 
 
 def _is_spiky(x: Array, fs: float) -> bool:
@@ -58,7 +63,7 @@ def _animal_of(x: Array, fs: float) -> str | None:
         scaled_fs = fs / TIME_SCALES[probe]
         if scaled_fs < RATE.low:
             continue
-        beats = find_beats(x, scaled_fs, get_weights("r_peaks", 2).arrays, 0.0, SHORTEST_INTERVAL)
+        beats = find_beats(x, scaled_fs, get_weights("r_peaks", 2), 0.0, SHORTEST_INTERVAL)
         rate = 60 * len(beats.at) * fs / len(x)
         if rate < _SLOWEST["rabbit"] or np.mean(expit(beats.logit)) < _SURE:
             continue
@@ -136,10 +141,25 @@ class HeartEstimator(SignalEstimator):
 
     @property
     def _heart_fs(self) -> float:
-        """The same for a smaller heart that was found, whose T waves would pass for beats."""
-        if self._animal is None or not self._follows_animal:
-            return self._scaled_fs
-        return max(self._scaled_fs / time_scale(self._animal), RATE.low)
+        """The same for finding beats, which follows a smaller heart that was found.
+
+        A large heart's QRS is hardly wider than a human's, and if sped up would pass for the pulse
+        of a stimulator. So it is sped up only as far as the detector needs.
+        """
+        if self._animal is not None and self._follows_animal:
+            return max(self._scaled_fs / time_scale(self._animal), RATE.low)
+        if self._scaled_fs > self.fs and self._knows_pulses:
+            return max(self.fs, self._scaled_fs * _SLOWEST_TAUGHT)
+        return self._scaled_fs
+
+    @property
+    def _knows_pulses(self) -> bool:
+        return any(own.name == "r_peaks" and own.version > 2 for own in self._own_weights())
+
+    def _warn_of_large_heart(self) -> None:
+        runs_beats = any(own.name == "r_peaks" for own in self._own_weights())
+        if self._scaled_fs > self.fs and runs_beats and not self._knows_pulses:
+            warn(_LARGE_HEART, SpeciesWarning, stacklevel=5)
 
     def for_recording(self, record: Array | LazySignals) -> Self:
         """A copy for the pieces of one recording, `(n_leads, n_times)`, that keeps to one species.
@@ -149,6 +169,7 @@ class HeartEstimator(SignalEstimator):
         if self._species_tested:
             return self
         self._check_params()
+        self._warn_of_large_heart()
         return self._with_tested_species(record)
 
     def _with_tested_species(self, record: Array | LazySignals) -> Self:
@@ -184,6 +205,8 @@ class HeartEstimator(SignalEstimator):
 
     def _check(self, X: SignalsLike) -> Signals:
         signals = super()._check(X)
+        if not self._species_tested:
+            self._warn_of_large_heart()
         untested = self.species is None and not (self._species_tested or self._follows_animal)
         if untested and (animal := likely_animal(signals.leads, self.fs)):
             _warn_of(animal)

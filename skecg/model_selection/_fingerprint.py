@@ -26,7 +26,25 @@ def fingerprint(value: object) -> str:
     A function or class of an installed package counts by its name. One of the user's counts by its
     code, its defaults and the variables that it reads, so editing it gives another digest.
     """
-    return hashlib.sha256(repr(_describe(value, ())).encode()).hexdigest()
+    return _digest(_describe(value, ()))
+
+
+def fingerprint_unpinned(value: object) -> str:
+    """The digest that a value had without `version`, while its weights were the default."""
+    return _digest(_without_versions(_describe(value, ())))
+
+
+def _digest(description: object) -> str:
+    return hashlib.sha256(repr(description).encode()).hexdigest()
+
+
+def _without_versions(description: object) -> object:
+    match description:
+        case ("version", int()):
+            return "version", None
+        case tuple():
+            return tuple(map(_without_versions, description))
+    return description
 
 
 def _is_installed(member: type | FunctionType) -> bool:

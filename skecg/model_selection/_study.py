@@ -15,7 +15,7 @@ from skecg._contract.notes import muted, warn
 from skecg._contract.types import PathLike, Scorer
 from skecg.base import check_signals
 from skecg.metrics import default_scorer
-from skecg.model_selection._fingerprint import fingerprint
+from skecg.model_selection._fingerprint import fingerprint, fingerprint_unpinned
 from skecg.model_selection._folds import Folds
 from skecg.model_selection._space import Space
 
@@ -25,13 +25,17 @@ Storage: TypeAlias = PathLike | optuna.storages.BaseStorage
 _TRIALS_BEFORE_PRUNING = 5
 
 
-def _open(storage: Storage | None, name: str) -> optuna.Study:
+def _open(storage: Storage | None, name: str, earlier_name: str | None = None) -> optuna.Study:
+    """The study `name`; but the one of the `earlier_name` if only that is stored."""
     url: str | optuna.storages.BaseStorage | None
     if isinstance(storage, os.PathLike) or (isinstance(storage, str) and "://" not in storage):
         url = f"sqlite:///{Path(storage).expanduser().absolute()}"
     else:
         url = storage
     try:
+        if url and earlier_name:
+            stored = optuna.get_all_study_names(url)
+            name = earlier_name if earlier_name in stored and name not in stored else name
         return optuna.create_study(
             storage=url, study_name=name, direction="maximize", load_if_exists=True
         )
@@ -73,11 +77,13 @@ def open_study(
     if storage is None:
         return _open(None, name or "skecg")
     data = (_values(folds.X), folds.y, folds.groups, folds.splits)
-    question = fingerprint((data, space.description(), scoring, settings))
-    study = _open(storage, name or f"skecg-{question[:12]}")
+    asked = data, space.description(), scoring, settings
+    question, earlier = fingerprint(asked), fingerprint_unpinned(asked)
+    names = [name] if name else [f"skecg-{digest[:12]}" for digest in (question, earlier)]
+    study = _open(storage, *names)
     stored = study.user_attrs
     if "question" in stored:
-        same = stored["question"] == question
+        same = stored["question"] in (question, earlier)
     elif "digest" in stored:
         same = stored["digest"] == _first_release_digest(folds, space, scoring)
         if same:
@@ -92,9 +98,10 @@ def open_study(
         raise ValueError(
             f"The study {study.study_name!r} was run on other data, folds or settings (the "
             "estimator, space, scoring, pruning or random_state), so its scores cannot be mixed "
-            "with these. Choose another study_name, or none."
+            "with these. Choose another study_name, or none. If an upgrade has moved the shipped "
+            "weights, give the estimator the `version` that the study began with."
         )
-    study.set_user_attr("question", question)
+    study.set_user_attr("question", stored.get("question", question))
     _close_abandoned(study)
     return study
 

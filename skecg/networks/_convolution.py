@@ -18,6 +18,7 @@ from skecg.networks._vectors import MIX_LANES, mixer, multiplier
 from skecg.networks._winograd import N_POINTS, POINT_OF_ONE
 
 _ROWS = 24  # Of each matrix product: a whole number of any tile, within the L1 cache.
+_MOST_ROWS = N_POINTS * _ROWS
 _RECTIFIED, _AS_IT_IS = np.float32(0), np.float32(-np.inf)  # Floors of the input.
 _CACHE_LINE = 64  # Bytes. A vector that lies across two takes twice as long to load.
 # The sums of a tile, its weights and one input must fit the 32 registers of AVX-512, or AVX2's 16.
@@ -40,18 +41,21 @@ def _convolve(
     w: Array,
     b: Array,
     skip: Array,
-    out: Array,
-    scratch: Array,
+    room: Array,
     n_in: int,
     width: int,
     floor: np.float32,
-) -> None:
+) -> int:
     """`w` and `b` have a first axis of points, or of 1 for the direct sum; the others are flat.
 
-    `out` has room for whole blocks, and an empty `skip` is none.
+    An empty `skip` is none. The output is written to `room`, from the index that is returned.
     """
     n_points, depth, n_out = w.shape
     n, by_points = len(x) // n_in, n_points > 1
+    aligned = -np.int64(room.ctypes.data) % _CACHE_LINE // 4
+    # Whole blocks, and an even number of rows, which end on a cache line.
+    out = room[aligned : aligned + (n + n % 2 + _MOST_ROWS) * n_out]
+    scratch = room[aligned + len(out) :]
     step = n_points - width + 1 if by_points else 1  # The outputs of each row of a product.
     block = _ROWS * step
     n_given, copied = (block + width - 1) * n_in, scratch[n_points * _ROWS * (n_in + n_out) :]
@@ -94,6 +98,7 @@ def _convolve(
         added = skip[start * n_out : (start + block) * n_out]
         for i in range(len(added)):
             target[i] += added[i]
+    return int(aligned)
 
 
 _NO_SKIP = np.empty(0, dtype=np.float32)
@@ -108,7 +113,7 @@ def _aligned(size: int) -> Array:
 
 def _flat(array: Array) -> Array:
     # One type for the kernel, which would be compiled again for an array that is read-only.
-    flat = np.ascontiguousarray(array, np.float32).reshape(-1)
+    flat = array.astype(np.float32, copy=False).ravel()
     return flat if flat.flags.writeable else flat.copy()
 
 
@@ -129,9 +134,9 @@ def pack(w: Array, b: Array) -> tuple[Array, Array]:
 
 def _packed(w: Array, b: Array) -> tuple[Array, Array]:
     """`pack`, remembered for read-only arrays, as the shipped weights are."""
-    if w.flags.writeable or b.flags.writeable:
-        return pack(w, b)
     if (key := (id(w), id(b))) not in _PACKED:
+        if w.flags.writeable or b.flags.writeable:
+            return pack(w, b)
         _PACKED[key] = pack(w, b)
         for array in (w, b):
             weakref.finalize(array, _PACKED.pop, key, None)
@@ -158,12 +163,12 @@ def convolve(x: Array, w: Array, b: Array, rectify: bool, skip: Array | None) ->
         out = _convolve_by_taps(x, w, b, rectify)
         return out if skip is None else out + skip
     taps, biases = _packed(w, b)
-    n_columns, most_rows = biases.shape[1], N_POINTS * _ROWS
+    n_columns = biases.shape[1]
     if skip is not None and n_columns > n_out:
         return convolve(x, w, b, rectify, None) + skip
-    size = (n + -n % 2 + most_rows) * n_columns  # Even rows end on a cache line.
-    room = _aligned(size + (most_rows + width) * (2 * n_in + n_columns))
-    out, scratch = room[:size], room[size:]
+    scratch = (_MOST_ROWS + width) * (2 * n_in + n_columns) + _CACHE_LINE
+    room = np.empty((n + 1 + _MOST_ROWS) * n_columns + scratch, np.float32)
     added, floor = _NO_SKIP if skip is None else _flat(skip), _RECTIFIED if rectify else _AS_IT_IS
-    _convolve(_flat(x), taps, biases, added, out, scratch, n_in, width, floor)
-    return out.reshape(-1, n_columns)[:n, :n_out]
+    first = _convolve(_flat(x), taps, biases, added, room, n_in, width, floor)
+    out = room[first : first + n * n_columns].reshape(n, n_columns)
+    return out if n_columns == n_out else out[:, :n_out]

@@ -1,6 +1,8 @@
 """Forward passes of small networks whose weights are plain arrays. Channels are the last axis."""
 
 from collections.abc import Callable, Mapping
+from functools import wraps
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +13,7 @@ from skecg.networks._convolution import convolve
 Weights = Mapping[str, Any]
 """By name, NumPy arrays or, in training, PyTorch tensors."""
 Tensor = TypeVar("Tensor")
+T = TypeVar("T")
 Layer = Callable[[Tensor, Tensor, Tensor, bool, Tensor | None], Tensor]
 """`layer(x, w, b, rectify, skip)`, as `convolve`."""
 _REACH = 12  # Strides: each level's two blocks see 6 of its steps, and each level doubles them.
@@ -28,12 +31,37 @@ def perceptron(weights: Weights, name: str, x: Array) -> Array:
         np.maximum(x, 0, out=x)
 
 
-def part_of(weights: Weights, name: str) -> dict[str, Any]:
+def _for_shipped(function: Callable[..., T]) -> Callable[..., T]:
+    """Remember what it gives for shipped weights, which are read-only and stay loaded."""
+    known: dict[tuple[object, ...], tuple[Weights, T]] = {}
+
+    @wraps(function)
+    def remembering(weights: Weights, *args: str) -> T:
+        if not isinstance(weights, MappingProxyType):
+            return function(weights, *args)
+        if (key := (id(weights), *args)) not in known:
+            known[key] = weights, function(weights, *args)
+        return known[key][1]
+
+    return remembering
+
+
+@_for_shipped
+def part_of(weights: Weights, name: str) -> Any:
     """The weights of one network, out of several that are stored as `name/layer`."""
     prefix = f"{name}/"
-    return {key.removeprefix(prefix): w for key, w in weights.items() if key.startswith(prefix)}
+    own = {key.removeprefix(prefix): w for key, w in weights.items() if key.startswith(prefix)}
+    return MappingProxyType(own) if isinstance(weights, MappingProxyType) else own
 
 
+@_for_shipped
+def members_of(weights: Weights) -> list[Weights]:
+    """Each network of an ensemble that is stored as `member/layer`, or else the one network."""
+    names = sorted({key.partition("/")[0] for key in weights if "/" in key})
+    return [part_of(weights, name) for name in names] or [weights]
+
+
+@_for_shipped
 def unet_stride(weights: Weights) -> int:
     """What the length of a U-Net's input must be a multiple of."""
     return 2 ** sum(key.startswith("down") and key.endswith(".w") for key in weights)

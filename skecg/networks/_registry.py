@@ -1,4 +1,4 @@
-"""Named, versioned weights. Each is three files in weights/: arrays, description and card."""
+"""Named, versioned weights. Each has its description, its card and its arrays in weights/."""
 
 import json
 import re
@@ -35,6 +35,11 @@ class ShippedWeights:
         By data set, the subjects that it was fitted to.
     needs : dict
         By name, the version of each other model that its input depends on.
+    opt_in : bool
+        Whether it runs only when its version is asked for, as it is worse than the default on some
+        disease or does more harm somewhere.
+    arrays_of : int or None
+        An earlier version whose parameters it shares. It differs in its rules or in what it needs.
     """
 
     name: str
@@ -42,6 +47,8 @@ class ShippedWeights:
     recipe: Mapping[str, str | float] = field(repr=False, compare=False)
     subjects: Mapping[str, list[str]] = field(repr=False, compare=False)
     needs: Mapping[str, int] = field(repr=False, compare=False)
+    opt_in: bool = field(default=False, repr=False, compare=False)
+    arrays_of: int | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.name}-v{self.version}"
@@ -57,6 +64,8 @@ class ShippedWeights:
     @cached_property
     def arrays(self) -> Mapping[str, Array]:
         """The parameters, as read-only float32."""
+        if self.arrays_of is not None:
+            return get_weights(self.name, self.arrays_of).arrays
         with (_folder() / f"{self}.npz").open("rb") as file, np.load(file) as stored:
             arrays = {key: stored[key].astype(np.float32) for key in stored.files}
         for array in arrays.values():
@@ -71,13 +80,17 @@ class ShippedWeights:
 
 @cache
 def _catalogue() -> dict[str, dict[int, ShippedWeights]]:
+    descriptions = {
+        (match[1], int(match[2])): json.loads(path.read_text("utf-8"))
+        for path in _folder().iterdir()
+        if (match := re.fullmatch(r"(\w+)-v(\d+)\.json", path.name))
+    }
     found: dict[str, dict[int, ShippedWeights]] = {}
-    for path in _folder().iterdir():
-        if match := re.fullmatch(r"(\w+)-v(\d+)\.json", path.name):
-            name, version = match[1], int(match[2])
-            description = json.loads(path.read_text("utf-8"))
-            found.setdefault(name, {})[version] = ShippedWeights(name, version, **description)
-    return {name: dict(sorted(found[name].items())) for name in sorted(found)}
+    for (name, version), description in sorted(descriptions.items()):
+        if shared := description.get("arrays_of"):
+            description["subjects"] = found[name][shared].subjects
+        found.setdefault(name, {})[version] = ShippedWeights(name, version, **description)
+    return found
 
 
 def list_weights() -> list[ShippedWeights]:
@@ -91,9 +104,13 @@ def list_weights() -> list[ShippedWeights]:
     return [weights for versions in _catalogue().values() for weights in versions.values()]
 
 
-def newest_versions() -> dict[str, int]:
-    """What `version=None` means for each model."""
-    return {name: max(versions) for name, versions in _catalogue().items()}
+def _default_version(name: str) -> int:
+    return max(own.version for own in _catalogue()[name].values() if not own.opt_in)
+
+
+def default_versions() -> dict[str, int]:
+    """What `version=None` means for each model: the newest that is not `opt_in`."""
+    return {name: _default_version(name) for name in _catalogue()}
 
 
 def get_weights(name: str, version: int | None = None) -> ShippedWeights:
@@ -105,7 +122,7 @@ def get_weights(name: str, version: int | None = None) -> ShippedWeights:
         The model: "r_peaks", "beat_types", "waves", "intervals", "denoiser", "noise_detector",
         "grades" or "bandwidth".
     version : int, optional
-        The newest by default, which a later release may move.
+        By default the newest that is not `opt_in`, which a later release may move.
 
     Examples
     --------
@@ -121,4 +138,4 @@ def get_weights(name: str, version: int | None = None) -> ShippedWeights:
             f"This skecg has no version {version!r} of the {name} weights. Choose one of "
             f"{list(versions)}, or upgrade skecg."
         )
-    return versions[max(versions) if version is None else version]
+    return versions[_default_version(name) if version is None else version]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skecg._dsp.arrays import Array
-from skecg.networks._layers import part_of, unet
+from skecg.networks._layers import Weights, part_of, unet
 
 Network = Callable[..., Any]
 """`network(x)`, or `network(x, name)` for one of several, from a batch to a batch of tensors."""
@@ -89,6 +89,19 @@ def _torch_layer(x: Any, w: Any, b: Any, rectify: bool, skip: Any) -> Any:
     return out if skip is None else out + skip
 
 
+def torch_network(weights: Weights, half_precision: bool = False) -> Network:
+    """The U-Net of these arrays or tensors, for batches of tensors."""
+    torch = import_torch()
+    tensors = {key: torch.as_tensor(array) for key, array in weights.items()}
+
+    def network(x: Any, name: str | None = None) -> Any:
+        own = tensors if name is None else part_of(tensors, name)
+        with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
+            return unet(own, x, _torch_layer).float()
+
+    return network
+
+
 def train_unet(
     weights: dict[str, Array],
     batch_loss: Callable[[Network, int], Any],
@@ -114,12 +127,7 @@ def train_unet(
     for key in (key for key in tensors if key not in outer):
         alike.setdefault(weights[key].shape, []).append(tensors[key])
     momenta = {shape: torch.zeros(len(layers), *shape) for shape, layers in alike.items()}
-
-    def network(x: Any, name: str | None = None) -> Any:
-        with torch.autocast("cpu", torch.bfloat16, enabled=half_precision):
-            return unet(
-                tensors if name is None else part_of(tensors, name), x, _torch_layer
-            ).float()
+    network = torch_network(tensors, half_precision)
 
     for step in range(first_step, n_steps):
         warming, cooling = (step - first_step + 1) / _WARM_UP_STEPS, 1 - step / n_steps

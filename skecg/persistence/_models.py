@@ -26,7 +26,7 @@ from skecg._contract.types import RETIRED, Estimator, PathLike
 from skecg._dsp.arrays import Array
 from skecg.base import pin_weights, shipped_weights
 from skecg.io import ReadError, staged
-from skecg.networks import list_weights, newest_versions
+from skecg.networks import default_versions, list_weights
 from skecg.persistence._trees import TREE_MODELS, FrozenTrees
 
 _Json: TypeAlias = "bool | int | float | str | Sequence[_Json] | Mapping[str, _Json] | None"
@@ -84,7 +84,7 @@ def save_model(path: PathLike, model: Estimator) -> None:
     tree = _encode(model, arrays)
     document = {"format": FORMAT, "version": VERSION, "skecg": skecg.__version__, "model": tree}
     document["weights"] = [[weights.name, weights.version] for weights in shipped_weights(model)]
-    document["default_versions"] = newest_versions()
+    document["default_versions"] = default_versions()
     with staged(Path(path)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("model.json", json.dumps(document, indent=1, allow_nan=False))
         for k, array in enumerate(arrays):

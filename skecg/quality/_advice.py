@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from skecg.quality._findings import NOT_AN_ECG, QUIET_LINE, RAPID_WAVE
+from skecg.quality._findings import NOT_AN_ECG, PAUSE, QUIET_LINE, RAPID_WAVE
 
 NO_DIAGNOSIS = "This is no diagnosis and no alarm: skecg misses episodes, and artefacts mimic them."
 _ADVICE = {
@@ -11,6 +11,7 @@ _ADVICE = {
         "It may be ventricular tachycardia, flutter or fibrillation.",
     ),
     QUIET_LINE: ("Look at the quiet line without beats", "It may be asystole, or a loose lead."),
+    PAUSE: ("Look at the pause", "It may be heart block, or a beat that this lead does not show."),
     NOT_AN_ECG: (
         "The signal is not an ECG",
         "It may be a pulse, a pressure, breathing, EEG, a test waveform, or noise alone.",

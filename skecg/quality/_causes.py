@@ -1,12 +1,13 @@
 """The likely cause of each stretch that was flagged.
 
-Gaps, rails and flat lines are told by rules, whose limits were chosen by trial; all else by the
-screening network.
+Gaps, dropouts, rails and flat lines are told by rules, whose limits were chosen by trial; all else
+by the screening network.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
@@ -16,15 +17,18 @@ from skecg._dsp.arrays import Array, bridge_gaps, quantile, to_samples
 from skecg.quality._findings import (
     FINDINGS,
     NOTHING,
+    PAUSE,
     QUIET_LINE,
     RAPID_WAVE,
     by_sample,
     find_findings,
+    find_pauses,
 )
 from skecg.quality._screening._input import STEP, STILLNESS
 from skecg.quality._screening._network import CAUSES, NOISE, RAPID, Screening
 
 GAP, FLAT, RAIL, UNCLEAR = "gap", "flat", "rail", "unclear"
+DROPOUT, SECOND_HEART = "dropout", "second heart"
 _GAP_CODE = len(FINDINGS)
 
 _SLIVER = 0.6  # Seconds.
@@ -39,6 +43,9 @@ _FLAT_STAY, _FLAT_RANGE = 0.7, 0.005
 _FLAT_SHARE = 0.3  # Of the stretch.
 _HELD_SHARE = 0.8  # Of a quiet line. No living lead repeats its last sample so often.
 
+_DROPOUT_SHARE = 0.05  # Of the stretch.
+
+_NOISE_OF_A_HEART = 3.0  # Log odds of noise that a second heart may explain.
 _SOME_NOISE = -5.0  # Log odds of noise, under which a stretch's trouble is not put down to noise.
 _NOISIEST_PART = 0.75  # The quantile of its frames by which that is judged.
 _SOME_WAVE = 0.2  # The mean chance of a rapid wave from which it names a stretch that is not noisy.
@@ -68,6 +75,17 @@ class CauseFinder:
         self.x, self.fs, self.screening = x, fs, screening
         self.codes = by_sample(find_findings(screening), len(x), fs)
         self.codes[np.isnan(x)] = _GAP_CODE
+        self.two_hearts = False
+
+    def given_beats(self, beats: Array, unusable: Array, two_hearts: bool) -> Self:
+        """A copy that also names a second heart, and the pauses among the `unusable` samples."""
+        told = copy(self)
+        told.codes, told.two_hearts = self.codes.copy(), two_hearts
+        for start, stop in find_pauses(self.screening, beats, self.fs):
+            codes = told.codes[start:stop]
+            if unusable[(start + stop) // 2] and np.all(codes == NOTHING):
+                codes[unusable[start:stop]] = FINDINGS.index(PAUSE)
+        return told
 
     @property
     def has_finding(self) -> Array:
@@ -92,10 +110,21 @@ class CauseFinder:
                         codes[low:high] = codes[side]
         for low, high in _runs(levels, codes):
             if levels[low] != fine:
-                cause = self._cause(slice(first + low, first + high), codes[low])
+                samples = slice(first + low, first + high)
+                # Version 2 judges a part by itself, unless the piece's end cut it off.
+                whole = self.screening.foreign is not None or low == 0 or high == len(levels)
+                if codes[low] != NOTHING and whole:
+                    samples = self._whole_run(samples, codes[low])
+                cause = self._cause(samples, codes[low])
                 if cause == QUIET_LINE and beating[low:high].mean() > 0.5:
                     cause = FLAT
                 yield Stretch(first + low, first + high, int(levels[low]), cause)
+
+    def _whole_run(self, samples: slice, code: int) -> slice:
+        """With the rest of a finding that was cut off, as its blurred end alone would mislead."""
+        others = np.r_[-1, np.flatnonzero(self.codes != code), len(self.codes)]
+        start = others[np.searchsorted(others, samples.start) - 1] + 1
+        return slice(int(start), int(others[np.searchsorted(others, samples.stop)]))
 
     def _cause(self, samples: slice, code: int) -> str:
         if code == _GAP_CODE:
@@ -105,12 +134,21 @@ class CauseFinder:
         )
         frames = slice(min(frames.start, len(self.screening.logits) - 1), frames.stop)
         if code == NOTHING:
-            return self._stuck(samples, frames) or self._noise(frames)
+            return self._dropout(samples) or self._stuck(samples, frames) or self._noise(frames)
         held = np.mean(np.diff(self.x[samples], append=np.nan) == 0) > _HELD_SHARE
         # A square wave repeats its samples too, but it does move.
         if held and np.ptp(np.quantile(self.x[samples], (0.2, 0.8))) == 0:
             return self._stuck(samples, frames) or FINDINGS[code]
         return FINDINGS[code]
+
+    def _dropout(self, samples: slice) -> str | None:
+        inside = self.screening.dropouts.clip(samples.start, samples.stop)
+        sizes = inside[:, 1] - inside[:, 0]
+        if sizes.sum() < _DROPOUT_SHARE * (samples.stop - samples.start):
+            return None
+        start, stop = inside[np.argmax(sizes)]
+        stands_still = stop - start >= _FLAT_STAY * self.fs and np.ptp(self.x[start:stop]) == 0
+        return FLAT if stands_still else DROPOUT
 
     def _stuck(self, samples: slice, frames: slice) -> str | None:
         if np.mean(self.screening.inputs.frames[frames, STILLNESS] > _STILL) < _STILL_SHARE:
@@ -127,6 +165,8 @@ class CauseFinder:
         noise, rapid = self.screening.logits[frames, NOISE], self.screening.logits[frames, RAPID]
         if noise.mean() < 0 and expit(rapid).mean() > _SOME_WAVE:
             return RAPID_WAVE
+        if self.two_hearts and noise.mean() < _NOISE_OF_A_HEART:
+            return SECOND_HEART
         if quantile(noise, _NOISIEST_PART) < _SOME_NOISE:
             return UNCLEAR
         return CAUSES[np.argmax(expit(noise - _EVIDENT) @ self.screening.cause_chances(frames))]

@@ -11,8 +11,9 @@ from skecg.beats import BeatStage, TypeStage
 from skecg.denoising import DenoisingStage, least_chance
 from skecg.networks import ShippedWeights, get_weights, list_weights
 from skecg.quality._causes import CauseFinder
+from skecg.quality._findings import overdue_from
 from skecg.quality._grading._input import Denoised, LeadBeats
-from skecg.quality._grading._risks import GradingStage, Risks
+from skecg.quality._grading._risks import RISKS, GradingStage, Risks
 from skecg.quality._screening._network import Screening, ScreeningStage
 
 T = TypeVar("T")
@@ -97,14 +98,23 @@ class LeadAnalysis:
     """One piece of one lead, `x`, which may hold gaps, on its way through the chain.
 
     A stage runs when its result is first asked for, after those that it needs, and only once.
+    `is_lead` is as in `ScreeningStage.run`. If the signal `goes_on`, its end is only the present,
+    and a long wait for the next beat is a pause that cannot be judged yet.
     """
 
-    def __init__(self, chain: Chain, x: Array):
+    def __init__(
+        self,
+        chain: Chain,
+        x: Array,
+        is_lead: Callable[[], bool] | None = None,
+        goes_on: bool = False,
+    ):
         self.chain, self.x, self.gaps = chain, x, np.isnan(x)
+        self.is_lead, self.goes_on = is_lead, goes_on
 
     @_Once
     def screening(self) -> Screening:
-        return self.chain.screening.run(self.x)
+        return self.chain.screening.run(self.x, self.is_lead)
 
     @_Once
     def causes(self) -> CauseFinder:
@@ -131,7 +141,21 @@ class LeadAnalysis:
 
     @_Once
     def risks(self) -> Risks:
-        findings = self.causes.has_finding
+        unusable = self.causes.has_finding
+        if self.goes_on:
+            unusable[
+                overdue_from(self.beats.found.samples, len(self.x), self.chain.scaled_fs) :
+            ] = True
         return self.chain.grading.run(
-            self.screening, self.beats, self.denoised, findings, self.gaps
+            self.screening, self.beats, self.denoised, unusable, self.gaps
         )
+
+    @_Once
+    def graded_causes(self) -> CauseFinder:
+        """`causes`, with those that only the beats and their risks show."""
+        if not self.chain.screening.judges_channels:
+            return self.causes
+        unusable = self.risks.beats >= logit(RISKS["beats"])
+        candidates, found = self.beats
+        beats = np.r_[found.samples, len(self.x)] if self.goes_on else found.samples
+        return self.causes.given_beats(beats, unusable, candidates.two_hearts)

@@ -1,6 +1,6 @@
 """One pass of the chain over a recording, for all who need something of it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any, Protocol
@@ -25,16 +25,26 @@ class Collector(Protocol):
 
 
 def run_chain(
-    chain: Chain, pieces: Iterable[Piece], collectors: Sequence[Collector], n_jobs: int | None
+    chain: Chain,
+    pieces: Iterable[Piece],
+    collectors: Sequence[Collector],
+    n_jobs: int | None,
+    is_lead: Callable[[int], bool] | None = None,
+    goes_on: bool = False,
 ) -> Iterator[Piece]:
     """Run as much of the chain as the collectors ask for. Yields each piece once they have it.
 
-    Threads share the pieces; or the leads, if the first piece is also the last.
+    Threads share the pieces; or the leads, if the first piece is also the last. `is_lead` says
+    of a channel whether it is known to be one, as `KnownLeads.is_lead` does. `goes_on` is as in
+    `LeadAnalysis`.
     """
 
     def work(piece: Piece) -> list[Any]:
         has_gaps(piece.signals)  # It refuses infinity.
-        leads = [LeadAnalysis(chain, x) for x in piece.signals]
+        leads = [
+            LeadAnalysis(chain, x, partial(is_lead, k) if is_lead else None, goes_on)
+            for k, x in enumerate(piece.signals)
+        ]
         by_lead = thread_map(lambda lead: [c.of_lead(lead) for c in collectors], leads, over_leads)
         return [c.of_piece(leads, [own[k] for own in by_lead]) for k, c in enumerate(collectors)]
 

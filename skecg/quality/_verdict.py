@@ -44,6 +44,8 @@ class Quality:
     findings : DataFrame
         Like `regions`, the stretches whose cause is one of `FINDINGS`, whether flagged or not: a
         rapid wave is not noise. Someone should look at them. They are no diagnosis.
+    channels : list of int or None
+        For a recording that was read from a file, its `channels`.
     """
 
     regions: pd.DataFrame
@@ -53,6 +55,7 @@ class Quality:
     fs: float
     n_times: int
     findings: pd.DataFrame = field(default_factory=lambda: _region_table([], [], 1.0))
+    channels: list[int] | None = field(default=None, repr=False)
 
     @cached_property
     def mask(self) -> Array:

@@ -38,7 +38,7 @@ class ResidualSNR(HeartEstimator, BaseSNR):
         As in `skecg.beats.RPeakDetector`.
     version : int, optional
         Of the shipped "denoiser" weights, for the default denoiser and beat detector.
-        The newest by default.
+        A later release may move the default.
 
     Notes
     -----

@@ -7,6 +7,7 @@ from scipy import signal
 import skecg
 from benchmarks.beat_sets import Lead
 from benchmarks.beats import at_rate, with_t_waves
+from skecg._dsp.filters import bandpass
 from skecg.beats import RPeakDetector
 from skecg.datasets import simulate_ecg, simulate_noise
 from skecg.metrics import beat_counts, beat_f1_score, beat_timing_error, match_beats, rmssd
@@ -125,3 +126,10 @@ def test_floors_on_monitors(real, name, floor):
     data = real(name)
     rows = held_out(data.groups)
     assert RPeakDetector(data.fs).score(data.X[rows], data.beats[rows]) > floor
+
+
+@pytest.mark.parametrize("half", ["train", "test"])
+def test_a_few_marks_in_minutes_of_noise_do_not_start_a_rhythm(real, half):
+    noise = bandpass(real("nstdb", records="em", half=half).X, 360, 0.5, None)
+    minutes = noise.shape[1] / 360 / 60
+    assert max(map(len, RPeakDetector(360).predict(noise))) < 4 * minutes

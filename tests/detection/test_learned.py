@@ -93,13 +93,18 @@ def test_fitting_does_not_lower_the_score_on_its_own_data(real, name, purpose):
         assert flagged == pytest.approx(marked, abs=0.05)
 
 
-def test_an_adapted_detector_moves_by_as_much_as_the_labels_say(real):
-    data, shipped = real("tele"), LearnedNoiseDetector.pretrained(500)
-    X, before = data.X[-8:], np.concatenate(shipped.predict(data.X[-8:]))
-    changed = []
+# Version 3 starts so much nearer TELE's labels that few samples are left to change in its mask.
+@pytest.mark.parametrize(
+    ("version", "method"), [(2, "predict"), (2, "decision_function"), (3, "decision_function")]
+)
+def test_an_adapted_detector_moves_by_as_much_as_the_labels_say(real, version, method):
+    data, shipped = real("tele"), LearnedNoiseDetector.pretrained(500, version=version)
+    X, changed = data.X[-8:], []
+    before = np.concatenate(getattr(shipped, method)(X), dtype=float)
     for n in (1, 24):
-        adapted = AdaptedNoiseDetector(500).fit(data.X[:n], data.y[:n], data.groups[:n])
-        changed.append(np.mean(np.concatenate(adapted.predict(X)) != before))
+        adapted = AdaptedNoiseDetector(500, version=version)
+        adapted.fit(data.X[:n], data.y[:n], data.groups[:n])
+        changed.append(np.mean(np.abs(np.concatenate(getattr(adapted, method)(X)) - before)))
     assert changed[0] < 0.5 * changed[1]
     assert sample_f1_score(data.y[-8:], adapted.predict(X)) > sample_f1_score(
         data.y[-8:], shipped.predict(X)

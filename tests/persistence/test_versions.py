@@ -11,6 +11,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import optuna
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -20,7 +21,7 @@ import skecg
 from skecg import beats, denoising, detection, snr
 from skecg.base import SignalEstimator, shipped_weights
 from skecg.model_selection import OptunaSearch
-from skecg.networks import ShippedWeights, _registry, get_weights, newest_versions
+from skecg.networks import ShippedWeights, _registry, default_versions, get_weights
 from skecg.persistence import load_model, save_model
 
 RELEASED = Path(__file__).parent / "released"
@@ -111,7 +112,8 @@ def upgrade(monkeypatch):
     """A function that adds a version to the named models, or to all. Running one raises."""
 
     def add(*names):
-        versions = {n: v + 1 for n, v in newest_versions().items() if n in names or not names}
+        shipped = _registry._catalogue()
+        versions = {n: max(shipped[n]) + 1 for n in names or shipped}
         for name, version in versions.items():
             old = get_weights(name)
             needs = {key: versions.get(key, value) for key, value in old.needs.items()}
@@ -159,7 +161,7 @@ def test_files_and_pickles_from_before_an_upgrade_stay_put(tmp_path, upgrade, na
         assert_allclose(output(loaded), expected)
 
 
-@pytest.mark.parametrize("moved", newest_versions())
+@pytest.mark.parametrize("moved", default_versions())
 def test_upgrading_one_model_and_saving_again_moves_nothing(tmp_path, upgrade, moved):
     upgrade(moved)
     for name in MODELS:
@@ -192,13 +194,27 @@ def test_a_threshold_of_a_half_is_saved_as_that(tmp_path):
     assert model.threshold is None
 
 
-def test_a_study_of_the_second_release_goes_on(tmp_path):
+@pytest.mark.parametrize("named", [False, True])
+def test_a_study_of_the_second_release_goes_on_with_its_weights(tmp_path, named):
     X = np.tile(np.round(noisy_ecg() * 200) / 200, (2, 1))
     y = np.tile((np.arange(5000) > 2750) & (np.arange(5000) < 3500), (2, 1))
-    model = detection.LearnedNoiseDetector.pretrained(FS)
-    search = OptunaSearch(model, n_trials=1, cv=2, storage=tmp_path / "study.db", refit=False)
-    # The name under which commit 2eeaadf stored this search.
-    assert search.fit(X, y, [0, 1]).study_.study_name == "skecg-1799e18d72ac"
+    # What commit 2eeaadf stored of this search, whose estimator then had no `version`.
+    name, storage = "skecg-1799e18d72ac", f"sqlite:///{tmp_path}/study.db"
+    question = "1799e18d72ac129a792e51c24363a2829e66a9de3ba380348591bf12f2f3f4d3"
+    study = optuna.create_study(storage=storage, study_name=name, direction="maximize")
+    study.set_user_attr("question", question)
+
+    def search(version):
+        model = detection.LearnedNoiseDetector.pretrained(FS, version=version)
+        options = {"storage": storage, "study_name": name if named else None, "refit": False}
+        return OptunaSearch(model, n_trials=1, cv=2, **options).fit(X, y, [0, 1])
+
+    assert search(2).study_.study_name == name
+    if named:
+        with pytest.raises(ValueError, match="`version` that the study began with"):
+            search(None)
+    else:
+        assert search(None).study_.study_name != name
 
 
 class FirstReleasePickler(pickle.Pickler):

@@ -17,7 +17,7 @@ from skecg.quality import looks_like_ecg
 from training.scenes import foreign
 from training.splits import held_out
 
-RAPID, QUIET, NON_ECG = FINDINGS
+RAPID, QUIET, NON_ECG, PAUSE = FINDINGS
 FS, EPISODE = 250, slice(3000, 5500)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import skecg
 from skecg import io
 from skecg._dsp.pieces import Piece, PieceSize, cut_record
-from skecg.base import SpeciesWarning
+from skecg.base import SpeciesWarning, TwoHeartsWarning
 from skecg.beats import _species
 from skecg.cli import main
 from skecg.datasets import simulate_cohort, simulate_ecg
 from skecg.detection import AdaptedNoiseDetector, LearnedNoiseDetector, assess_quality
-from skecg.networks import get_weights, part_of
+from skecg.networks import get_weights, members_of, part_of
 from skecg.preprocessing import resample
 from skecg.quality import Chain, LeadAnalysis, run_chain
 from skecg.report import _excerpts, report_content
@@ -31,13 +32,16 @@ def runs(monkeypatch):
     """How often each U-Net, and the test for an animal, is run."""
     arrays = {name: get_weights(name).arrays for name in NETWORKS}
     arrays["r_peaks"] = part_of(arrays["r_peaks"], "unet")
-    names, counts = {id(own["down0.w"]): name for name, own in arrays.items()}, Counter()
+    # Of a mean of several networks, the first stands for all.
+    names = {id(members_of(own)[0]["down0.w"]): name for name, own in arrays.items()}
+    counts = Counter()
 
     def spy(module, name, key):
         function = getattr(module, name)
 
         def counted(*args, **kwargs):
-            counts[key(*args)] += 1
+            if (counted_as := key(*args)) is not None:
+                counts[counted_as] += 1
             return function(*args, **kwargs)
 
         monkeypatch.setattr(module, name, counted)
@@ -50,7 +54,7 @@ def runs(monkeypatch):
         spy(
             __import__(f"skecg.{module}", fromlist=["_"]),
             "run_unet",
-            lambda w, *_: names[id(w["down0.w"])],
+            lambda w, *_: names.get(id(w["down0.w"])),
         )
     # The test for an animal runs the beat network too, on a few seconds.
     monkeypatch.setattr(_species, "_animal_of", lambda *_: None)
@@ -122,8 +126,11 @@ def mother_and_fetus(real, fetus_from):
     )
 
 
-def test_the_last_piece_does_not_choose_another_heart(real):
-    beats = skecg.analyze(mother_and_fetus(real, 230), 1000).beats.dropna(subset="rr")
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_last_piece_does_not_choose_another_heart(real, version):
+    x = mother_and_fetus(real, 230)
+    with pytest.warns(TwoHeartsWarning) if version > 2 else nullcontext():
+        beats = skecg.analyze(x, 1000, version=version).beats.dropna(subset="rr")
     assert beats.query("242 < time < 268")["rr"].median() > 0.7
     assert np.mean(beats["rr"] < 0.5) < 0.01
 

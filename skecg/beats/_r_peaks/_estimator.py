@@ -39,11 +39,11 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
     combine_leads : bool
         For rows with a lead axis, give one set of beats for the record, in which each lead votes
         by how clear it is at that moment. False gives a set for each lead.
-    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+    species : {"human", "horse", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human. Where a
         smaller heart plainly fits better it is followed, with a `SpeciesWarning`.
     version : int, optional
-        Of the shipped "r_peaks" weights. The newest by default.
+        Of the shipped "r_peaks" weights. A later release may move the default.
     n_jobs : int, optional
         Threads over rows.
 
@@ -98,7 +98,7 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
         version: int | None = None,
         n_jobs: int | None = None,
     ) -> Self:
-        """The shipped model: the newest, as from the constructor, or a `version` that stays put."""
+        """The shipped model: the default, as from the constructor, or a fixed `version`."""
         return cls(fs, species=species, version=version, n_jobs=n_jobs)
 
     def search_space(self) -> SearchSpace:

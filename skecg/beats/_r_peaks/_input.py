@@ -8,6 +8,7 @@ from scipy import ndimage
 from skecg._dsp.arrays import Array
 from skecg._dsp.grid import box_resample
 from skecg._dsp.jit import fast_kernel
+from skecg._dsp.running import running_quantile
 
 GRID = 125.0
 """The rate in Hz of the input."""
@@ -116,9 +117,9 @@ def _beat_sizes(trace: Array, floor: float) -> Array:
     """The usual size of the QRS at the start of each block, and at the end of the last."""
     peaks = np.maximum.reduceat(_bends(trace, _QRS_LAG), np.arange(0, len(trace), _BLOCK))
     # Two blocks hold a beat at any rate above 30 a minute.
-    peaks = np.maximum(np.r_[peaks[0], peaks], np.r_[peaks, peaks[-1]]).astype(float)
-    near = ndimage.median_filter(peaks, min(_NEAR_BLOCKS, len(peaks) - 1 | 1), mode="mirror")
-    far = ndimage.percentile_filter(peaks, 70, min(_FAR_BLOCKS, len(peaks) - 1 | 1), mode="mirror")
+    peaks = np.concatenate([peaks[:1], np.maximum(peaks[:-1], peaks[1:]), peaks[-1:]], dtype=float)
+    near = running_quantile(peaks, _NEAR_BLOCKS)
+    far = running_quantile(peaks, _FAR_BLOCKS, 0.7)
     # Beside a flat stretch both are near zero, and would blow up the beats that come next.
     beside = 0.02 * ndimage.maximum_filter1d(peaks, 3)
     return np.maximum.reduce([near, _LEAST_SHARE * far, beside]) + floor

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
+from skecg._contract.notes import warn
+from skecg._contract.warnings import TwoHeartsWarning
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg.beats._r_peaks._alignment import align
 from skecg.beats._r_peaks._candidates import (
@@ -21,12 +23,18 @@ from skecg.beats._r_peaks._candidates import (
 from skecg.beats._r_peaks._input import GRID, prepare
 from skecg.beats._r_peaks._networks import find_candidates
 from skecg.beats._r_peaks._shapes import qrs_band
-from skecg.networks import Weights
+from skecg.beats._r_peaks._swings import doubt_wild_swings
+from skecg.beats._r_peaks._two_hearts import follow_one_heart
+from skecg.networks import ShippedWeights
 
 _LARGEST_LOGIT = 8.0  # No one lead can outvote all the others.
 _CLARITY_BEATS = 5
 _SILENCE = 1.2 * GRID  # A lead with no candidate this near is taken to be off, and abstains.
 _OFFSET_BEATS = 15  # Shared beats over which the delay between two leads is measured.
+_TWO_HEARTS = (
+    "A lead holds two independent trains of beats, as from two people in contact, a pregnancy or "
+    "a stimulator. The larger is followed. Look at the signal to see that it is the subject's."
+)
 
 
 class Beats(NamedTuple):
@@ -44,12 +52,19 @@ class Beats(NamedTuple):
 
 
 class LeadCandidates:
-    """One gap-free lead and its candidates."""
+    """One gap-free lead and its candidates. Of `two_hearts`, they are the larger one's."""
 
-    def __init__(self, x: Array, fs: float, weights: Weights, unet_everywhere: bool = False):
+    def __init__(self, x: Array, fs: float, weights: ShippedWeights, unet_everywhere: bool = False):
         self.x, self.fs, self.prepared = x, fs, prepare(x, fs)
         self.band = qrs_band(self.prepared.trace)
-        self.candidates = find_candidates(self.prepared.frames, self.band, weights, unet_everywhere)
+        found = find_candidates(self.prepared.frames, self.band, weights, unet_everywhere)
+        of_one = None
+        if weights.version > 2:
+            found = doubt_wild_swings(self.band, found)
+            of_one = follow_one_heart(self.band, found)
+        self.candidates, self.two_hearts = of_one or found, of_one is not None
+        if self.two_hearts:
+            warn(_TWO_HEARTS, TwoHeartsWarning)
         self._marks: dict[bytes, Array] = {}
 
     def marks(self, chosen: Array) -> Array:
@@ -75,7 +90,7 @@ def _in_order(beats: Beats, fs: float) -> Beats:
 
 
 def find_beats(
-    x: Array, fs: float, weights: Weights, least_logit: float, refractory: float
+    x: Array, fs: float, weights: ShippedWeights, least_logit: float, refractory: float
 ) -> Beats:
     """The beats of one gap-free lead."""
     return LeadCandidates(x, fs, weights).beats(least_logit, refractory)
@@ -92,7 +107,7 @@ def _clarity(candidates: Candidates, at: Array) -> Array:
 
 
 def vote(
-    signals: Array, fs: float, weights: Weights, least_logit: float, refractory: float
+    signals: Array, fs: float, weights: ShippedWeights, least_logit: float, refractory: float
 ) -> Beats:
     """The beats of a record, `(n_leads, n_times)`, whose leads may hold gaps."""
     leads = [LeadCandidates(bridge_gaps(x), fs, weights) for x in signals]

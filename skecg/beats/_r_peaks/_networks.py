@@ -8,8 +8,8 @@ from skecg._dsp.arrays import Array, runs_to_mask
 from skecg.beats._r_peaks._candidates import FAINTEST, SAME_BEAT, Candidates, opinion, strongest
 from skecg.beats._r_peaks._gate import run_gate
 from skecg.beats._r_peaks._input import FOLD, GRID
-from skecg.beats._r_peaks._rhythm import RhythmInput, weigh_rhythm
-from skecg.networks import Weights, part_of, run_unet
+from skecg.beats._r_peaks._rhythm import LONGEST_TAUGHT, RhythmInput, weigh_rhythm
+from skecg.networks import ShippedWeights, Weights, part_of, run_unet
 
 _FRAME_RATE = GRID / FOLD
 _ALWAYS_UNET = 62.0  # Seconds. A shorter signal takes little time, so the U-Net sees all of it.
@@ -109,13 +109,14 @@ def quick_candidates(frames: Array, band: Array, weights: Weights) -> Candidates
 
 
 def find_candidates(
-    frames: Array, band: Array, weights: Weights, unet_everywhere: bool
+    frames: Array, band: Array, shipped: ShippedWeights, unet_everywhere: bool
 ) -> Candidates:
     """The candidates of one signal, with their final log odds. The U-Net runs where needed."""
+    weights, longest = shipped.arrays, LONGEST_TAUGHT if shipped.version > 2 else np.inf
     quick = quick_candidates(frames, band, weights)
     unet_everywhere |= len(frames) <= _ALWAYS_UNET * _FRAME_RATE
     doubts = np.arange(len(frames)) if unet_everywhere else _doubts(quick, len(frames))
     if not len(doubts):
         return quick
     to_rescore = unet_candidates(frames, quick, doubts, part_of(weights, "unet"))
-    return weigh_rhythm(band, to_rescore, part_of(weights, "rhythm"))
+    return weigh_rhythm(band, to_rescore, part_of(weights, "rhythm"), longest)

@@ -19,6 +19,9 @@ from skecg.networks import Weights, dense_layers
 _NEIGHBOURS = 10  # Beats on each side.
 _CELL, _CELLS = 12, 16  # Grid samples, and how many such cells on each side show the noise.
 _RIVAL_REACH = 0.36 * GRID
+LONGEST_TAUGHT = 10.0
+"""Seconds of the usual interval. A few marks in minutes of noise are further apart than any in
+training, and the network would answer by taking every wave between them for a beat."""
 (
     _OWN_LOGIT,
     _BEST_LIKENESS,
@@ -181,10 +184,17 @@ def rhythm_features(band: Array, to_rescore: RhythmInput) -> Array:
     return features
 
 
-def weigh_rhythm(band: Array, to_rescore: RhythmInput, weights: Weights) -> Candidates:
-    """The candidates with their log odds given the beats around them."""
+def weigh_rhythm(
+    band: Array, to_rescore: RhythmInput, weights: Weights, longest: float = np.inf
+) -> Candidates:
+    """The candidates with their log odds given the beats around them.
+
+    A usual interval of more than `longest` seconds is shown to the network as that long.
+    """
     if not len(to_rescore.doubtful):
         return to_rescore.candidates
     at, logit = to_rescore.candidates.at, to_rescore.candidates.logit.copy()
-    logit[to_rescore.doubtful] += dense_layers(weights, rhythm_features(band, to_rescore))[:, 0]
+    features = rhythm_features(band, to_rescore)
+    features[:, _USUAL_INTERVAL] = features[:, _USUAL_INTERVAL].clip(max=np.log(longest))
+    logit[to_rescore.doubtful] += dense_layers(weights, features)[:, 0]
     return Candidates(at, logit)

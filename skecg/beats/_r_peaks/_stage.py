@@ -28,18 +28,25 @@ class BeatStage(NamedTuple):
 
     def run(self, leads: Array) -> Beats:
         """The beats of one piece of a record, `(n_leads, n_times)`, which may hold gaps."""
-        first_version = is_first_version(self.weights)
-        method = version_1 if first_version else _leads
-        refractory = self.refractory or (
-            version_1.REFRACTORY if first_version else SHORTEST_INTERVAL
-        )
-        settings = (self.scaled_fs, self.weights.arrays, float(logit(self.threshold)), refractory)
-        gaps = has_gaps(leads)
-        if len(leads) > 1:
-            return Beats(*method.vote(leads, *settings))
-        beats = Beats(*method.find_beats(bridge_gaps(leads[0]) if gaps else leads[0], *settings))
+        least, gaps = float(logit(self.threshold)), has_gaps(leads)
+        x = bridge_gaps(leads[0]) if gaps and len(leads) == 1 else leads[0]
+        if is_first_version(self.weights):
+            old = (
+                self.scaled_fs,
+                self.weights.arrays,
+                least,
+                self.refractory or version_1.REFRACTORY,
+            )
+            if len(leads) > 1:
+                return Beats(*version_1.vote(leads, *old))
+            beats = Beats(*version_1.find_beats(x, *old))
+        else:
+            settings = self.scaled_fs, self.weights, least, self.refractory or SHORTEST_INTERVAL
+            if len(leads) > 1:
+                return _leads.vote(leads, *settings)
+            beats = _leads.find_beats(x, *settings)
         return beats.where(~np.isnan(leads[0, beats.samples]))
 
     def candidates(self, x: Array) -> LeadCandidates:
         """Of a gap-free lead, all with the U-Net's log odds, which the grades were learned from."""
-        return LeadCandidates(x, self.scaled_fs, self.weights.arrays, unet_everywhere=True)
+        return LeadCandidates(x, self.scaled_fs, self.weights, unet_everywhere=True)

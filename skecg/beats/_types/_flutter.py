@@ -4,14 +4,36 @@ import numpy as np
 
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass
+from skecg._dsp.jit import fast_kernel
+from skecg._dsp.running import running_mean
 from skecg.beats._r_peaks._input import GRID
-from skecg.beats._types._timing import running_mean
 
 _QRS = np.arange(-8, 11)  # Grid samples around a mark.
 _BAND = (2.5, 14.0)  # Hz.
-_HALF_CYCLES = range(10, 22)  # Grid samples: 375 down to 180 waves a minute.
+_HALF_CYCLES = np.arange(10, 22)  # Grid samples: 375 down to 180 waves a minute.
 _N_BEATS = 9  # Over which the sums are pooled.
 _TINY = 1e-12
+
+
+@fast_kernel
+def _lagged_sums(waves: Array, between: Array, starts: Array, lags: Array, out: Array) -> None:
+    """For each lag and each beat's samples: the product with the earlier ones, and their power.
+
+    Both signals begin with as many samples of their own end as the largest lag.
+    """
+    for j, lag in enumerate(lags):
+        for k in range(len(starts) - 1):
+            first = starts[k] + lags[-1]
+            now, is_between = (
+                waves[first : max(starts[k + 1] + lags[-1], first + 1)],
+                between[first:],
+            )
+            earlier, was_between = waves[first - lag :], between[first - lag :]
+            product = power = 0.0
+            for i in range(len(now)):
+                product += now[i] * earlier[i]
+                power += now[i] ** 2 * was_between[i] + earlier[i] ** 2 * is_between[i]
+            out[0, j, k], out[1, j, k] = product, power / 2
 
 
 def flutter_columns(x: Array, at: Array) -> dict[str, Array]:
@@ -23,15 +45,18 @@ def flutter_columns(x: Array, at: Array) -> dict[str, Array]:
     baseline = bridge_gaps(np.where(between > 0, x, np.nan)) if between.any() else 0 * x
     waves = bandpass(baseline, GRID, *_BAND) * between
 
+    starts, lags = (
+        np.concatenate([[0], marks[:-1], [len(x)]]),
+        np.outer((1, 2, 4), _HALF_CYCLES).ravel(),
+    )
+
     def pooled(values: Array) -> Array:
-        return running_mean(np.add.reduceat(values, np.r_[0, marks[:-1]]), _N_BEATS)
+        return running_mean(np.add.reduceat(values, starts[:-1]), _N_BEATS)
 
-    def likeness(lag: int) -> Array:
-        earlier, was_between = np.roll(waves, lag), np.roll(between, lag)
-        power = pooled(waves**2 * was_between + earlier**2 * between) / 2
-        return pooled(waves * earlier) / (np.abs(power) + _TINY)
-
-    half, whole, twice = (np.array([likeness(k * lag) for lag in _HALF_CYCLES]) for k in (1, 2, 4))
+    sums, wrapped = np.empty((2, len(lags), len(marks))), np.arange(-lags[-1], len(x)) % len(x)
+    _lagged_sums(waves[wrapped], between[wrapped], starts, lags, sums)
+    products, powers = running_mean(sums, _N_BEATS)
+    half, whole, twice = (products / (np.abs(powers) + _TINY)).reshape(3, -1, len(marks))
     best = np.argmax(whole - half + twice / 2, axis=0), np.arange(len(marks))
     slopes, count = np.abs(np.gradient(waves)) * between, pooled(between) + _TINY
     # Near 1 where the slope never rests, and low where P and T waves stand on a flat line.

@@ -12,14 +12,13 @@ from scipy.special import expit
 from skecg._dsp.arrays import Array, bridge_gaps
 from skecg._dsp.filters import bandpass
 from skecg._dsp.grid import box_resample
+from skecg._dsp.running import running_mean, running_quantile
 from skecg._dsp.templates import cut
 from skecg.beats._r_peaks._input import GRID
 from skecg.beats._types._flutter import flutter_columns
 from skecg.beats._types._timing import (
     pause_shortfall,
     prematurity,
-    running_mean,
-    running_quantile,
     shifted,
 )
 
@@ -60,25 +59,34 @@ def cut_beats(x: Array, fs: float, at: Array) -> LeadRows:
     return LeadRows(rows[0], rows[1], bends.max(axis=1), ~gaps[samples], flutter)
 
 
+def _stacked(leads: list[LeadRows]) -> LeadRows:
+    """The same with a first axis of leads, so that each step is made once for all."""
+    wide, smooth, spike, recorded = (
+        np.array(own) for own in zip(*(lead[:4] for lead in leads), strict=True)
+    )
+    flutter = {name: np.array([lead.flutter[name] for lead in leads]) for name in leads[0].flutter}
+    return LeadRows(wide, smooth, spike, recorded, flutter)
+
+
 def _centred(rows: Array) -> Array:
-    return rows - rows.mean(axis=1, keepdims=True)
+    return rows - np.add.reduce(rows, axis=-1, keepdims=True) / rows.shape[-1]
 
 
 def _detrended(rows: Array) -> Array:
-    ramp = np.linspace(-1, 1, rows.shape[1], dtype=np.float32)
-    return _centred(rows) - np.outer(rows @ ramp / (ramp @ ramp), ramp)
+    ramp = np.linspace(-1, 1, rows.shape[-1], dtype=np.float32)
+    return _centred(rows) - (rows @ ramp / (ramp @ ramp))[..., None] * ramp
 
 
 def _complexes(rows: Array, shift: int = 0) -> Array:
-    return _centred(rows[:, _QRS.start + shift : _QRS.stop + shift]) * _TAPER
+    return _centred(rows[..., _QRS.start + shift : _QRS.stop + shift]) * _TAPER
 
 
 def _norm(rows: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->i", rows, rows)) + _TINY
+    return np.sqrt(np.vecdot(rows, rows)) + _TINY
 
 
 def _correlation(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b) / (_norm(a) * _norm(b))
+    return np.vecdot(a, b) / (_norm(a) * _norm(b))
 
 
 def _steepness(complexes: Array) -> Array:
@@ -88,8 +96,8 @@ def _steepness(complexes: Array) -> Array:
 
 def _duration(rows: Array) -> Array:
     """The log of the number of samples over which the slopes around the mark are spread."""
-    power = np.diff(rows[:, _QRS.start - 4 : _QRS.stop + 4]).astype(float) ** 2 + _TINY**2
-    return np.log(np.sqrt(power).sum(axis=1) ** 2 / power.sum(axis=1))
+    power = np.diff(rows[..., _QRS.start - 4 : _QRS.stop + 4]).astype(float) ** 2 + _TINY**2
+    return np.log(np.sqrt(power).sum(axis=-1) ** 2 / power.sum(axis=-1))
 
 
 def _unlikeness(correlation: Array) -> Array:
@@ -152,11 +160,14 @@ def template_weights(usual: Array, early: Array) -> Array:
 def _among_usual(values: Array, is_usual: Array, width: int) -> Array:
     """The running median of the usual beats' values, at every beat."""
     index = np.flatnonzero(is_usual)
-    return np.interp(np.arange(len(values)), index, running_quantile(values[index], width))
+    medians = running_quantile(values[..., index], width).astype(float)
+    place = np.interp(np.arange(len(is_usual)), index, np.arange(len(index)))
+    before = medians[..., place.astype(int)]
+    return before + place % 1 * (medians[..., np.ceil(place).astype(int)] - before)
 
 
 class LeadFeatures(NamedTuple):
-    """`columns` by name; the lead's `weight` at each beat; its marks' `jitter` in grid samples."""
+    """For each lead and beat: `columns` by name, the `weight`, and the `jitter` in grid samples."""
 
     columns: dict[str, Array]
     weight: Array
@@ -164,13 +175,13 @@ class LeadFeatures(NamedTuple):
 
 
 def lead_features(lead: LeadRows, weights: Array, is_usual: Array) -> LeadFeatures:
-    """One lead against its usual beat."""
+    """Each of the stacked leads against its usual beat."""
     template, smooth_template = weights @ lead.wide, weights @ lead.smooth
     qrs, usual_qrs = _complexes(lead.wide), _complexes(template)
     size = _norm(usual_qrs)
     fits = [_correlation(_complexes(lead.wide, shift), usual_qrs) for shift in _SHIFTS]
-    p_wave, usual_p = _detrended(lead.smooth[:, _P]), _detrended(smooth_template[:, _P])
-    t_wave, usual_t = _centred(lead.smooth[:, _T]), _centred(smooth_template[:, _T])
+    p_wave, usual_p = _detrended(lead.smooth[..., _P]), _detrended(smooth_template[..., _P])
+    t_wave, usual_t = _centred(lead.smooth[..., _T]), _centred(smooth_template[..., _T])
     p_fit = _correlation(p_wave, usual_p)
 
     def log_share(rows: Array) -> Array:
@@ -184,23 +195,26 @@ def lead_features(lead: LeadRows, weights: Array, is_usual: Array) -> LeadFeatur
         "p_residual": log_share(p_wave - usual_p),
         "t_shape": _unlikeness(_correlation(t_wave, usual_t)) / 2,
         "t_residual": log_share(t_wave - usual_t),
-        "hiss": log_share(np.c_[hiss[:, : _P.stop - 6], hiss[:, _T.start + 4 :]]),
+        "hiss": log_share(np.delete(hiss, slice(_P.stop - 6, _T.start + 4), axis=-1)),
     }
     columns = dict(lead.flutter)
-    for name, values in differences.items():
-        around = _among_usual(values, is_usual, _WIDE)
+    each = np.array([*differences.values()])
+    wide, local = (_among_usual(each, is_usual, width) for width in (_WIDE, _LOCAL))
+    for (name, values), around, nearby in zip(differences.items(), wide, local, strict=True):
         columns[name] = values + 1.5
         columns[f"{name}_over_wide"] = 1.5 * (values - around)
-        columns[f"{name}_over_local"] = 1.5 * (values - _among_usual(values, is_usual, _LOCAL))
+        columns[f"{name}_over_local"] = 1.5 * (values - nearby)
     for name in ("p_shape", "p_residual"):
-        over_all = differences[name] - np.median(differences[name][is_usual])
+        over_all = differences[name] - np.median(
+            differences[name][:, is_usual], axis=1, keepdims=True
+        )
         columns[f"{name}_of_run"] = 2 * running_mean(over_all, 5)
     for name, own, usual in (
         ("steepness", 3 * _steepness(qrs) + 2, 3 * _steepness(usual_qrs) + 2),
         ("duration", 3 * _duration(lead.wide) - 8, 3 * _duration(template) - 8),
     ):
         columns[f"{name}_change"], columns[f"usual_{name}"] = 2 * (own - usual), usual
-    spike = np.log(np.minimum(lead.spike / (np.abs(np.diff(qrs)).max(axis=1) + _TINY), 30) + 0.03)
+    spike = np.log(np.minimum(lead.spike / (np.abs(np.diff(qrs)).max(axis=-1) + _TINY), 30) + 0.03)
     columns |= {
         "qrs_size": np.arcsinh(6 * log_share(qrs)),
         "t_size": log_share(t_wave) - log_share(usual_t),
@@ -213,9 +227,9 @@ def lead_features(lead: LeadRows, weights: Array, is_usual: Array) -> LeadFeatur
         "spike_over_usual": spike - _among_usual(spike, is_usual, _WIDE),
     }
     noise = np.exp(_among_usual(differences["qrs_residual"], is_usual, _LOCAL))
-    slope = np.gradient(usual_qrs, axis=1)
+    slope = np.gradient(usual_qrs, axis=-1)
     # To first order, a residual moves the best fit by its projection on the slope.
-    jitter = _norm(np.diff(qrs - usual_qrs)) / _norm(np.diff(slope)) / np.sqrt(qrs.shape[1])
+    jitter = _norm(np.diff(qrs - usual_qrs)) / _norm(np.diff(slope)) / np.sqrt(qrs.shape[-1])
     alive = lead.recorded & (size > 1e3 * _TINY)
     return LeadFeatures(columns, alive / (noise**2 + 0.01) + _TINY, np.where(alive, jitter, np.inf))
 
@@ -240,11 +254,9 @@ def morphology_features(leads: list[LeadRows], log_rr: Array) -> tuple[dict[str,
     early, pause = prematurity(log_rr), pause_shortfall(log_rr)
     alike, usual, best_matches, likest = find_families(leads, early)
     weights, is_usual = template_weights(usual, early), usual > 0.5
-    found = [lead_features(lead, weights, is_usual) for lead in leads]
-    shares = np.array([own.weight for own in found])
-    shares /= shares.sum(axis=0)
-    by_name = {name: np.array([own.columns[name] for own in found]) for name in found[0].columns}
-    columns = {name: np.sum(shares * values, axis=0) for name, values in by_name.items()}
+    by_name, weight, jitter = lead_features(_stacked(leads), weights, is_usual)
+    shares = weight / weight.sum(axis=0)
+    columns = dict(zip(by_name, np.sum(shares * [*by_name.values()], axis=1), strict=True))
     for name in _SPREAD:
         columns[f"{name}_spread"] = 2 * np.sqrt(
             np.sum(shares * (by_name[name] - columns[name]) ** 2, axis=0)
@@ -271,4 +283,4 @@ def morphology_features(leads: list[LeadRows], log_rr: Array) -> tuple[dict[str,
         columns[f"likest_{name}"] = values[likest].mean(axis=1)
     for lag in (-2, -1, 1):
         columns |= {f"{name}_{lag}": shifted(columns[name], lag, 0.0) for name in _OF_NEIGHBOURS}
-    return columns, np.min([own.jitter for own in found], axis=0) / GRID
+    return columns, jitter.min(axis=0) / GRID

@@ -7,8 +7,9 @@ from scipy.special import expit, softmax
 
 from skecg._contract.beat_types import BEAT_TYPES, NORMAL, UNKNOWN
 from skecg._dsp.arrays import Array
+from skecg._dsp.running import running_mean
 from skecg.beats._types._morphology import cut_beats, morphology_features
-from skecg.beats._types._timing import log_intervals, running_mean, timing_features
+from skecg.beats._types._timing import log_intervals, timing_features
 from skecg.networks import Weights, dense_layers, part_of
 
 LEAST_CHANCE = 0.5

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from skecg._dsp.arrays import Array
+from skecg._dsp.running import running_quantile
 
 _NEIGHBOURS = (-4, -3, -2, -1, 0, 1, 2, 3)  # Intervals; 0 is the one that ends at the beat.
 _NEAR, _MIDDLE, _FAR = 9, 25, 101  # Beats over which running statistics are taken.
@@ -11,22 +12,12 @@ _LEAST_CHANGE = 0.004  # In the log of an interval. It keeps the logs of changes
 _LONE_INTERVAL = 0.8
 
 
-def running_quantile(values: Array, width: int, share: float = 0.5) -> Array:
-    """Over `width` beats, or as many as there are."""
-    width = min(width, len(values) - 1 | 1)
-    return ndimage.percentile_filter(values, 100 * share, width, mode="mirror")
-
-
-def running_mean(values: Array, width: int) -> Array:
-    return ndimage.uniform_filter1d(values, min(width, len(values) - 1 | 1), mode="mirror")
-
-
 def shifted(values: Array, lag: int, fill: Array | float) -> Array:
     """For each beat the value of the beat `lag` later, or `fill` if there is none."""
-    index = np.arange(len(values)) + lag
-    return np.where(
-        (index >= 0) & (index < len(values)), values[index.clip(0, len(values) - 1)], fill
-    )
+    out, kept = np.empty(len(values)), max(len(values) - abs(lag), 0)
+    out[:] = fill
+    out[max(-lag, 0) :][:kept] = values[max(lag, 0) :][:kept]
+    return out
 
 
 def log_intervals(times: Array) -> Array:

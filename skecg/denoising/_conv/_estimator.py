@@ -66,7 +66,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
         As in `skecg.beats.RPeakDetector`.
     version : int, optional
         Of the shipped "denoiser" weights and of the network's input.
-        The newest by default.
+        A later release may move the default.
     n_jobs : int, optional
         Threads over signals.
 
@@ -144,7 +144,7 @@ class ConvDenoiser(HeartEstimator, BaseDenoiser):
         version: int | None = None,
         n_jobs: int | None = None,
     ) -> Self:
-        """The shipped model, the newest or a `version`. It needs neither `fit` nor PyTorch."""
+        """The shipped model, the default or a `version`. It needs neither `fit` nor PyTorch."""
         return cls(
             fs,
             from_pretrained=True,

@@ -51,7 +51,7 @@ class ScreeningFeatures(FrameFeatures):
     fs : float
         Sampling rate in Hz.
     version : int, optional
-        Of the shipped "noise_detector" weights, from 2. The newest by default.
+        Of the shipped "noise_detector" weights, from 2. A later release may move the default.
     n_jobs : int, optional
         Threads over signals.
 

@@ -1,6 +1,11 @@
 """What the detectors share that run on the shipped chain and give a probability."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
+from functools import partial
+from typing import Self
+
+import numpy as np
 
 from skecg._contract.signals import Signals, check_labels, check_same_shape
 from skecg._contract.types import Groups, Purpose, SignalsLike, Target
@@ -12,7 +17,7 @@ from skecg.beats import HeartEstimator
 from skecg.denoising import ConvDenoiser
 from skecg.detection._learned._sampling import Labelled, LabelledPiece, subjects_of_leads
 from skecg.networks import get_weights
-from skecg.quality import Chain, LeadAnalysis
+from skecg.quality import Chain, KnownLeads, LeadAnalysis
 
 
 class CalibratedDetector(HeartEstimator, BaseDetector):
@@ -23,6 +28,8 @@ class CalibratedDetector(HeartEstimator, BaseDetector):
     piece = (1200.0, 60.0)
 
     purpose: Purpose
+    # Set on the copy that serves one long row.
+    _is_lead: Callable[[], bool] | None = None
 
     @property
     def needs_grades(self) -> bool:
@@ -46,8 +53,8 @@ class CalibratedDetector(HeartEstimator, BaseDetector):
     def chain(self) -> Chain:
         """The shipped stages, with this detector's weights and time scale."""
         weights = self._chosen_weights()
-        # Version 1 is no part of a chain, and takes its causes from the newest.
-        screening = weights if weights.version > 1 else get_weights("noise_detector")
+        # Version 1 is no part of a chain, and takes its causes from the first that is.
+        screening = weights if weights.version > 1 else get_weights("noise_detector", 2)
         return Chain(self.fs, self._heart_fs, screening)
 
     def piece_size(self) -> PieceSize:
@@ -65,8 +72,19 @@ class CalibratedDetector(HeartEstimator, BaseDetector):
         """The scores of one piece of a lead, from whichever of its stages they need."""
         raise NotImplementedError
 
+    def lead_analysis(self, x: Array) -> LeadAnalysis:
+        """One piece of a lead, ready for this detector's chain."""
+        return LeadAnalysis(self.chain(), x, self._is_lead)
+
     def score_signal(self, x: Array) -> Array:
-        return self.score_lead(LeadAnalysis(self._for_row(x).chain(), x))
+        return self.score_lead(self._for_row(x).lead_analysis(x))
+
+    def _for_row(self, x: Array) -> Self:
+        settled = super()._for_row(x)
+        if self._is_lead is None and x.shape[-1] > self.piece_size().kept:
+            known, settled = KnownLeads(settled.chain().screening, np.atleast_2d(x)), copy(settled)
+            settled._is_lead = partial(known.is_lead, 0)
+        return settled
 
     def probability(self, scores: Array) -> Array:
         """The probabilities that an array from `decision_function` stands for."""
@@ -85,13 +103,12 @@ class CalibratedDetector(HeartEstimator, BaseDetector):
 
     def _labelled_pieces(self, data: Labelled, k: int) -> Iterator[LabelledPiece]:
         """Those pieces of lead `k` that keep some labelled sample."""
-        chain = self._for_row(data.leads[k]).chain()
+        settled = self._for_row(data.leads[k])
         for piece in cut_record(data.leads[k], self.piece_size()):
             if data.known[k][piece.place].any():
                 labels = data.masks[k][piece.span], data.known[k][piece.span]
-                yield LabelledPiece(
-                    LeadAnalysis(chain, piece.signals.astype(float)), *labels, piece.keep
-                )
+                lead = settled.lead_analysis(piece.signals.astype(float))
+                yield LabelledPiece(lead, *labels, piece.keep)
 
 
 def labelled_leads(

@@ -84,8 +84,8 @@ class LearnedNoiseDetector(CalibratedDetector):
     species : str or float, optional
         As in `skecg.beats.RPeakDetector`.
     version : int, optional
-        Of the shipped "noise_detector" weights, which also decide the grades. The newest by
-        default.
+        Of the shipped "noise_detector" weights, which also decide the grades. A later release may
+        move the default.
     n_jobs : int, optional
         Threads over signals.
 
@@ -165,7 +165,7 @@ class LearnedNoiseDetector(CalibratedDetector):
         version: int | None = None,
         n_jobs: int | None = None,
     ) -> Self:
-        """The shipped model, the newest or a `version`. It needs no `fit`, and survives `clone`."""
+        """The shipped model, or a `version` of it. It needs no `fit`, and survives `clone`."""
         return cls(
             fs,
             from_pretrained=True,

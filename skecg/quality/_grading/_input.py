@@ -6,12 +6,12 @@ Floors, gains and shifts were chosen by trial, and the shipped weights depend on
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg._dsp.frames import frame_shares
 from skecg._dsp.grid import box_resample
+from skecg._dsp.running import running_quantile
 from skecg.beats import GRID, Beats, LeadCandidates
 from skecg.denoising import NetworkPass
 from skecg.quality._screening._input import (
@@ -81,7 +81,7 @@ def _of_intervals(at: Array, logit: Array, rivals: Array, rival_logit: Array) ->
 
     if len(at) > 1:
         logs = np.log(np.diff(at) / GRID + 1e-3)
-        usual = ndimage.median_filter(logs, min(_USUAL_OF, len(logs) - 1 | 1), mode="mirror")
+        usual = running_quantile(logs, _USUAL_OF)
         table[INTERVAL, 1:-1] = logs.clip(-2, 2)
         table[IRREGULARITY, 1:-1] = compressed(6 * (logs - usual))
         table[SHIFT, 1:-1] = compressed(np.abs(np.diff(at - rivals[own])) / _SHIFT_UNIT)

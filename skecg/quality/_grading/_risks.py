@@ -75,7 +75,7 @@ def _means_between(values: Array, borders: Array, fs: float) -> Array:
     return np.add.reduceat(values, first) / counts
 
 
-def _of_intervals(logits: Array, beats: Array, gaps: Array, fs: float) -> Array:
+def _of_intervals(logits: Array, beats: Array, gaps: Array, dropouts: Array, fs: float) -> Array:
     """One value from each beat to the next, as it is intervals that are right or wrong."""
     n = len(gaps)
     if not len(beats):
@@ -84,10 +84,12 @@ def _of_intervals(logits: Array, beats: Array, gaps: Array, fs: float) -> Array:
     sizes = np.diff(starts, append=n)
     values = _means_between(logits, starts, fs)
     values[sizes >= _LONGEST_INTERVAL * fs] = SURE
+    # A beat at the edge of a dropout may be cut, so both of its intervals are lost.
+    reach = to_samples(_AROUND_BEAT, fs)
+    for first, last in np.searchsorted(starts, dropouts + np.array([-reach, reach]), "right"):
+        values[max(first - 1, 0) : last] = SURE
     worse_next = np.diff(values) > 0
-    room = np.minimum(
-        to_samples(_AROUND_BEAT, fs), np.where(worse_next, sizes[1:], sizes[:-1]) // 3
-    )
+    room = np.minimum(reach, np.where(worse_next, sizes[1:], sizes[:-1]) // 3)
     starts[1:] += np.where(worse_next, room + (room == 0), -room) * np.isin(starts[1:], beats)
     return np.repeat(values, np.diff(starts, append=n))
 
@@ -126,12 +128,14 @@ class GradingStage(NamedTuple):
         logits = run_on_frames(self.weights, grader_frames(inputs.frames, own, screening.logits))
         logits = logits.astype(float).clip(-SURE, SURE)
 
-        of_beats = _of_intervals(logits[:, BEATS], beats, gaps, fs)
+        of_beats = _of_intervals(logits[:, BEATS], beats, gaps, screening.dropouts, fs)
         of_beats[findings | gaps] = SURE
         starts = _cycle_starts(beats)
         of_cycles = _means_between(_at_tolerance(logits[:, WAVES], inputs.size), starts, fs)
         of_waves = np.repeat(of_cycles, np.diff(starts, append=len(of_beats)))
         of_waves[was_redrawn(removed, denoised.clean, beats, inputs.size, fs)] = SURE
+        if lead_beats.candidates.two_hearts:
+            of_waves[:] = SURE
         # Waves need their beats, so where those miss their grade the waves miss theirs.
         lift = float(logit(RISKS["waves"]) - logit(RISKS["beats"]))
         return Risks(of_beats, np.maximum(of_waves, of_beats + lift))

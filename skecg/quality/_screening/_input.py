@@ -59,12 +59,14 @@ class ScreeningInput(NamedTuple):
     """`frames` is `(n_frames, N_INPUTS)`. `sign` is -1 if they were inverted to point beats up.
 
     In the signal's own unit, each frame has the `size` of the beats and a `power` above 1 Hz.
+    `beats` are in samples of the signal.
     """
 
     frames: Array
     size: Array
     power: Array
     sign: int
+    beats: Array
 
 
 def _frame_rms(bands: Array, n_frames: int) -> Array:
@@ -150,6 +152,7 @@ def screening_input(x: Array, fs: float, scaled_fs: float, beat_weights: Weights
     rows[RECORDED] = 1
     if gaps.any():
         rows[:, frame_shares(gaps, n_frames, STEP, scaled_fs) > 0.5] = 0
+    power = (wave[0] * np.float64(unit)) ** 2
     return ScreeningInput(
-        rows.T, size.astype(float) * unit, (wave[0] * np.float64(unit)) ** 2, sign
+        rows.T, size.astype(float) * unit, power, sign, found.at * scaled_fs / GRID
     )
