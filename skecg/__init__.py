@@ -4,10 +4,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from skecg.analysis import analyze, denoise, detect_noise, estimate_snr, find_r_peaks, measure
+    from skecg.analysis import (
+        Stream,
+        analyze,
+        denoise,
+        detect_noise,
+        estimate_snr,
+        find_r_peaks,
+        measure,
+    )
 
 __version__ = "0.3.0"
-__all__ = ["analyze", "denoise", "detect_noise", "estimate_snr", "find_r_peaks", "measure"]
+__all__ = [
+    "Stream",
+    "analyze",
+    "denoise",
+    "detect_noise",
+    "estimate_snr",
+    "find_r_peaks",
+    "measure",
+]
 
 _SUBPACKAGES = (
     "analysis",

@@ -7,6 +7,8 @@ from skecg.analysis._functions import denoise, detect_noise, estimate_snr, find_
 
 __all__ = [
     "Analysis",
+    "Stream",
+    "StreamPart",
     "analyze",
     "assess_recording",
     "denoise",
@@ -18,7 +20,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from skecg.analysis._analyze import analyze, analyze_for_tables, measure
+    from skecg.analysis._analyze import analysis_of_pass, analyze, analyze_for_tables, measure
     from skecg.analysis._assess import assess_quality
 
     # For skecg's other packages. Only the names in __all__ are public.
@@ -26,9 +28,13 @@ if TYPE_CHECKING:
     from skecg.analysis._pass import AnalysisPass, analysis_weights
     from skecg.analysis._recordings import assess_recording, denoise_recording
     from skecg.analysis._result import Analysis
+    from skecg.analysis._stream import Stream
+    from skecg.analysis._stream_part import StreamPart
 else:
     # These need the readers or every model, which one call on an array should not wait for.
-    _MODULES = dict.fromkeys(["analyze", "analyze_for_tables", "measure"], "_analyze")
+    _MODULES = dict.fromkeys(
+        ["analysis_of_pass", "analyze", "analyze_for_tables", "measure"], "_analyze"
+    )
     _MODULES |= dict.fromkeys(["assess_recording", "denoise_recording"], "_recordings")
     _MODULES |= {
         "assess_quality": "_assess",
@@ -36,6 +42,8 @@ else:
         "analysis_weights": "_pass",
         "Analysis": "_result",
         "Part": "_collector",
+        "Stream": "_stream",
+        "StreamPart": "_stream_part",
     }
 
     def __getattr__(name: str) -> object:

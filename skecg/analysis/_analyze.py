@@ -19,7 +19,6 @@ from skecg.analysis._collector import Part
 from skecg.analysis._pass import AnalysisPass
 from skecg.analysis._result import Analysis
 from skecg.base import LazySignals
-from skecg.networks import get_weights
 
 if TYPE_CHECKING:
     from skecg.io import Recording
@@ -54,11 +53,11 @@ def analyze(
         Names for `regions`; by default those of a `Recording` or a DataFrame, or else numbers.
     together : bool
         Let the leads inform each other's `clean` and `std`, as in `denoise`.
-    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+    species : {"human", "horse", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human. Where a
         smaller heart plainly fits better it is followed, with a warning.
     version : int, optional
-        Of the "noise_detector" weights, which decide all others. The newest by default.
+        Of the "noise_detector" weights, which decide all others. The default may move.
     n_jobs : int, optional
         Threads over the pieces of a long record, or the leads of a short one.
 
@@ -89,9 +88,15 @@ def analyze(
     if isinstance(record, LazySignals):
         by_sample = _in_scratch_file(parts)
     else:
-        by_sample = [*map(Layout(signals, fs).by_sample, _in_memory(parts, record))]
-        record = record.copy()  # The caller may go on to change the array.
-    return _result(parts, by_sample, record, version, calibrated)
+        try:
+            by_sample = [*map(Layout(signals, fs).by_sample, _in_memory(parts, record))]
+            record = record.copy()  # The caller may go on to change the array.
+        except MemoryError:
+            raise MemoryError(
+                "The results do not fit into memory. Pass a recording from "
+                "skecg.io.read(path, preload=False), whose results wait in a scratch file."
+            ) from None
+    return analysis_of_pass(parts, record, calibrated, by_sample)
 
 
 def analyze_for_tables(
@@ -110,16 +115,16 @@ def analyze_for_tables(
         record, fs, names, with_snr=False, species=species, version=version, n_jobs=n_jobs
     )
     parts.finish()
-    return _result(parts, [None] * len(_BY_SAMPLE), record, version, calibrated)
+    return analysis_of_pass(parts, record, calibrated)
 
 
-def _result(
+def analysis_of_pass(
     parts: AnalysisPass,
-    by_sample: Sequence[Any],
     record: Array | LazySignals,
-    version: int | None,
     calibrated: bool,
+    by_sample: Sequence[Any] = (None,) * len(_BY_SAMPLE),
 ) -> Analysis:
+    """The result of a pass over `record` that has ended."""
     return Analysis(
         **dict(zip(_BY_SAMPLE, by_sample, strict=True)),
         beats=parts.tables.beats(),
@@ -128,7 +133,7 @@ def _result(
         leads=parts.leads,
         duration=record.shape[1] / parts.tables.fs,
         species=parts.species,
-        version=get_weights("noise_detector", version).version,
+        version=parts.version,
         signals=record,
         calibrated=calibrated,
     )
@@ -141,6 +146,7 @@ def measure(
     window: float | None = None,
     bands: Bands | None = None,
     qtc: str = "fridericia",
+    waves: bool = True,
     leads: Sequence[str] | None = None,
     together: bool = False,
     species: Species = None,
@@ -161,6 +167,8 @@ def measure(
         The start of LF, the start of HF and the end of HF in Hz. By default those of the species.
     qtc : {"fridericia", "bazett"}
         How QT is corrected for the heart rate.
+    waves : bool
+        If false, only the heart rate and its variability are measured, and no median beat is made.
 
     Returns
     -------
@@ -187,8 +195,9 @@ def measure(
     check_param("together", together, Flag())
     check_param("window", window, WINDOW)
     check_param("qtc", qtc, QTC)
+    check_param("waves", waves, Flag())
     result = analyze_for_tables(x, fs, leads=leads, species=species, version=version, n_jobs=n_jobs)
-    return result.measure(window, bands=bands, qtc=qtc)
+    return result.measure(window, bands=bands, qtc=qtc, waves=waves)
 
 
 def _unpack(

@@ -22,6 +22,7 @@ from skecg.quality import (
     NOISE,
     VERDICT_LIMIT,
     Chain,
+    KnownLeads,
     LeadAnalysis,
     LeadScores,
     Quality,
@@ -66,9 +67,9 @@ def assess_quality(
 
     Notes
     -----
-    A cause is one of "gap", "flat", "rail", "mains", "spike", "muscle" (any other fast noise),
-    "jump", "motion" and "wander"; one of `FINDINGS`; or "unclear", where the shipped network sees
-    no noise. It is a hint.
+    A cause is one of "gap", "dropout", "flat", "rail", "mains", "spike", "muscle" (any other fast
+    noise), "jump", "motion" and "wander"; one of `FINDINGS`; or "unclear", where the shipped
+    network sees no noise. It is a hint.
 
     Examples
     --------
@@ -105,7 +106,8 @@ def assess_quality(
             cut_record(record, size),
         )
     collector = QualityCollector(partial(score_lead, detector), names, fs, fade_margin)
-    deque(run_chain(chain, pieces, [collector], n_jobs), maxlen=0)
+    known = KnownLeads(chain.screening, record, names)
+    deque(run_chain(chain, pieces, [collector], n_jobs, known.is_lead), maxlen=0)
     return collector.quality(limit)
 
 

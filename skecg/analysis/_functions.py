@@ -64,11 +64,11 @@ def detect_noise(
     threshold : float, optional
         The probability from which a sample is flagged; lower it to keep only the cleanest. By
         default 0.5, or with a `purpose` the limit of its grade, `skecg.detection.RISKS[purpose]`.
-    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+    species : {"human", "horse", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.
     version : int, optional
-        Of the weights, to repeat a study; the newest by default.
+        Of the weights, to repeat a study. A later release may move the default.
     n_jobs : int, optional
         Threads over signals.
 
@@ -135,11 +135,11 @@ def find_r_peaks(
         Sampling rate in Hz.
     mask : array-like, optional
         In the shape of `x`: true where no beat is to be looked for.
-    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+    species : {"human", "horse", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.
     version : int, optional
-        Of the weights, to repeat a study; the newest by default.
+        Of the weights, to repeat a study. A later release may move the default.
     n_jobs : int, optional
         Threads over rows.
 
@@ -198,11 +198,11 @@ def estimate_snr(
         Sampling rate in Hz.
     window : float or None
         The seconds over which energies are summed; None gives one value for a whole signal.
-    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+    species : {"human", "horse", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.
     version : int, optional
-        Of the weights, to repeat a study; the newest by default.
+        Of the weights, to repeat a study. A later release may move the default.
     n_jobs : int, optional
         Threads over signals.
 
@@ -294,11 +294,11 @@ def denoise(
         such errors for 95% of samples.
     together : bool
         Let the leads of a record inform each other. A 2-D `x` is then one record.
-    species : {"human", "dog", "rabbit", "rat", "mouse"} or float, optional
+    species : {"human", "horse", "dog", "rabbit", "rat", "mouse"} or float, optional
         Or how many times as fast as an adult human's the waves are. By default a human, with a
         warning if a smaller heart fits better.
     version : int, optional
-        Of the weights, to repeat a study; the newest by default.
+        Of the weights, to repeat a study. A later release may move the default.
     n_jobs : int, optional
         Threads over signals.
 

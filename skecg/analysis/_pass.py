@@ -8,17 +8,27 @@ from skecg._contract.species import Species
 from skecg._dsp.arrays import Array
 from skecg.analysis._assess import reads_chain, score_lead
 from skecg.analysis._collector import AnalysisCollector, Part
+from skecg.analysis._stated_rate import StatedRateCheck
+from skecg.analysis._tables import Tables
 from skecg.base import LazySignals
 from skecg.detection import LearnedNoiseDetector
 from skecg.networks import ShippedWeights, get_weights
-from skecg.quality import Collector, QualityCollector, released_with, run_chain, weights_of_grades
+from skecg.quality import (
+    Collector,
+    KnownLeads,
+    QualityCollector,
+    released_with,
+    run_chain,
+    weights_of_grades,
+)
 
 
 def analysis_weights(version: int | None) -> list[ShippedWeights]:
     """All that an analysis runs with a version of the "noise_detector" weights."""
     screening = get_weights("noise_detector", version)
-    later = (released_with(name, screening) for name in ("beat_types", "intervals"))
-    return sorted({*weights_of_grades(screening), *later}, key=str)
+    later = [released_with(name, screening) for name in ("beat_types", "intervals")]
+    delineator = get_weights("waves", later[-1].needs["waves"])
+    return sorted({*weights_of_grades(screening), *later, delineator}, key=str)
 
 
 class AnalysisPass:
@@ -46,10 +56,12 @@ class AnalysisPass:
         ).for_recording(record)
         self.species = self._grader.followed_species
         self._chain, self._size = self._grader.chain(), self._grader.piece_size()
-        self.tables = AnalysisCollector(
-            leads, fs, self._chain.scaled_fs, self._size.margin, together, with_snr
-        )
-        self._collectors: list[Collector] = [self.tables]
+        self.version = self._chain.weights.version
+        self.tables = Tables(leads, fs, self._chain.scaled_fs)
+        self._analysis = AnalysisCollector(self.tables, self._size.margin, together, with_snr)
+        self._collectors: list[Collector] = [self._analysis]
+        if self.species is None:
+            self._collectors.append(StatedRateCheck(fs))
 
     def also_assess(self, detector: object) -> QualityCollector | None:
         """Have the pass gather a detector's `Quality` too; None if it needs other stages."""
@@ -66,10 +78,11 @@ class AnalysisPass:
 
     def __iter__(self) -> Iterator[Part]:
         pieces = self._grader.checked_pieces(self.record, self._size)
-        for _ in run_chain(self._chain, pieces, self._collectors, self.n_jobs):
-            yield self.tables.part
+        known = KnownLeads(self._chain.screening, self.record, self.leads)
+        for _ in run_chain(self._chain, pieces, self._collectors, self.n_jobs, known.is_lead):
+            yield self._analysis.part
 
-    def finish(self) -> AnalysisCollector:
+    def finish(self) -> Tables:
         """Run the pass for its tables alone."""
         deque(self, maxlen=0)
         return self.tables

@@ -95,5 +95,5 @@ def join_leads(
     beats = beats.where(~no_ecg[beats.samples])
     trusted = trusted_intervals(beats, own, values[BEAT_SCORE] >= 0, leads[0].chain.scaled_fs)
     return PieceResult(
-        values, beats, trusted, _types(leads, beats), [lead.causes for lead in leads]
+        values, beats, trusted, _types(leads, beats), [lead.graded_causes for lead in leads]
     )

@@ -39,6 +39,10 @@ def assess_recording(
     A detector made for another rate gets a resampled copy; the regions keep the recording's times.
     """
     recording = as_recording(recording)
+    return replace(_assess(recording, detector, n_jobs), channels=recording.channels)
+
+
+def _assess(recording: Recording, detector: Detector | None, n_jobs: int | None) -> Quality:
     if detector is None:
         return assess_quality(recording.signals, recording.fs, leads=recording.leads, n_jobs=n_jobs)
     signals, fs = _for_model(recording, detector)

@@ -83,22 +83,34 @@ class Analysis:
         return self.regions[self.regions["cause"].isin(FINDINGS)]
 
     def measure(
-        self, window: float | None = None, *, bands: Bands | None = None, qtc: str = "fridericia"
+        self,
+        window: float | None = None,
+        *,
+        bands: Bands | None = None,
+        qtc: str = "fridericia",
+        waves: bool = True,
     ) -> pd.DataFrame:
         """Heart rate, its variability and the waves. `skecg.measure` describes the table."""
-        settings = Settings.of(self.species, bands, qtc)
-        return measure_windows(self.beats, self.duration, window, settings, self._recorded())
+        settings, recorded = Settings.of(self.species, bands, qtc), self._recorded()
+        return measure_windows(
+            self.beats, self.duration, window, settings, recorded if waves else None
+        )
 
     def median_beats(self, window: float | None = None) -> list[MedianBeat]:
         """For each row of `measure`, the `skecg.measurement.MedianBeat` that it was measured on."""
         return median_beats(self._recorded(), self.beats, window, Settings.of(self.species))
 
     def methods(
-        self, window: float | None = None, *, bands: Bands | None = None, qtc: str = "fridericia"
+        self,
+        window: float | None = None,
+        *,
+        bands: Bands | None = None,
+        qtc: str = "fridericia",
+        waves: bool = True,
     ) -> str:
         """A paragraph for a paper on how `measure` works, with the versions and these settings."""
         settings = Settings.of(self.species, bands, qtc)
-        return methods_paragraph(analysis_weights(self.version), window, settings)
+        return methods_paragraph(analysis_weights(self.version), window, settings, waves)
 
     def _recorded(self) -> Recorded:
         if self.signals is None:

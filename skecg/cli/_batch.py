@@ -21,7 +21,7 @@ from skecg import __version__, io
 from skecg._contract.notes import gathering
 from skecg.cli._process import announce_compiling
 from skecg.io import SUFFIXES, ReadOptions, files_behind, remove_drafts, survey, write_text
-from skecg.networks import newest_versions
+from skecg.networks import default_versions
 
 
 class Result(TypedDict, total=False):
@@ -40,6 +40,7 @@ class Result(TypedDict, total=False):
     regions: list[dict[str, str | float | None]]
     findings: list[dict[str, str | float | None]]
     advice: list[str]
+    good_for: list[str]
     n_beats: int
     trusted: float  # The share of the intervals.
     beats: list[dict[str, str | float | None]]
@@ -213,6 +214,8 @@ def _run_one(task: Task, job: Job, options: ReadOptions, settings: str) -> tuple
             write_text(task.receipt, json.dumps({"state": state, "result": result}))
     except (OSError, ValueError) as error:
         return task, _failure(task, str(error).removeprefix(f"{task.path.name}: "))
+    except MemoryError:
+        return task, _failure(task, "The memory ran out. Use fewer --jobs, or fewer --leads.")
     except Exception as error:  # Whatever one file provokes, the others must finish.
         return task, _failure(task, f"Unexpected {type(error).__name__}: {error}")
     return task, result
@@ -266,7 +269,8 @@ def run(
         options["units"] = io.ANY_UNIT  # Nothing that is asked for depends on amplitude.
     digests = [hashlib.sha256(path.read_bytes()).hexdigest() for path in model]
     models = [
-        newest_versions(),
+        default_versions(),
+        args.weights,
         args.threshold,
         args.purpose,
         args.species,

@@ -1,6 +1,7 @@
 """Argument parsing. Nothing heavy is imported until a command runs."""
 
 import argparse
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,13 @@ from importlib import import_module
 from typing import TypeAlias
 
 from skecg import __version__
-from skecg.cli._process import Terminated, announce_compiling, as_a_program, loading_for_good
+from skecg.cli._process import (
+    Terminated,
+    announce_compiling,
+    as_a_program,
+    loading_for_good,
+    survive_code_pages,
+)
 
 _Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 # Options that only some of the commands on files have.
@@ -49,21 +56,42 @@ def _name_or_number(text: str) -> str | float:
         return text
 
 
+def _path(text: str) -> str:
+    """A folder's last backslash as a slash. Windows passes it on as a quote if one follows it."""
+    ends_as_folder = text.endswith(("\\", '"')) and not (os.sep == "/" and os.path.lexists(text))
+    return text.rstrip('\\"') + "/" if ends_as_folder else text
+
+
+def _add_species_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--species",
+        type=_name_or_number,
+        help="human, horse, dog, rabbit, rat, mouse, or the waves' speed over a human's",
+    )
+
+
+def _add_weights_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--weights", type=int, metavar="N", help="the version of the shipped models to run"
+    )
+
+
 def _file_command(
     commands: _Commands, name: str, summary: str, formats: Sequence[str]
 ) -> argparse.ArgumentParser:
     parser = _command(commands, name, "_files", summary)
-    parser.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    parser.add_argument(
+        "paths", nargs="+", type=_path, metavar="PATH", help="recordings, or folders of them"
+    )
     one_file = "a .csv file" if name == "measure" else "a file for one recording"
-    parser.add_argument("-o", "--out", help=f"a folder (default: skecg-out), or {one_file}")
+    parser.add_argument(
+        "-o", "--out", type=_path, help=f"a folder (default: skecg-out), or {one_file}"
+    )
     parser.set_defaults(**_UNSET)
     if formats:
         parser.add_argument("--format", choices=formats, help=f"default: {formats[0]}")
-    parser.add_argument(
-        "--species",
-        type=_name_or_number,
-        help="human, dog, rabbit, rat, mouse, or how many times as fast as a human's the waves are",
-    )
+    _add_species_option(parser)
+    _add_weights_option(parser)
     parser.add_argument("--force", action="store_true", help="redo what an earlier run finished")
     _add_reading_options(parser)
     return parser
@@ -90,7 +118,7 @@ def _add_subjects_option(parser: argparse.ArgumentParser) -> None:
 
 def _add_study_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", help="mitdb, svdb, tele, simulated, or a folder together with --labels"
+        "data", type=_path, help="mitdb, svdb, tele, simulated, or a folder together with --labels"
     )
     parser.add_argument(
         "--labels",
@@ -108,6 +136,35 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
         "--window", type=float, metavar="S", help="cut recordings into windows of S seconds"
     )
     _add_reading_options(parser)
+
+
+def _add_live_command(commands: _Commands) -> None:
+    summary = "grade samples from standard input as they come; it is no monitor and no alarm"
+    live = commands.add_parser("live", help=summary, description=summary)
+    live.set_defaults(module="_live", jobs=1, scheduler=None)
+    live.add_argument("--fs", type=float, required=True, metavar="HZ", help="the sampling rate")
+    live.add_argument(
+        "--units", type=_name_or_number, help="mV (the default), uV, V, or the mV of one step"
+    )
+    live.add_argument("--leads", nargs="+", metavar="NAME", help="a name for each lead")
+    live.add_argument(
+        "--columns",
+        nargs="+",
+        type=int,
+        metavar="N",
+        help="the cells of a line that are leads, from 1 (default: all but times and counters)",
+    )
+    live.add_argument(
+        "--packets",
+        action="store_true",
+        help="a line holds the next samples of one lead, from the cell that --columns names",
+    )
+    live.add_argument(
+        "--delay", type=float, default=3.0, metavar="S", help="at most (default: %(default)g)"
+    )
+    _add_species_option(live)
+    _add_weights_option(live)
+    live.add_argument("--json", action="store_true", help="write JSON lines in a terminal too")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -146,6 +203,12 @@ def build_parser() -> argparse.ArgumentParser:
         default="fridericia",
         help="(default: %(default)s)",
     )
+    measure.add_argument(
+        "--no-waves",
+        dest="waves",
+        action="store_false",
+        help="only the heart rate and its variability, which takes less time",
+    )
     _add_subjects_option(measure)
     denoise = _file_command(commands, "denoise", "write a clean signal", ("wfdb", "edf", "csv"))
     either = denoise.add_mutually_exclusive_group()
@@ -155,12 +218,18 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_detector_options(_file_command(commands, "report", "write a page to look at", ()))
 
+    _add_live_command(commands)
+
     label = _command(commands, "label", "_labelling", "write a page of stretches to label")
-    label.add_argument("paths", nargs="+", metavar="PATH", help="recordings, or folders of them")
+    label.add_argument(
+        "paths", nargs="+", type=_path, metavar="PATH", help="recordings, or folders of them"
+    )
     label.add_argument("--minutes", type=float, default=10.0, help="(default: %(default)g)")
-    label.add_argument("-o", "--out", help="a folder (default: skecg-out), or an .html file")
+    label.add_argument(
+        "-o", "--out", type=_path, help="a folder (default: skecg-out), or an .html file"
+    )
     label.add_argument("--seed", type=int, default=0, help="(default: %(default)s)")
-    label.set_defaults(**_UNSET, species=None, force=True)
+    label.set_defaults(**_UNSET, species=None, weights=None, force=True)
     label.add_argument(
         "--purpose",
         choices=_PURPOSES,
@@ -215,6 +284,7 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 for success, 1 if some files failed, 2 if nothing could be done."""
+    survive_code_pages()
     args = build_parser().parse_args(argv)
     try:
         # Without arguments it is the program itself, and not a call from another.
@@ -227,6 +297,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return getattr(module, args.command)(args)
     except (ImportError, OSError, ValueError) as error:
         print(f"skecg: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("skecg: error: The memory ran out. Use fewer --jobs, or less data.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("skecg: interrupted", file=sys.stderr)

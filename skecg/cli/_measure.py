@@ -17,20 +17,23 @@ from skecg.analysis import analysis_weights, analyze_for_tables
 from skecg.cli import _batch
 from skecg.cli._batch import Result, Task
 from skecg.cli._files import findings_of, report_troubles
+from skecg.cli._process import print_table
 
 
 def _measure(
     window: float | None,
     bands: Bands | None,
     qtc: str,
+    waves: bool,
     species: Species,
+    version: int | None,
     threads: int | None,
     recording: io.Recording,
     _: Path,
     __: Path | None,
 ) -> Result:
-    result = analyze_for_tables(recording, species=species, n_jobs=threads)
-    table = result.measure(window, bands=bands, qtc=qtc)
+    result = analyze_for_tables(recording, species=species, version=version, n_jobs=threads)
+    table = result.measure(window, bands=bands, qtc=qtc, waves=waves)
     return findings_of(result.regions) | {"windows": io.as_records(table)}
 
 
@@ -73,13 +76,7 @@ def _study_table(results: list[Result], subjects: list[str]) -> pd.DataFrame:
 def _as_csv(table: pd.DataFrame) -> str:
     names = {name: table[name].map(io.as_spreadsheet_text) for name in ("file", "subject")}
     # A file name need not be valid Unicode.
-    return (
-        table.assign(**names)
-        .round(4)
-        .to_csv(index=False, lineterminator="\n")
-        .encode("utf-8", "replace")
-        .decode()
-    )
+    return io.table_as_csv(table.assign(**names).round(4)).encode("utf-8", "replace").decode()
 
 
 def measure(args: Namespace) -> int:
@@ -88,7 +85,10 @@ def measure(args: Namespace) -> int:
     check_param("--window", args.window, WINDOW)
     check_param("--species", args.species, SPECIES)
     methods = methods_paragraph(
-        analysis_weights(None), args.window, Settings.of(args.species, args.bands, args.qtc)
+        analysis_weights(args.weights),
+        args.window,
+        Settings.of(args.species, args.bands, args.qtc),
+        args.waves,
     )
     inputs, args.passed_over = _batch.find_inputs(args.paths)
     named = [io.subject_of(relative, args.subjects) for relative in inputs.values()]
@@ -98,10 +98,9 @@ def measure(args: Namespace) -> int:
     out = _table_path(args, alone)
     outputs = [] if out is None else [out, out.with_name(f"{out.stem}_methods.txt")]
 
-    job = partial(_measure, args.window, args.bands, args.qtc, args.species, threads)
-    results = _batch.run(
-        _tasks(inputs, out), job, args, outputs, [args.window, args.bands, args.qtc]
-    )
+    settings = args.window, args.bands, args.qtc, args.waves
+    job = partial(_measure, *settings, args.species, args.weights, threads)
+    results = _batch.run(_tasks(inputs, out), job, args, outputs, settings)
     counts = _batch.count_outcomes(results)
     report_troubles(args, results)
     table = _study_table(results, [spelling[name] for name in named])
@@ -115,7 +114,7 @@ def measure(args: Namespace) -> int:
             json.dumps(counts | {"files": results, "output": out and str(out), "methods": methods})
         )
     elif any_done and out is None:
-        print(_as_csv(table), end="")
+        print_table(_as_csv(table))
         print(f"Methods: {methods}", file=sys.stderr)
     elif any_done:
         print("{done} done, {resumed} kept from an earlier run, {failed} failed".format(**counts))

@@ -1,6 +1,7 @@
 """What a command changes about its process: warnings, signals, notices and garbage collection."""
 
 import gc
+import io
 import logging
 import signal
 import sys
@@ -38,6 +39,23 @@ def announce_compiling() -> None:
 
 def _plain_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"skecg: warning: {message}", file=sys.stderr)
+
+
+def survive_code_pages() -> None:
+    """Print as an escape what the code page of a redirected stream lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def print_table(text: str) -> None:
+    """If it is redirected, in UTF-8 as the files are, so that no name is garbled."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode("utf-8", "replace"))
+        sys.stdout.buffer.flush()
+    else:
+        print(text, end="")
 
 
 @contextmanager

@@ -81,7 +81,9 @@ def test_an_unproven_winner_is_not_saved(study, stretches, capsys):
         regions = mask_to_regions(data.y[[RECORDS.index(file[1:4])]], data.fs)
         return regions[["start", "end"]].assign(lead=[f"ECG{k + 1}" for k in regions["lead"]])
 
-    outcome, model = tuned(capsys, folder, write_labels(folder / "true.csv", stretches, annotated))
+    labels = write_labels(folder / "true.csv", stretches, annotated)
+    # With these folds a rival comes out ahead, by less than chance.
+    outcome, model = tuned(capsys, folder, labels, "--folds", 4)
     rows = pd.DataFrame(outcome["models"]).T.astype(float)
     assert len(rows) == 4
     assert rows["f1"].idxmax() != "shipped"
