@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from skecg._contract.beat_types import WFDB_CODES, type_numbers
 from skecg._contract.species import Species
 from skecg._contract.types import Detector
 from skecg._dsp.arrays import Array, runs_around, to_samples
-from skecg.analysis import AnalysisPass, assess_recording, denoise
+from skecg._measuring import MedianBeat
+from skecg.analysis import AnalysisPass, analysis_of_pass, assess_recording, denoise
 from skecg.detection import LearnedNoiseDetector
 from skecg.io import Recording
 from skecg.quality import Quality
@@ -35,6 +36,8 @@ class Content(NamedTuple):
     regions: pd.DataFrame
     quality: Quality
     beats: pd.DataFrame
+    measured: dict[Hashable, Any]
+    median_beat: MedianBeat
 
 
 def _deflated(data: bytes) -> str:
@@ -133,14 +136,18 @@ def report_content(
     file: str,
     species: Species,
     n_jobs: int | None,
+    version: int | None = None,
 ) -> Content:
     """Analyse a recording, and keep what its report shows.
 
     The verdict is that of `judge`: a finished assessment, a detector, or else the shipped one.
     """
     signals, fs = recording.signals, recording.fs
-    parts = AnalysisPass(signals, fs, recording.leads, species=species, n_jobs=n_jobs)
-    judge = LearnedNoiseDetector.pretrained(fs, species=species) if judge is None else judge
+    parts = AnalysisPass(
+        signals, fs, recording.leads, species=species, version=version, n_jobs=n_jobs
+    )
+    if judge is None:
+        judge = LearnedNoiseDetector.pretrained(fs, species=species, version=version)
     quality_so_far = _assessment(recording, judge, parts, n_jobs)
     excerpts, (n_leads, n) = Excerpts(recording, quality_so_far), signals.shape
     blocks: list[Json] = []
@@ -159,7 +166,8 @@ def report_content(
             excerpts.add(part)
     for first, clean, std in () if excerpts.is_whole else excerpts.signals():
         blocks += _blocks(recording, first, signals[:, first : first + clean.shape[1]], clean, std)
-    spans, beats, regions = excerpts.spans(), parts.tables.beats(), parts.tables.regions()
+    result = analysis_of_pass(parts, signals, recording.calibrated)
+    spans, beats, regions = excerpts.spans(), result.beats, result.regions
     snr = np.divide(sums, sizes, out=np.full_like(sums, np.nan), where=sizes > 0)
     trusted = beats.dropna(subset="rr")
     rate = 60 / trusted["rr"].groupby(trusted["sample"] * count // n).mean()
@@ -169,7 +177,8 @@ def report_content(
         [round((k + 0.5) / count * recording.duration, 2), round(value)]
         for k, value in rate.items()
     ]
-    return Content(data, snr, regions, quality_so_far(), beats)
+    (measured,), (median_beat,) = result.measure().to_dict("records"), result.median_beats()
+    return Content(data, snr, regions, quality_so_far(), beats, measured, median_beat)
 
 
 def stretches_content(recording: Recording, file: str, stretches: Array, subject: str) -> Json:

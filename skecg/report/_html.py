@@ -61,9 +61,5 @@ def share(value: float) -> str:
     return f'<span class="share" style="--share:{value:.1%}">{value:.1%}</span>'
 
 
-def verdict(acceptable: bool) -> str:
-    return '<b class="good">acceptable</b>' if acceptable else '<b class="bad">unacceptable</b>'
-
-
 def paragraphs(kind: str, texts: Iterable[str]) -> str:
     return "".join(f'<p class="{kind}">{escape(text)}</p>' for text in texts)

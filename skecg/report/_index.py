@@ -17,12 +17,13 @@ from skecg.report import _html as html
 _PAGE = 100  # Rows that are shown at a time, as a browser is slow to lay out thousands.
 _TITLES = (
     "Recording",
+    "Good for",
+    "Verdict",
     "Findings",
     "Not noisy",
     "For beats",
     "For waves",
     "Worst lead",
-    "Verdict",
     "Length",
 )
 
@@ -39,18 +40,21 @@ def _row(result: _Result, folder: Path, hidden: bool) -> str:
     worst = min(result["leads"], key=lambda lead: lead["usable"])
     findings = ", ".join(dict.fromkeys(own["cause"] for own in result.get("findings", [])))
     shares = (_mean(result, key) for key in ("usable", "beats", "waves"))
+    uses = result.get("good_for")
     cells = [
         (None, f'<a href="./{link}">{escape(result["file"])}</a>'),
+        (len(uses or ()), "" if uses is None else ", ".join(uses) or '<b class="bad">neither</b>'),
+        (-result["score"], "acceptable" if result["acceptable"] else "unacceptable"),
         (-len(findings), f'<b class="bad">{escape(findings)}</b>' * bool(findings)),
         *((2, "") if np.isnan(value) else (value, html.share(value)) for value in shares),
         (worst["usable"], f"{escape(str(worst['lead']))}, {worst['usable']:.0%}"),
-        (-result["score"], html.verdict(result["acceptable"])),
         (result["duration"], clock(result["duration"])),
     ]
     text = "".join(
         f"<td>{cell}" if key is None else f'<td data-key="{key:.7g}">{cell}' for key, cell in cells
     )
     flags = " data-finding" * bool(findings) + " data-unacceptable" * (not result["acceptable"])
+    flags += " data-useless" * (uses == [])
     return f"<tr{flags}{' hidden' * hidden}>{text}</tr>"
 
 

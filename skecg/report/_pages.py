@@ -14,6 +14,7 @@ from skecg.io import Recording, as_recording, write_text
 from skecg.quality import FINDINGS, Quality, advise, clock
 from skecg.report import _html as html
 from skecg.report._content import Content, Json, report_content
+from skecg.report._summary import summary
 
 _LISTED_REGIONS = 200
 _WHAT_TO_MARK = {
@@ -106,8 +107,9 @@ def write_report(
 ) -> None:
     """Write one HTML page that works offline, in which regions can be corrected and saved.
 
-    It shows the findings, what each lead can be trusted for, and the leads on ECG paper with their
-    beats, grades and denoised signal. Of a recording over 75 minutes it holds excerpts.
+    It shows the findings; what the recording is good for, with its measurements, a tachogram and
+    the median beats; and the leads on ECG paper with their beats, grades and denoised signal. Of a
+    recording over 75 minutes it holds excerpts.
 
     Parameters
     ----------
@@ -155,13 +157,19 @@ def report_page(
             "The regions are those of the detector or threshold that was given, not grades."
         )
     facts = f"{clock(recording.duration)} at {recording.fs:g} Hz"
+    verdict = (
+        f"<p>By the share of its leads that is unreadable, the recording as a whole counts as "
+        f"{'' if quality.acceptable else 'un'}acceptable. That verdict is made for short "
+        "resting ECGs, and says little of what a long one is good for.</p>"
+    )
     body = [
         html.paragraphs("finding", advise(content.regions)),
-        f"<p>{facts}. Its signal quality is {html.verdict(quality.acceptable)}.</p>",
+        summary(content.measured, content.beats, content.median_beat, recording.calibrated),
         html.paragraphs("note", notes),
+        f"<h2>The signal: {facts}</h2>",
         _viewer([data], [], (purpose or "noise") if own_regions else "grades"),
         f"<h2>Beats: {len(content.beats)}</h2>{_type_table(content.beats)}",
-        f"<h2>Leads</h2>{_lead_table(recording, quality, content)}",
+        f"<h2>Leads</h2>{_lead_table(recording, quality, content)}{verdict}",
         f"<h2>Regions: {len(regions)}</h2>{_region_table(regions)}",
     ]
     return html.page(title, "\n".join(body), html.VIEWER)

@@ -25,6 +25,7 @@ def report(tmp_path):
 
 
 def drag(page, lead, start, end):
+    page.locator("#paper").scroll_into_view_if_needed()
     box = page.locator("#paper").bounding_box()
     left, right, y = page.evaluate(
         "([lead, a, b]) => [xOf(a), xOf(b), RULER + (lead + 0.5) * rowHeight()]", [lead, start, end]

@@ -62,6 +62,28 @@ def test_the_page_holds_every_sample_and_draws_to_scale(tmp_path, open_page):
     assert page.input_value("#gain") == "10"
 
 
+def test_a_report_leads_with_what_it_is_good_for_and_fits_one_lead(tmp_path, open_page):
+    x = simulate_ecg(60, 250, random_state=1).signals * 3
+    x[0, :3000] += 9 * simulate_noise("motion", 3000, 250, random_state=0)
+    io.write(
+        tmp_path / "in" / "a_name_as_long_as_loggers_give_them.edf", io.Recording(x, 250, ["II"])
+    )
+    io.write(tmp_path / "in" / "b.edf", io.Recording(x[:, :3000], 250, ["II"]))
+    assert main(["report", str(tmp_path / "in"), "-o", str(tmp_path)]) == 0
+    page = open_page(next(tmp_path.glob("a_*.html")))
+    row = skecg.measure(io.read(next((tmp_path / "in").glob("a_*")))).iloc[0]
+    assert page.inner_text(".headline") == "Good for heart rate, variability and intervals."
+    assert f"{row.rmssd_ms:.0f} ± {np.ceil(row.rmssd_ms_error):.0f} ms" in page.inner_text("dl")
+    assert page.locator(".tachogram").is_visible() and page.locator(".beats svg").count() == 1
+    assert "counts as unacceptable" in page.inner_text("body")
+    beats = np.ptp(x[0, 4000:]) * page.evaluate("view.gain * MM")
+    assert 300 < page.evaluate("rowHeight()") > beats > 0.2 * page.evaluate("rowHeight()")
+    assert "neither" in open_page(tmp_path / "b_report.html").inner_text(".headline")
+    phone = open_page(tmp_path / "index.html", width=360)
+    verdict = phone.get_by_role("cell", name="unacceptable").first.bounding_box()
+    assert verdict["x"] + verdict["width"] <= 360
+
+
 def test_the_page_shows_beat_types_and_the_rate_through_ectopy(tmp_path, open_page, toy_ecg):
     write_report(
         tmp_path / "a.html", recording := io.Recording(toy_ecg[None, :21_600], 360, ["II"])

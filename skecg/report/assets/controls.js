@@ -58,13 +58,18 @@ async function show(change = {}) {
 // The usual gain, unless the beats would then overrun their rows or be too small to see.
 function chooseGain(blocks) {
   const own = recording(), heights = own.leads.map((_, lead) => {
-    const values = blocks.flatMap(({ traces }) => [...traces[lead].clean]);
-    return quantile(values, 0.997) - quantile(values, 0.003);
+    // The usual range of two seconds is that of the beats, whatever noise there is in places.
+    const values = blocks.flatMap(({ traces }) => [...traces[lead].clean]), size = Math.round(2 * own.fs);
+    const ranges = Array.from({ length: Math.ceil(values.length / size) }, (_, k) => values.slice(k * size, (k + 1) * size))
+      .map((part) => quantile(part, 1) - quantile(part, 0));
+    return quantile(ranges.filter(Boolean), 0.6);
   });
-  const height = quantile(heights, 0.5) || 1;
+  // Many leads may reach into each other's rows, as they do on paper.
+  const height = quantile(heights, heights.length > 3 ? 0.5 : 1) || 1;
   own.unit = own.calibrated ? 1 : height;
-  const fits = (gain) => gain * height / own.unit * MM < 1.1 * rowHeight();
-  view.gain = own.gain = GAINS.findLast((gain) => fits(gain) && (gain <= 10 || gain * height / own.unit <= 8)) ?? GAINS[0];
+  const share = (gain) => gain * height / own.unit * MM / rowHeight();
+  const most = (gain) => gain > 10 ? 0.5 : heights.length > 3 ? 1.1 : 0.8;
+  view.gain = own.gain = GAINS.findLast((gain) => share(gain) < most(gain)) ?? GAINS[0];
   showControls();
 }
 

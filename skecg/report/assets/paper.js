@@ -1,6 +1,6 @@
 // Drawing: the overview of a recording, and its leads on ECG paper.
 const MM = 96 / 25.4;  // CSS pixels.
-const LEFT = 10 * MM, RULER = 10 * MM, BAND = 5, BAND_IN_STDS = 1.96;
+const LEFT = 10 * MM, RULER = 10 * MM, BAND = 5, BAND_IN_STDS = 1.96, ABOVE_PAPER = 260;
 const INK = "#1d2329", CLEAN = "#0b62c4", DONE = "#3c6fb5", QUIET = "#4c565f";
 const ECTOPIC = "#b3301a", TYPE_LETTERS = { "S": "S", "V": "V", "/": "P", "Q": "?" };
 const GRADES = ["#d9472b", "#efb910", "#6fbf87"], TINTS = ["#d9472b2e", "#efb9103a"];
@@ -12,7 +12,11 @@ const view = {
 };
 const recording = () => data.recordings[view.recording];
 const ownWork = () => work.recordings[view.recording];
-const rowHeight = () => (recording().leads.length > 3 ? 20 : 35) * MM;
+// The leads share the window under the toolbar, in whole large squares.
+function rowHeight() {
+  const count = recording().leads.length, share = (innerHeight - ABOVE_PAPER) / count / MM;
+  return 5 * Math.floor(clamp(share, count > 3 ? 20 : 35, count > 1 ? 50 : 100) / 5) * MM;
+}
 const viewLength = () => (byId("paper").clientWidth - LEFT) / (view.speed * MM);
 const xOf = (time) => LEFT + (time - view.start) * view.speed * MM;
 const timeAt = (x) => view.start + (x - LEFT) / (view.speed * MM);
@@ -156,7 +160,7 @@ function drawLead(pen, blocks, lead, end) {
     return values;
   };
   // The denoised lead is centred in its row, and the recorded one is laid on it by its median.
-  const clean = valuesOf("clean"), middle = (quantile(clean, 0.003) + quantile(clean, 0.997)) / 2;
+  const clean = valuesOf("clean"), middle = (quantile(clean, 0.001) + quantile(clean, 0.999)) / 2;
   const room = (row / 2 - 3 * MM) / scale, centre = clamp(middle, -room, room);
   const offset = quantile(valuesOf("raw"), 0.5) - quantile(clean, 0.5);
   const y = (value) => RULER + (lead + 0.5) * row - BAND / 2 - (value - centre) * scale;
