@@ -16,6 +16,7 @@ NAMES = (
     "learned_detector",
     "causes",
     "grades",
+    "faults",
     "variability",
     "intervals",
     "amplitudes",
@@ -33,7 +34,10 @@ NAMES = (
     "leads",
     "reconstruction",
     "snr",
+    "stream",
+    "versions",
     "holter",
+    "cohort",
     "speed",
     "startup",
 )

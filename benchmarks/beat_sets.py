@@ -19,7 +19,6 @@ Detector = Callable[[Array, float], Array]
 OURS = "RPeakDetector"
 DETECTORS: dict[str, Detector] = {
     OURS: lambda x, fs: RPeakDetector(fs).predict(x[None])[0],
-    "version 1": lambda x, fs: RPeakDetector(fs, version=1).predict(x[None])[0],
     "PanTompkins": lambda x, fs: PanTompkins(fs).predict(x[None])[0],
     "SleepECG": lambda x, fs: sleepecg.detect_heartbeats(bridge_gaps(x), fs),
     "NeuroKit2": lambda x, fs: nk.ecg_peaks(nk.ecg_clean(bridge_gaps(x), fs), fs)[1]["ECG_R_Peaks"],

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import signal
 
-from benchmarks.beat_sets import DETECTORS, OURS, Lead, find, leads_of
+from benchmarks.beat_sets import DETECTORS, Lead, find, leads_of
 from benchmarks.beats import noisy_strips
 from benchmarks.common import prose, table
 from benchmarks.protocol import noisy_copy
@@ -57,8 +57,8 @@ def variability() -> Iterator[str]:
     yield table(["", "median", "leads over 1.1", "highest"], rows, 2)
 
 
-def _times(x: Array, fs: float, version: int | None = None) -> Array:
-    return RPeakDetector(fs, version=version).predict_table(x[None])[0]["time"].to_numpy()
+def _times(x: Array, fs: float) -> Array:
+    return RPeakDetector(fs).predict_table(x[None])[0]["time"].to_numpy()
 
 
 def fine_times() -> Iterator[str]:
@@ -67,24 +67,15 @@ def fine_times() -> Iterator[str]:
         test subject it is the time found at 360 Hz; the cell is the median / the worst record.""")
     simulated = [simulate_ecg(60, 8000, random_state=k) for k in range(10)]
     real = [lead.first(300).x for lead in leads_of("mitdb", lead=0)]
-    rows = []
-    for label, version in ((OURS, None), ("version 1", 1)):
-        rows.append([label])
-        for fs in (125, 250):
-            low = [signal.decimate(ecg.signals[0], 8000 // fs, ftype="fir") for ecg in simulated]
-            found = [_times(x, fs, version) * 8000 for x in low]
-            rows[-1].append(1e3 * beat_timing_error([ecg.beats for ecg in simulated], found, 8000))
-        errors = [
-            1e3
-            * beat_timing_error(
-                _times(x, 360, version) * 360,
-                _times(resample(x[None], 360, 125)[0], 125, version) * 360,
-                360,
-            )
-            for x in real
-        ]
-        rows[-1].append(f"{np.median(errors):.2f} / {np.max(errors):.2f}")
-    yield table(["", "simulated, 125 Hz", "simulated, 250 Hz", "MIT-BIH, 125 Hz"], rows, 2)
+    cells: list[float | str] = []
+    for fs in (125, 250):
+        low = [signal.decimate(ecg.signals[0], 8000 // fs, ftype="fir") for ecg in simulated]
+        found = [_times(x, fs) * 8000 for x in low]
+        cells.append(1e3 * beat_timing_error([ecg.beats for ecg in simulated], found, 8000))
+    pairs = [(_times(x, 360), _times(resample(x[None], 360, 125)[0], 125)) for x in real]
+    errors = [1e3 * beat_timing_error(360 * full, 360 * low, 360) for full, low in pairs]
+    cells.append(f"{np.median(errors):.2f} / {np.max(errors):.2f}")
+    yield table(["simulated, 125 Hz", "simulated, 250 Hz", "MIT-BIH, 125 Hz"], [cells], 2)
 
 
 def calibration() -> Iterator[str]:
@@ -136,28 +127,24 @@ def irregular_rhythms() -> Iterator[str]:
         x[low:high] = np.linspace(x[low], x[high], high - low)
         spans.append((low, high))
 
-    def found_in(X: Array, snr: float, version: int | None) -> Array:
+    def found_in(X: Array, snr: float) -> Array:
         clean = bandpass(X, 360, 0.5, None)
-        return RPeakDetector(360, version=version).predict(noisy_copy(clean, "electrode", snr))
+        return RPeakDetector(360).predict(noisy_copy(clean, "electrode", snr))
 
+    early = [
+        beats[np.isin(symbols, list("VAaSJF"))]
+        for beats, symbols in zip(data.beats[ectopic], data.symbols[ectopic], strict=True)
+    ]
     rows = []
-    for label, version in ((OURS, None), ("version 1", 1)):
-        for snr in (20, 6, 0):
-            pairs = zip(
-                found_in(data.X[fibrillating], snr, version), data.beats[fibrillating], strict=True
-            )
-            ratio = float(np.mean([rmssd(found, 360) / rmssd(true, 360) for found, true in pairs]))
-            early = [
-                b[np.isin(s, list("VAaSJF"))]
-                for b, s in zip(data.beats[ectopic], data.symbols[ectopic], strict=True)
-            ]
-            pairs = zip(early, found_in(data.X[ectopic], snr, version), strict=True)
-            kept = sum(len(match_beats(true, found, 360)[0]) for true, found in pairs)
-            pairs = zip(found_in(paused, snr, version), spans, strict=True)
-            filled = sum(int(np.sum((b > low) & (b < high))) for b, (low, high) in pairs)
-            rows.append([label, f"{snr} dB", ratio, f"{kept} of {sum(map(len, early))}", filled])
+    for snr in (20, 6, 0):
+        pairs = zip(found_in(data.X[fibrillating], snr), data.beats[fibrillating], strict=True)
+        ratio = float(np.mean([rmssd(found, 360) / rmssd(true, 360) for found, true in pairs]))
+        pairs = zip(early, found_in(data.X[ectopic], snr), strict=True)
+        kept = sum(len(match_beats(true, found, 360)[0]) for true, found in pairs)
+        pairs = zip(found_in(paused, snr), spans, strict=True)
+        filled = sum(int(np.sum((b > low) & (b < high))) for b, (low, high) in pairs)
+        rows.append([f"{snr} dB", ratio, f"{kept} of {sum(map(len, early))}", filled])
     header = [
-        "",
         "SNR",
         "RMSSD in atrial fibrillation, over the truth",
         "ectopic beats found",

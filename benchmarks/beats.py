@@ -31,9 +31,9 @@ FASTEST = 250  # Beats a minute.
 
 
 def real_sets() -> Iterator[str]:
-    yield prose("""Beats of all types are matched within 150 ms, on the subjects that version 2 was
-        not trained on. Ventricular flutter and fibrillation, and TELE's masked stretches, are not
-        scored, and no detector is told of them. Version 1 was trained on all of TELE.""")
+    yield prose("""Beats of all types are matched within 150 ms, on subjects that the detector
+        was not trained on. Ventricular flutter and fibrillation, and TELE's masked stretches, are
+        not scored, and no detector is told of them.""")
     for title, (name, options) in SETS.items():
         leads, rows = leads_of(name, **options), []
         for label, detector in DETECTORS.items():
@@ -144,7 +144,7 @@ def speed() -> Iterator[str]:
     leads = [*leads_of("mitdb", lead=0), *leads_of("mitdb", test=False, lead=0)]
     times = {
         label: np.array([best_time(partial(DETECTORS[label], lead.x, 360), 5) for lead in leads])
-        for label in (OURS, "version 1", "SleepECG")
+        for label in (OURS, "SleepECG")
     }
     yield "### Speed"
     yield prose(f"""Milliseconds for 30 minutes on one core, over the first leads of {len(leads)}

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import left_out
 from benchmarks.common import prose, table
 from benchmarks.learned_detector import DETECTORS
-from benchmarks.left_out import scored_rows, without
+from benchmarks.left_out import DEFAULT, NETWORKS, UNSEEN, running, scored_rows
 from benchmarks.protocol import cohorts, noise_source
 from skecg._dsp.arrays import Array, find_runs, runs_to_mask
 from skecg.detection import assess_quality
@@ -19,7 +19,6 @@ from skecg.quality import NOT_AN_ECG, QUIET_LINE, RAPID_WAVE, Quality
 from training.common import Rng, load
 from training.scenes import foreign
 
-_NETWORKS = ("set left out", "shipped")
 _KINDS = {"muscle": "muscle", "electrode": "motion", "wander": "wander", "mains": "mains"}
 _KINDS |= {"white": "muscle"} | {kind: kind for kind in ("spike", "jump", "flat", "rail")}
 
@@ -34,15 +33,20 @@ def _named(quality: Quality, cause: str) -> Array:
 
 
 def _shares(
-    name: str, rows: Array, parts: dict[str, list[Array]], cause: str, **options: Any
+    name: str,
+    rows: Array,
+    parts: dict[str, list[Array]],
+    causes: Sequence[str],
+    networks: Sequence[str] = NETWORKS,
+    **options: Any,
 ) -> list[list[Any]]:
-    """For each part of a set: its minutes, and the % flagged and named `cause` by each network."""
+    """For each part of a set: its minutes, and by network the % flagged and named each cause."""
     data, found = load(name, **options), []
-    for network in _NETWORKS:
-        with without(name if network == "set left out" else None):
+    for network in networks:
+        with running(network, name):
             qualities = [_quality(data.X[row], data.fs) for row in rows]
-        found += [[q.mask[0] for q in qualities], [_named(q, cause) for q in qualities]]
-    found.insert(0, [DETECTORS["version 1"](data.X[row], data.fs) >= 0.5 for row in rows])
+        found.append([q.mask[0] for q in qualities])
+        found += [[_named(q, cause) for q in qualities] for cause in causes]
     lines = []
     for label, masks in parts.items():
         where = np.concatenate(masks) & ~np.isnan(np.concatenate(list(data.X[rows])))
@@ -55,30 +59,49 @@ def _shares(
 
 
 def _titles(cause: str) -> list[str]:
-    pairs = (f"{network}: {what}" for network in _NETWORKS for what in ("noise", cause))
-    return ["", "subjects", "lead-minutes", "version 1: noise", *pairs]
+    pairs = (f"{network}: {what}" for network in NETWORKS for what in ("noise", cause))
+    return ["", "subjects", "lead-minutes", *pairs]
 
 
 def ventricular() -> Iterator[str]:
     yield prose(f"""**Disease is not noise.** The share of time, in %, that `detect_noise` flags,
-        and that is named "{RAPID_WAVE}", on test subjects. Episodes hold real artefacts too.""")
+        and that is named "{RAPID_WAVE}" or "{NOT_AN_ECG}". Episodes hold real artefacts too. Few
+        subjects have these rhythms, so "set left out" is scored on all of them, and the shipped
+        networks on the test subjects.""")
     yield left_out.METHOD
-    lines = []
-    for name, rhythms in (("vfdb", ("VF", "VFL", "VT", "N", "NOISE")), ("cudb", ("VF", ""))):
-        data = load(name)
-        rows = scored_rows(data)
-        parts = {
-            f"{left_out.NAMES[name]}, {rhythm or 'no episode'}": [
-                data.rhythm[row] == rhythm for row in rows
-            ]
-            for rhythm in rhythms
-        }
-        lines += _shares(name, rows, parts, RAPID_WAVE)
-    yield table(_titles("rapid wave"), lines, 1)
+    for network in NETWORKS:
+        lines = []
+        for name, rhythms in (("vfdb", ("VF", "VFL", "VT", "N", "NOISE")), ("cudb", ("VF", ""))):
+            data = load(name)
+            rows = np.arange(len(data.X)) if network == UNSEEN else scored_rows(data)
+            parts = {
+                f"{left_out.NAMES[name]}, {rhythm or 'no episode'}": [
+                    data.rhythm[row] == rhythm for row in rows
+                ]
+                for rhythm in rhythms
+            }
+            lines += _shares(name, rows, parts, (RAPID_WAVE, NOT_AN_ECG), [network])
+        yield table(
+            [network, "subjects", "lead-minutes", "noise", "rapid wave", NOT_AN_ECG], lines, 1
+        )
+
+
+def slow_tachycardia() -> Iterator[str]:
+    data, lines = load("vfdb"), []
+    yield prose("""The same for a slow ventricular tachycardia: each lead of VFDB 430 from 1,660 s
+        on, declared at 175 Hz. The shipped networks were trained on this record.""")
+    leads = [x[1660 * 250 :] for x in data.X[np.asarray(data.groups) == "430"]]
+    for network in NETWORKS:
+        with running(network, "vfdb"):
+            qualities = [_quality(x, 175) for x in leads]
+        shares = [[q.mask[0] for q in qualities]]
+        shares += [[_named(q, cause) for q in qualities] for cause in (RAPID_WAVE, NOT_AN_ECG)]
+        lines.append([network, *(100 * float(np.mean(own)) for own in shares)])
+    yield table(["", "noise", "rapid wave", NOT_AN_ECG], lines, 1)
 
 
 def arrhythmia() -> Iterator[str]:
-    yield prose("""The same within 0.3 s of each kind of beat, in MIT-BIH time that is labelled
+    yield prose("""The shares within 0.3 s of each kind of beat, in MIT-BIH time that is labelled
         clean. The test subjects have no flutter and no pacing, so this table takes all subjects:
         only "set left out" has seen none of them, and the design was chosen with most in view.""")
     data = load("mitdb")
@@ -101,7 +124,7 @@ def arrhythmia() -> Iterator[str]:
     around["ventricular flutter"] = data.flutter
     parts = {name: list(np.array(masks) & ~data.y) for name, masks in around.items()}
     yield table(
-        _titles("rapid wave"), _shares("mitdb", np.arange(len(data.X)), parts, RAPID_WAVE), 1
+        _titles("rapid wave"), _shares("mitdb", np.arange(len(data.X)), parts, [RAPID_WAVE]), 1
     )
 
 
@@ -112,8 +135,8 @@ def alarms() -> Iterator[str]:
     data, lines = load("challenge2015", multilead=True), []
     rows = scored_rows(data)
     named = []
-    for network in _NETWORKS:
-        with without("challenge2015" if network == "set left out" else None):
+    for network in NETWORKS:
+        with running(network, "challenge2015"):
             named.append([set(_quality(data.X[row], data.fs).findings["cause"]) for row in rows])
     ordinary = data.y[rows] & (data.alarms[rows] == "Tachycardia")
     for kind, cause in (("Asystole", QUIET_LINE), ("Ventricular_Flutter_Fib", RAPID_WAVE)):
@@ -123,7 +146,7 @@ def alarms() -> Iterator[str]:
         for label, chosen in (groups | {"tachycardia, true": ordinary}).items():
             counts = [sum(cause in causes[k] for k in np.flatnonzero(chosen)) for causes in named]
             lines.append([cause, label, int(chosen.sum()), *counts])
-    yield table(["finding", "alarm", "records", *_NETWORKS], lines)
+    yield table(["finding", "alarm", "records", *NETWORKS], lines)
 
 
 def other_signals() -> Iterator[str]:
@@ -136,14 +159,14 @@ def other_signals() -> Iterator[str]:
         rows = scored_rows(data)
         whole = [np.ones(data.X.shape[1], dtype=bool) for _ in rows]
         label = "ECG, artefacts included" if signal == "ecg" else signal
-        lines += _shares("challenge2015", rows, {label: whole}, NOT_AN_ECG, signal=signal)
+        lines += _shares("challenge2015", rows, {label: whole}, [NOT_AN_ECG], signal=signal)
     yield table(_titles("not an ECG"), lines, 1)
     shares = []
     for make in (foreign.brain_waves, foreign.generator_wave):
         made = (make(Rng([k, 99]), 7500, 250) for k in range(100))
         shares.append(np.mean([_named(_quality(x, 250), NOT_AN_ECG).mean() for x in made]))
     yield prose(
-        """No recorded EEG was at hand. Of new draws from the simulators that the shipped
+        """Of new draws from the simulators that the default
         network was trained on, {:.0%} of EEG and {:.0%} of test waveforms are named so.""".format(
             *shares
         )
@@ -209,7 +232,7 @@ def edges() -> Iterator[str]:
         of which some part is flagged, the median error of their edges, and the share of those
         edges that lie within 50 ms.""")
     clean, starts, lengths = cohorts()[0].clean, np.arange(4, 57, 8) * 360, (0.1, 0.2, 0.5, 1, 2)
-    limits, rng, lines = {"shipped": 0.5, "version 1": 0.5, "Le et al.": 0.0}, Rng(0), []
+    limits, rng, lines = {DEFAULT: 0.5, "Le et al.": 0.0}, Rng(0), []
     for kind in ("muscle", "electrode"):
         source, own = noise_source(kind)[0], {name: [f"{kind}, {name}"] for name in limits}
         for size in (round(360 * seconds) for seconds in lengths):
@@ -234,5 +257,13 @@ def edges() -> Iterator[str]:
 def run() -> Iterator[str]:
     warnings.simplefilter("ignore")
     yield "## What is flagged, and its cause"
-    for part in (ventricular, arrhythmia, alarms, other_signals, confusion, edges):
+    for part in (
+        ventricular,
+        slow_tachycardia,
+        arrhythmia,
+        alarms,
+        other_signals,
+        confusion,
+        edges,
+    ):
         yield from part()

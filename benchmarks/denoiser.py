@@ -10,12 +10,22 @@ import numpy as np
 import skecg
 from benchmarks import harm
 from benchmarks.common import prose, table
-from benchmarks.protocol import KINDS, UNLIKE_NSTDB, Cohort, cohorts, noisy_copy
+from benchmarks.protocol import (
+    KINDS,
+    RECORDED,
+    UNLIKE_NSTDB,
+    Cohort,
+    cohorts,
+    noise_source,
+    noisy_copy,
+)
 from skecg._dsp.arrays import Array
+from skecg._dsp.filters import bandpass
 from skecg.denoising import BandpassFilter, BeatTemplateDenoiser, SWTDenoiser
 from skecg.metrics import bootstrap_interval, snr, snr_improvement
-from training.common import Rng
+from training.common import Rng, load
 from training.noise import saturate
+from training.splits import held_out
 
 LEVELS = (-6, 0, 6, 12, 18, 24)
 
@@ -25,7 +35,6 @@ def neurokit(method: str, X: Array, fs: float) -> Array:
 
 
 OTHERS: dict[str, Callable[[Array, float], Array]] = {
-    "version 1": partial(skecg.denoise, version=1),
     "BeatTemplateDenoiser": lambda X, fs: BeatTemplateDenoiser(fs).transform(X),
     "SWTDenoiser": lambda X, fs: SWTDenoiser(fs).transform(X),
     "BandpassFilter": lambda X, fs: BandpassFilter(fs).transform(X),
@@ -76,7 +85,9 @@ def other_noise(sets: Sequence[Cohort]) -> Iterator[str]:
         test subjects of each set; which stretches hold no beat is model-labelled. Running is
         simulated, as is one push into the amplifier's rail with its recovery, scored outside the
         clipped samples.""")
-    methods = {"`denoise`": skecg.denoise} | {k: OTHERS[k] for k in ("version 1", "BandpassFilter")}
+    methods = {"`denoise`": skecg.denoise} | {
+        name: OTHERS[name] for name in ("BeatTemplateDenoiser", "BandpassFilter")
+    }
     rows = [
         [
             name,
@@ -91,6 +102,29 @@ def other_noise(sets: Sequence[Cohort]) -> Iterator[str]:
     yield table(["", *UNLIKE_NSTDB, "saturation"], rows, 1)
 
 
+def heavy_noise() -> Iterator[str]:
+    data, rng, levels = load("qtdb"), Rng(0), (-6, 0, 6)
+    n_times, rows = round(10 * data.fs), np.flatnonzero(held_out(data.groups))
+    starts = np.array([120, 360, 600]) * round(data.fs)
+    leads = [x for row in rows for x in bandpass(data.X[row], data.fs, 0.5, None)]
+    clean = np.array([x[start : start + n_times] for x in leads for start in starts])
+    sources = [noise_source(kind, data.fs) for kind in RECORDED]
+    firsts = rng.randint(sources[0].shape[1] - n_times, size=len(clean))
+    mixed = [sum(own[k % 2, at : at + n_times] for own in sources) for k, at in enumerate(firsts)]
+    noise = np.array(mixed) - np.mean(mixed, axis=1, keepdims=True)
+    noise *= clean.std(axis=1, keepdims=True) / noise.std(axis=1, keepdims=True)
+    copies = [clean + noise * 10 ** (-level / 20) for level in levels]
+    lines = [
+        [name, *(mean(snr(clean, method(X, data.fs), average=False)) for X in copies)]
+        for name, method in ({"`denoise`": skecg.denoise} | OTHERS).items()
+    ]
+    yield "### Heavy noise"
+    yield prose(f"""The SNR of the output in dB, on {len(clean)} strips of 10 s from both leads of
+        the {len(rows)} test records of the QT Database, high-passed. NSTDB's wander, muscle and
+        electrode noise are added together, in their recorded proportions.""")
+    yield table(["input", *(f"{level} dB" for level in levels)], lines, 1)
+
+
 def run() -> Iterator[str]:
     warnings.simplefilter("ignore")
     mitdb, ludb, ptbxl = sets = cohorts()
@@ -99,10 +133,11 @@ def run() -> Iterator[str]:
         {len(mitdb.clean)} unflagged minutes of {len(set(mitdb.subjects))} MIT-BIH records, and
         leads II and V5 of {len(set(ludb.subjects))} LUDB and {len(set(ptbxl.subjects))} PTB-XL
         subjects for 10 s, high-passed at 0.5 Hz. Neither the denoiser nor its beat detector has
-        seen these subjects or this half of NSTDB. The design of version 1, from which version 2 was
-        trained on, was chosen with the first two sets in view.""")
+        seen these subjects or this half of NSTDB. Its design was first chosen with the first two
+        sets in view.""")
     yield from at_5_db(sets)
     yield from other_noise(sets)
+    yield from heavy_noise()
 
     yield "### Do no harm"
     yield prose("""The gain at each input SNR, as mean / worst subject; below 0 is harm. For a

@@ -112,19 +112,18 @@ def blocked_p_waves() -> Sign:
     )
 
 
-def st_episodes(version: int) -> list[str]:
-    cohort, cells = cohorts()[0], []
+def st_episodes(kind: str | None, version: int | None = None) -> Array:
+    """The share that is kept of an ST shift in ten beats, in each clean minute of MIT-BIH."""
+    cohort = cohorts()[0]
     pairs = enumerate(cohort.beats)
     added = np.array([findings.st_shift(Rng(k), 21_600, b[len(b) // 2 :][:10]) for k, b in pairs])
     added, network = bandpass(added, 360, 0.5, None), unguarded(360, version)
-    for kind in CONDITIONS:
-        X = cohort.clean if kind is None else noisy_copy(cohort.clean, kind, SNR)
-        change = network.transform(X + added) - network.transform(X)
-        cells.append(summary(np.sum(change * added, axis=1) / np.sum(added**2, axis=1)))
-    return cells
+    X = cohort.clean if kind is None else noisy_copy(cohort.clean, kind, SNR)
+    change = network.transform(X + added) - network.transform(X)
+    return np.sum(change * added, axis=1) / np.sum(added**2, axis=1)
 
 
-def unguarded(fs: float, version: int) -> ConvDenoiser:
+def unguarded(fs: float, version: int | None = None) -> ConvDenoiser:
     return ConvDenoiser.pretrained(fs, version=version).set_params(guard=False)
 
 
@@ -132,27 +131,25 @@ def summary(shares: Array) -> str:
     return f"{np.median(shares):.0%}, {np.mean(shares < 0.5):.1%}"
 
 
-def cell(sign: Sign, kind: str | None, version: int) -> str:
+def cell(sign: Sign, kind: str | None) -> str:
     X = sign.clean if kind is None else noisy_copy(sign.clean, kind, SNR, sign.fs)
-    return summary(sign.kept(unguarded(sign.fs, version).transform(X)))
+    return summary(sign.kept(unguarded(sign.fs).transform(X)))
 
 
 def in_fibrillation(sign: Sign) -> Iterator[str]:
-    inside, rows = sign.places > 0, []
-    noisy = noisy_copy(sign.clean, "muscle", SNR, sign.fs)
-    for version in (2, 1):
-        plain, out = (skecg.denoise(X, sign.fs, version=version) for X in (sign.clean, noisy))
-        added, left = (bandpass(X, sign.fs, 10, None) for X in (noisy - sign.clean, out - plain))
-        changed = np.abs(plain - unguarded(sign.fs, version).transform(sign.clean))
-        needed = changed > 0.1 * sign.clean.std(axis=1, keepdims=True)
-        gain = snr_improvement(sign.clean * inside, noisy * inside, out * inside)
-        taken = 20 * np.log10(added[inside].std() / left[inside].std())
-        rows.append([f"version {version}", gain, taken, f"{needed[inside].mean():.1%}"])
+    inside, noisy = sign.places > 0, noisy_copy(sign.clean, "muscle", SNR, sign.fs)
+    plain, out = (skecg.denoise(X, sign.fs) for X in (sign.clean, noisy))
+    added, left = (bandpass(X, sign.fs, 10, None) for X in (noisy - sign.clean, out - plain))
+    changed = np.abs(plain - unguarded(sign.fs).transform(sign.clean))
+    needed = changed > 0.1 * sign.clean.std(axis=1, keepdims=True)
+    gain = snr_improvement(sign.clean * inside, noisy * inside, out * inside)
+    taken = 20 * np.log10(added[inside].std() / left[inside].std())
+    cells = [gain, taken, f"{needed[inside].mean():.1%}"]
     yield prose(f"""`denoise`, with its guard, in ventricular fibrillation with muscle noise at
         {SNR} dB. These references hold noise of their own, whose removal counts against the gain.
         So the second column is by how many dB the added noise above 10 Hz falls. The last is the
         share of samples that the guard changes by over a tenth of the RMS, without added noise.""")
-    yield table(["", "gain", "fall of the added noise", "guard needed"], rows, 1)
+    yield table(["gain", "fall of the added noise", "guard needed"], [cells], 1)
 
 
 def run() -> Iterator[str]:
@@ -165,23 +162,10 @@ def run() -> Iterator[str]:
         median, and the share that lose more than half. The places of pacing spikes are
         model-labelled.""")
     rows = [
-        [
-            sign.name,
-            len(sign.kept(sign.clean)),
-            *(cell(sign, k, v) for v in (2, 1) for k in CONDITIONS),
-        ]
+        [sign.name, len(sign.kept(sign.clean)), *(cell(sign, kind) for kind in CONDITIONS)]
         for sign in signs
     ]
-    rows.append(
-        [
-            "ST episodes of ten beats, added to MIT-BIH",
-            30,
-            *st_episodes(2),
-            *st_episodes(1),
-        ]
-    )
-    columns = [
-        f"{prefix}{kind or 'clean'}" for prefix in ("", "version 1, ") for kind in CONDITIONS
-    ]
-    yield table(["sign", "count", *columns], rows)
+    kept = [st_episodes(kind) for kind in CONDITIONS]
+    rows.append(["ST episodes of ten beats, added to MIT-BIH", len(kept[0]), *map(summary, kept)])
+    yield table(["sign", "count", *(kind or "clean" for kind in CONDITIONS)], rows)
     yield from in_fibrillation(signs[0])

@@ -3,10 +3,11 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 import skecg
@@ -15,8 +16,8 @@ from benchmarks.beat_sets import Lead, leads_of
 from benchmarks.charts import Chart, new_axes
 from benchmarks.common import prose, table
 from benchmarks.learned_detector import record_auc
-from benchmarks.left_out import scored_rows, without
-from benchmarks.protocol import cohorts, held_out_noise
+from benchmarks.left_out import DEFAULT, NETWORKS, running, scored_rows
+from benchmarks.protocol import Cohort, cohorts, held_out_noise, quiet_ptbxl_rows
 from skecg._dsp.arrays import Array, find_runs
 from skecg.analysis._intervals import avoid_runs
 from skecg.detection import RISKS, LearnedNoiseDetector
@@ -44,7 +45,7 @@ class Intervals(NamedTuple):
     n_true: int
 
 
-def _intervals(lead: Lead) -> Intervals:
+def judged_intervals(lead: Lead) -> Intervals:
     x, fs = lead.x, lead.fs
     result = skecg.analyze(x, fs, species="human")
     found = result.beats["sample"].to_numpy()
@@ -63,9 +64,7 @@ def _intervals(lead: Lead) -> Intervals:
         "none": np.ones(len(right), dtype=bool),
         "analyze": result.beats["rr"].notna().to_numpy()[1:],
     }
-    for version in (1, 2):
-        mask = skecg.detect_noise(x, fs, species="human", version=version)
-        passes[f"version {version}"] = avoid_runs(found, *find_runs(mask))
+    passes["mask"] = avoid_runs(found, *find_runs(skecg.detect_noise(x, fs, species="human")))
     return Intervals(right, risk, scored, passes, int(avoid_runs(lead.beats, *unscored).sum()))
 
 
@@ -93,13 +92,13 @@ def _beat_sets() -> dict[str, tuple[str, list[Lead]]]:
     return named | {"MIT-BIH with noise": ("mitdb", _noisy_minutes())}
 
 
-def _where_scored(found: Intervals) -> Intervals:
+def where_scored(found: Intervals) -> Intervals:
     passes = {name: own[found.scored] for name, own in found.passes.items()}
     right, risk, scored = (own[found.scored] for own in (found.right, found.risk, found.scored))
     return Intervals(right, risk, scored, passes, found.n_true)
 
 
-def _wrong_and_kept(leads: Sequence[Lead], found: Sequence[Intervals], mask: str) -> str:
+def wrong_and_kept(leads: Sequence[Lead], found: Sequence[Intervals], mask: str) -> str:
     counts = [
         np.array([(~own.right & own.passes[mask]).sum(), own.passes[mask].sum(), own.n_true])
         for own in found
@@ -135,39 +134,50 @@ def intervals() -> Iterator[str | Chart]:
         mask lets pass, and the % of true intervals that pass, on test subjects, lead by lead. An
         interval is right if both its beats lie within {_MATCH * 1000:.0f} ms of consecutive true
         ones, once the lead's usual offset from the marks is taken out. An interval in fibrillation,
-        or in what TELE's scorers masked, counts as wrong. "Version 1" and "2" are `detect_noise`
+        or in what TELE's scorers masked, counts as wrong. `detect_noise` is run
         without a purpose. MIT-BIH gives the first 10 minutes of both leads. "With noise" is its
         clean minutes at -9 to 6 dB of NSTDB's second half or of artefacts mined from test
         subjects.""")
     yield left_out.METHOD
     lines, risks = [], {}
     for label, (name, leads) in _beat_sets().items():
-        with without(name, graded=True):
-            unseen = [_intervals(lead) for lead in leads]
-        shipped = [_intervals(lead) for lead in leads]
-        scored = tuple(list(map(_where_scored, found)) for found in (unseen, shipped))
-        ways = {label: scored if name == "mitdb" else (unseen, shipped)}
+        whole = {}
+        for network in NETWORKS:
+            with running(network, name, graded=True):
+                whole[network] = [judged_intervals(lead) for lead in leads]
+        scored = {network: list(map(where_scored, own)) for network, own in whole.items()}
+        ways = {label: scored if name == "mitdb" else whole}
         ways |= {f"{label}, where not masked": scored} if name == "tele" else {}
-        for title, both in ways.items():
-            cells = [_wrong_and_kept(leads, both[1], m) for m in ("none", "version 1", "version 2")]
-            cells += [_wrong_and_kept(leads, own, "analyze") for own in both]
+        for title, found in ways.items():
+            cells = [wrong_and_kept(leads, found[DEFAULT], m) for m in ("none", "mask")]
+            cells += [wrong_and_kept(leads, own, "analyze") for own in found.values()]
             lines.append([title, len({lead.subject for lead in leads}), *cells])
-        right, risk = (np.concatenate(own) for own in list(zip(*ways[label][0], strict=True))[:2])
+        right, risk = (
+            np.concatenate(own) for own in list(zip(*ways[label][DEFAULT], strict=True))[:2]
+        )
         risks[label] = risk, ~right
-    titles = ["no mask", "version 1", "version 2", "grades, set left out", "grades, shipped"]
+    titles = ["no mask", "`detect_noise`", *(f"grades, {network}" for network in NETWORKS)]
     yield table(["set", "subjects", *titles], lines)
     yield reliability(
-        "Wrong intervals against their stated risk, each set left out", risks, RISKS["beats"]
+        "Wrong intervals against their stated risk, by default", risks, RISKS["beats"]
     )
 
 
-def _wave_outcomes(clean: Array, noisy: Array, fs: float) -> tuple[Array, Array]:
+def wave_outcomes(clean: Array, noisy: Array, fs: float) -> tuple[Array, Array]:
     """For each beat but the outer two: its stated risk, and its ST error, infinite if it failed."""
     lead = LeadAnalysis(Chain(fs, fs, get_weights("noise_detector")), noisy)
     beats = lead.beats.found
     truth = outcomes.Truth.of(skecg.find_r_peaks(clean, fs, species="human"), clean, fs)
     errors = outcomes.wave_errors(beats.at, truth, lead.denoised.clean, clean, fs)
     return expit(lead.risks.waves[beats.samples])[1:-1], errors[1:-1]
+
+
+def noisy_pairs(cohort: Cohort, rng: Rng) -> list[tuple[Array, Array]]:
+    """Each clean lead three times, beside itself with noise at 0 to 30 dB."""
+    return [
+        (x, x + held_out_noise(rng, x, cohort.fs, kind, rng.uniform(0, 30)))
+        for x, kind in zip(np.tile(cohort.clean, (3, 1)), cycle((*_NOISES, "wander")))
+    ]
 
 
 def waves() -> Iterator[str | Chart]:
@@ -178,18 +188,18 @@ def waves() -> Iterator[str | Chart]:
         leads are scaled to 1 mV.""")
     lines, risks, rng = [], {}, Rng(1)
     for cohort, name in zip(cohorts(), ("mitdb", None, "ptbxl"), strict=True):
-        pairs = [(x, x) for x in cohort.clean]
-        for x, kind in zip(np.tile(cohort.clean, (3, 1)), cycle((*_NOISES, "wander"))):
-            pairs.append((x, x + held_out_noise(rng, x, cohort.fs, kind, rng.uniform(0, 30))))
-        with without(name, graded=True):
-            found = [_wave_outcomes(*pair, cohort.fs) for pair in pairs]
-        untouched = np.concatenate([risk for risk, _ in found[: len(cohort.clean)]])
-        risk, error = map(np.concatenate, zip(*found[len(cohort.clean) :], strict=True))
-        passed, wrong = risk < RISKS["waves"], error > ST_TOLERANCE
-        shares = [untouched < RISKS["waves"], passed, wrong[~passed], wrong[passed]]
-        shares.append((wrong & np.isfinite(error))[passed])
-        lines.append([cohort.name, *(100 * float(np.mean(share)) for share in shares)])
-        risks[cohort.name] = risk, wrong
+        pairs = [(x, x) for x in cohort.clean] + noisy_pairs(cohort, rng)
+        for network in NETWORKS if name else (DEFAULT,):
+            with running(network, name, graded=True):
+                found = [wave_outcomes(*pair, cohort.fs) for pair in pairs]
+            untouched = np.concatenate([risk for risk, _ in found[: len(cohort.clean)]])
+            risk, error = map(np.concatenate, zip(*found[len(cohort.clean) :], strict=True))
+            passed, wrong = risk < RISKS["waves"], error > ST_TOLERANCE
+            shares = [untouched < RISKS["waves"], passed, wrong[~passed], wrong[passed]]
+            shares.append((wrong & np.isfinite(error))[passed])
+            lines.append([cohort.name, network, *(100 * float(np.mean(own)) for own in shares)])
+            if network == DEFAULT:
+                risks[cohort.name] = risk, wrong
     titles = [
         "grade 2, clean",
         "grade 2, noisy",
@@ -197,8 +207,38 @@ def waves() -> Iterator[str | Chart]:
         "wrong at grade 2",
         "by ST alone",
     ]
-    yield table(["set left out", *titles], lines, 1)
-    yield reliability("Wrong waves against their stated risk", risks, RISKS["waves"])
+    yield table(["set", "weights", *titles], lines, 1)
+    yield reliability("Wrong waves against their stated risk, by default", risks, RISKS["waves"])
+
+
+def _grade_2(x: Array, fs: float) -> Array:
+    return skecg.analyze(x, fs, species="human").grade == 2
+
+
+def clean_shares() -> dict[str, pd.Series]:
+    """For each set, each subject's share of clean time at grade 2."""
+    shares = {}
+    for name in ("mitdb", "svdb"):
+        data, n_times = load(name), round(600 * load(name).fs)
+        rows = scored_rows(data)
+        kept = [_grade_2(data.X[row][:n_times], data.fs)[~data.y[row][:n_times]] for row in rows]
+        shares[name] = pd.Series(map(np.mean, kept)).groupby(np.asarray(data.groups)[rows]).mean()
+    data = load("ptbxl")
+    rows = quiet_ptbxl_rows(data)
+    shares["ptbxl"] = pd.Series([_grade_2(x, data.fs).mean() for x in data.X[rows]])
+    return shares
+
+
+def clean_time() -> Iterator[str]:
+    yield prose("""**Grade 2 for clean ECG.** The % of time at grade 2, as recorded and lead by
+        lead: of what the annotators left unflagged in the first 10 minutes of both leads of the
+        test subjects, and of PTB-XL's test records without a note on noise.""")
+    lines = []
+    for name, own in clean_shares().items():
+        cells = [len(own), 100 * own.mean(), 100 * own.min(), int(np.sum(own < 0.2))]
+        lines.append([left_out.NAMES[name], *cells])
+    titles = ["subjects", "mean", "worst subject", "subjects under 20%"]
+    yield table(["set", *titles], lines, 1)
 
 
 def notes() -> Iterator[str]:
@@ -206,19 +246,11 @@ def notes() -> Iterator[str]:
     rows, lines = scored_rows(data), []
     yield prose(f"""**PTB-XL's notes** on its {len(rows)} test records: the AUC of the worst lead's
         mean probability, for records with the note against all others.""")
-    detectors = {
-        "waves, set left out": ("ptbxl", {"purpose": "waves"}),
-        "waves, shipped": (None, {"purpose": "waves"}),
-        "no purpose, set left out": ("ptbxl", {}),
-        "no purpose, shipped": (None, {}),
-        "version 1": (None, {"version": 1}),
-    }
-    for label, (name, options) in detectors.items():
-        detector = LearnedNoiseDetector(data.fs, from_pretrained=True, species="human")
-        with without(name, graded=True):
-            worst = (
-                detector.set_params(**options).predict_proba(data.X[rows]).mean(axis=2).max(axis=1)
-            )
+    for purpose, network in product(("waves", None), NETWORKS):
+        with running(network, "ptbxl", graded=True):
+            detector = LearnedNoiseDetector.pretrained(data.fs, purpose=purpose, species="human")
+            worst = detector.predict_proba(data.X[rows]).mean(axis=2).max(axis=1)
+        label = f"{purpose or 'no purpose'}, {network}"
         noted = (data[note][rows] != "" for note in ("static_noise", "baseline_drift"))
         lines.append([label, *(record_auc(y, worst, data.groups[rows]) for y in noted)])
     yield table(["", "static noise", "drift"], lines)
@@ -227,5 +259,5 @@ def notes() -> Iterator[str]:
 def run() -> Iterator[str | Chart]:
     warnings.simplefilter("ignore")
     yield "## Grades"
-    for part in (intervals, waves, notes):
+    for part in (intervals, waves, clean_time, notes):
         yield from part()

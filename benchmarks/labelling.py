@@ -87,8 +87,7 @@ def run() -> Iterator[str]:
     yield prose("""The set's own mask stands in for the user, on the stretches of its training
         subjects that `skecg label` draws, with a new seed for each draw. `choose_detector` then
         decides, with the defaults of `skecg tune`. The F1 is that of the detector which it saves,
-        on the whole recordings of all test subjects. A minute of MIT-BIH or SVDB has two leads. No
-        shipped model has seen SVDB.""")
+        on the whole recordings of all test subjects. A minute of MIT-BIH or SVDB has two leads.""")
     yield left_out.METHOD
     header = ["set left out", "minutes", "F1, shipped", "F1, saved: mean (least to most)"]
     header += ["draws that replace the shipped", f"draws that lose over {LOSS}"]

@@ -24,7 +24,6 @@ Method = Callable[[Array], Array]
 METHODS: dict[str, Method] = {
     "together": partial(skecg.denoise, fs=FS, together=True),
     "lead by lead": partial(skecg.denoise, fs=FS),
-    "version 1": partial(skecg.denoise, fs=FS, version=1),
     "ICADenoiser": ICADenoiser(FS).transform,
     "high-pass alone": lambda X: bandpass(X, FS, 0.5, None),
 }

@@ -11,7 +11,7 @@ from sklearn.utils import Bunch
 
 from benchmarks import left_out
 from benchmarks.common import prose, table
-from benchmarks.left_out import scored_rows, without
+from benchmarks.left_out import NETWORKS, running, scored_rows
 from skecg import metrics
 from skecg._contract.signals import object_array
 from skecg._dsp.arrays import Array
@@ -24,10 +24,6 @@ Scorer = Callable[[Array, float], Array]
 
 def ours(x: Array, fs: float) -> Array:
     return LearnedNoiseDetector.pretrained(fs, species="human").predict_proba(x[None])[0]
-
-
-def version_1(x: Array, fs: float) -> Array:
-    return LearnedNoiseDetector.pretrained(fs, species="human", version=1).predict_proba(x[None])[0]
 
 
 def neurokit(x: Array, fs: float) -> Array:
@@ -44,8 +40,11 @@ def paper(x: Array, fs: float) -> Array:
     return make_noise_detector(fs).decision_function(x[None])[0]
 
 
-DETECTORS: dict[str, Scorer] = {"set left out": ours, "shipped": ours, "version 1": version_1}
-DETECTORS |= {"NeuroKit2": neurokit, "Le et al.": paper}
+DETECTORS: dict[str, Scorer] = {
+    **dict.fromkeys(NETWORKS, ours),
+    "NeuroKit2": neurokit,
+    "Le et al.": paper,
+}
 
 
 def record_auc(labels: Array, scores: Array, groups: Array) -> metrics.Interval:
@@ -71,22 +70,21 @@ def _by_record(data: Bunch, rows: Array, scorer: Scorer) -> list[metrics.Interva
 
 
 def ranking() -> Iterator[str]:
-    sets = {"mitdb": _by_sample, "tele": _by_sample, "challenge2017": _by_record}
+    sets = dict.fromkeys(("mitdb", "svdb", "tele"), _by_sample) | {"challenge2017": _by_record}
     counts = [len(set(load(name).groups[scored_rows(load(name))])) for name in sets]
     yield prose(
         """AUC and average precision (AP) against each set's own labels, on its test
-        subjects: by sample on both leads of {} MIT-BIH records and on {} TELE records, and by the
-        mean score on {} strips of Challenge 2017. Version 1 was trained on these very MIT-BIH and
-        TELE records, so there it is no fair peer.""".format(*counts)
+        subjects: by sample on both leads of {} MIT-BIH and {} SVDB records and on {} TELE records,
+        and by the mean score on {} strips of Challenge 2017.""".format(*counts)
     )
     yield left_out.METHOD
     lines: list[list[Any]] = [[detector] for detector in DETECTORS]
     for name, cells in sets.items():
         for line, (detector, scorer) in zip(lines, DETECTORS.items(), strict=True):
-            with without(name if detector == "set left out" else None):
+            with running(detector, name):
                 line += cells(load(name), scored_rows(load(name)), scorer)
-    titles = ["MIT-BIH AUC", "MIT-BIH AP", "TELE AUC", "TELE AP", "Challenge 2017 AUC"]
-    yield table(["detector", *titles], lines)
+    titles = [f"{name} {score}" for name in ("MIT-BIH", "SVDB", "TELE") for score in ("AUC", "AP")]
+    yield table(["detector", *titles, "Challenge 2017 AUC"], lines)
 
 
 def verdict() -> Iterator[str]:
@@ -96,8 +94,8 @@ def verdict() -> Iterator[str]:
     yield prose(f"""**The verdict** on the {len(y)} test records of Challenge 2011. Its limit of
         {VERDICT_LIMIT} was chosen on the others.""")
     lines: list[list[Any]] = []
-    for label, name in (("set left out", "challenge2011"), ("shipped", None)):
-        with without(name):
+    for label in NETWORKS:
+        with running(label, "challenge2011"):
             scores = np.array([assess_quality(x, data.fs, species="human").score for x in X])
         right = (scores >= VERDICT_LIMIT) == y
         accuracy = metrics.bootstrap_interval(lambda r: float(np.mean(r)), right, groups=groups)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import wfdb
+from sklearn.utils import Bunch
 
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
@@ -51,11 +52,16 @@ class Cohort(NamedTuple):
         return f"{means.mean():.{digits}f} / {worst(means):.{digits}f}"
 
 
+def quiet_ptbxl_rows(data: Bunch, test: bool = True) -> Array:
+    """Which records have no note on noise."""
+    notes = ("baseline_drift", "static_noise", "burst_noise", "electrodes_problems")
+    return (held_out(data.groups) == test) & np.all([data[note] == "" for note in notes], axis=0)
+
+
 def quiet_ptbxl(test: bool = True) -> tuple[Array, Array]:
     """The PTB-XL records without a note on noise, high-passed, and their patients."""
     data = load("ptbxl")
-    notes = ("baseline_drift", "static_noise", "burst_noise", "electrodes_problems")
-    rows = (held_out(data.groups) == test) & np.all([data[note] == "" for note in notes], axis=0)
+    rows = quiet_ptbxl_rows(data, test)
     return bandpass(data.X[rows], 500, 0.5, None), np.asarray(data.groups[rows])
 
 

@@ -65,8 +65,6 @@ def denoisers() -> Iterator[tuple[str, BaseDenoiser]]:
     """The default, and every denoiser that needs neither fitting nor a reference lead."""
     yield "`denoise`", denoising.ConvDenoiser.pretrained(FS)
     yield "its network alone", denoising.ConvDenoiser.pretrained(FS).set_params(guard=False)
-    first = denoising.ConvDenoiser.pretrained(FS, version=1)
-    yield "the network of version 1 alone", first.set_params(guard=False)
     for name in denoising.__all__:
         cls = getattr(denoising, name)
         one_lead = isinstance(cls, type) and name not in ("AdaptiveCanceller", "ICADenoiser")

@@ -1,7 +1,6 @@
 """The trials of Augustyniak, and `estimate_snr` on recorded noise."""
 
 from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -165,32 +164,26 @@ def run() -> Iterator[str]:
 
 def recorded_noise() -> Iterator[str]:
     clean, levels, rows = clean_minutes(2)[0], (-5, 0, 5, 10, 15, 20), []
-    for kind, version in product(KINDS, (2, 1)):
+    for kind in KINDS:
         cells = []
         for snr in levels:
             X = noisy_copy(clean, kind, snr)
-            whole = estimate_snr(X, 360, window=None, version=version)[:, 0] - snr
+            whole = estimate_snr(X, 360, window=None)[:, 0] - snr
             heart, noise = moving_mean(np.array([clean, X - clean]) ** 2, 5 * 360)
-            local = estimate_snr(X, 360, version=version) - 10 * np.log10(heart / noise)
+            local = estimate_snr(X, 360) - 10 * np.log10(heart / noise)
             cells.append(f"{np.abs(whole).mean():.1f}, {np.abs(local).mean():.1f}")
-        rows.append([kind if version == 2 else "with version 1", *cells])
+        rows.append([kind, *cells])
     yield prose(f"""`estimate_snr` on {len(clean)} unflagged minutes of held-out MIT-BIH subjects,
         with noise as recorded. Each cell is the mean absolute error in dB for the whole minute,
         then sample by sample with the default 5 s window.""")
     yield table(["noise", *(f"{snr} dB" for snr in levels)], rows)
 
-    episodes, rows = held_out_episodes(), []
+    episodes = held_out_episodes()
     waves = bandpass(np.array([bridge_gaps(x) for x in episodes.X]), 250, 0.5, None)
     alone = {kind: noise_source(kind, 250)[:, :75_000] for kind in ("muscle", "electrode")}
-    for version in (2, 1):
-        read = np.nanmedian(in_windows(estimate_snr(waves, 250, version=version)), axis=2)
-        own = [
-            read[episodes.windows["VF"]],
-            *(estimate_snr(X, 250, version=version) for X in alone.values()),
-        ]
-        rows.append(
-            [f"version {version}", *(f"{np.median(v):.0f} dB, {np.mean(v < 0):.0%}" for v in own)]
-        )
+    read = np.nanmedian(in_windows(estimate_snr(waves, 250)), axis=2)
+    own = [read[episodes.windows["VF"]], *(estimate_snr(X, 250) for X in alone.values())]
+    cells = [f"{np.median(v):.0f} dB, {np.mean(v < 0):.0%}" for v in own]
     yield prose("""Without beats: the median reading, and the share under 0 dB, in the ventricular
         fibrillation of the VFDB and CUDB test subjects, high-passed, and in noise alone.""")
-    yield table(["", "fibrillation", *alone], rows)
+    yield table(["fibrillation", *alone], [cells])

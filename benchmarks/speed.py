@@ -9,8 +9,10 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+import neurokit2 as nk
 import numpy as np
 import optuna
+import sleepecg
 from PyEMD import CEEMDAN, EMD
 from scipy.signal import butter, resample_poly, sosfiltfilt
 from sklearn.metrics import roc_auc_score
@@ -23,6 +25,7 @@ from benchmarks import stock
 from benchmarks.charts import Chart, bars
 from benchmarks.common import best_time, best_times, prose, table
 from benchmarks.learned_detector import neurokit
+from benchmarks.protocol import noisy_copy
 from skecg._dsp.arrays import Array
 from skecg._dsp.emd import emd
 from skecg._dsp.filters import bandpass
@@ -37,6 +40,7 @@ from skecg.networks import get_weights
 from skecg.networks._convolution import convolve
 from skecg.networks._layers import unet
 from skecg.networks._winograd import N_POINTS, n_outputs
+from skecg.preprocessing import resample
 from training.common import load
 
 FS = 360
@@ -57,6 +61,12 @@ def each(function: Callable[[Array], Any], rows: Array) -> Callable[..., Any]:
 def paper_detector(cores: int) -> Any:
     detector = make_noise_detector(FS)
     return detector.set_params(**{f"{step}__n_jobs": cores for step in detector.named_steps})
+
+
+def neurokit_variability(x: Array) -> Any:
+    cleaned = nk.ecg_clean(x, FS)
+    peaks = nk.ecg_peaks(cleaned, FS, correct_artifacts=True)[1]
+    return nk.hrv_time(peaks, FS), nk.hrv_frequency(peaks, FS)
 
 
 def search_race() -> list[Any]:
@@ -117,13 +127,27 @@ def races(X: Array, y: Array) -> Iterator[list[Any]]:
         yield race(f"`{function.__name__}`, 2 x 30 min", "NeuroKit2",
                    each(lambda x: neurokit(x, FS), leads[:2]),
                    each(partial(function, fs=FS), leads[:2]), 5)  # fmt: skip
+    yield race("`measure` without waves, 2 x 30 min", "NeuroKit2's HRV",
+               each(neurokit_variability, leads[:2]),
+               each(partial(skecg.measure, fs=FS, waves=False), leads[:2]))  # fmt: skip
+    noisy = noisy_copy(bandpass(leads[:, : 600 * FS], FS, 0.5, None), "electrode", 6)
+    yield race("`find_r_peaks`, 4 x 10 min with electrode noise at 6 dB", "SleepECG",
+               each(partial(sleepecg.detect_heartbeats, fs=FS), noisy),
+               each(partial(skecg.find_r_peaks, fs=FS), noisy), 9)  # fmt: skip
+    noisiest = X[np.argsort(-y.mean(axis=1))[:4]]
+    yield race("`find_r_peaks`, the 4 noisiest leads of MIT-BIH", "SleepECG",
+               each(partial(sleepecg.detect_heartbeats, fs=FS), noisiest),
+               each(partial(skecg.find_r_peaks, fs=FS), noisiest), 9)  # fmt: skip
     yield search_race()
+
+
+_FUNCTIONS = [name for name in skecg.__all__ if name != "Stream"]
 
 
 def growth(X: Array) -> Iterator[str]:
     methods: dict[str, Callable[[Array], Any]] = {
         "the detector of Le et al.": lambda x: paper_detector(1).decision_function(x[None]),
-        **{f"`{name}`": partial(getattr(skecg, name), fs=FS) for name in skecg.__all__},
+        **{f"`{name}`": partial(getattr(skecg, name), fs=FS) for name in _FUNCTIONS},
     }
     rows = []
     for name, method in methods.items():
@@ -166,18 +190,26 @@ def cost() -> Iterator[str]:
         "`denoise`": lambda x: skecg.denoise(x, 500),
         "`estimate_snr`": lambda x: skecg.estimate_snr(x, 500),
         "`analyze`": lambda x: skecg.analyze(x, 500),
+        "`measure`": lambda x: skecg.measure(x, 500),
     }
     times = {name: best_time(each(f, records), 1) / len(records) for name, f in methods.items()}
     yield "### A million records"
     yield f"From {len(records)} Challenge 2011 records (12 leads, 10 s, 500 Hz) on one core."
     rows = [[name, t * 1e3, t * 1e6 / 3600] for name, t in times.items()]
     yield table(["", "ms a record", "core-hours a million"], rows, 1)
+    lead = resample(load("mitdb").X[:1], FS, 500)[0]
+    whole, strips = best_times(
+        [partial(skecg.analyze, lead, 500), each(methods["`analyze`"], records)], 3
+    )
+    yield prose(f"""In `analyze`, a second of one of their leads costs
+        {strips / records.size / (whole / lead.size):.1f} times as much as a second of a lead of 30
+        minutes at the same rate.""")
 
 
 def ratio_chart(rows: list[list[Any]]) -> Chart:
     names = [f"{work}\nagainst {peer}" for work, peer, *_ in rows]
     ratios = {"1 core": [row[-2] for row in rows], "2 cores": [row[-1] for row in rows]}
-    axes = {"xlabel": "times as fast as the peer", "xscale": "log", "xlim": (1, 300)}
+    axes = {"xlabel": "times as fast as the peer", "xscale": "log", "xlim": (0.1, 300)}
     return bars("How many times as fast as its peer each method is", names, ratios, **axes)
 
 
@@ -189,7 +221,8 @@ def run() -> Iterator[str | Chart]:
         once the code is compiled. The ratio is the peer's time over ours. Peers run on one core;
         our second core goes to a second signal or fold, so the AUC does not use it. The search's
         peer replays the same trials, and lacks its pruning and its cache. NeuroKit2 cleans, and
-        rates quality by templates.""")
+        rates quality by templates. For HRV it cleans, finds and corrects the peaks, and runs
+        `hrv_time` and `hrv_frequency`.""")
     with threadpool_limits(1):
         titles = ["work", "peer", "peer, s", "ours, s", "ratio, 1 core", "2 cores"]
         rows = list(races(data.X, data.y))

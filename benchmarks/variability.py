@@ -74,7 +74,7 @@ def _neurokit_rmssd(x: Array, fs: float, n_windows: int) -> list[float]:
 
 
 def _record(
-    leads: Array, fs: float, truth: pd.DataFrame, in_af: Array, seed: int
+    leads: Array, fs: float, truth: pd.DataFrame, in_af: Array, seed: int, version: int | None
 ) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
     """For each condition: the confusion of types, and the windows beside their references."""
     warnings.simplefilter("ignore")
@@ -82,7 +82,7 @@ def _record(
     signals = {_AS_RECORDED: leads, _FIRST_LEAD: leads[:1]}
     signals |= {f"{snr} dB": _with_noise(leads, fs, snr, Rng([seed, snr])) for snr in _SNRS}
     for condition, x in signals.items():
-        result = skecg.analyze(x, fs)
+        result = skecg.analyze(x, fs, version=version)
         if condition in (_AS_RECORDED, _FIRST_LEAD):
             beats = _annotated(result, truth)
             time, nn = beats["time"].to_numpy(), beats["nn"].to_numpy()
@@ -97,14 +97,17 @@ def _record(
     return found
 
 
-def outcomes(name: str) -> dict[str, tuple[list[pd.DataFrame], pd.DataFrame]]:
+def outcomes(
+    name: str, version: int | None = None
+) -> dict[str, tuple[list[pd.DataFrame], pd.DataFrame]]:
     """For each condition: a confusion for each test record, and all their windows."""
     data = load(name, multilead=True)
     rows = np.flatnonzero(held_out(data.groups))
     truths = typed_beats(data.beats, data.symbols)
     in_af = [np.isin(own, IRREGULAR_RHYTHMS) for own in data.rhythms]
     found = Parallel(-1)(
-        delayed(_record)(np.array(data.X[k]), data.fs, truths[k], in_af[k], k) for k in rows
+        delayed(_record)(np.array(data.X[k]), data.fs, truths[k], in_af[k], k, version)
+        for k in rows
     )
     by_condition = {}
     for condition in found[0]:
@@ -137,19 +140,19 @@ def _share(holds: pd.Series, windows: pd.DataFrame) -> str:
     return _ratio([np.array([own.sum(), len(own)]) for _, own in by_subject])
 
 
-def _outside_fibrillation(windows: pd.DataFrame) -> pd.DataFrame:
+def outside_fibrillation(windows: pd.DataFrame) -> pd.DataFrame:
     return windows[(windows["true_af_share"] == 0) & windows["true_rmssd_ms"].notna()]
 
 
 def _rmssd_cells(windows: pd.DataFrame) -> list[object]:
-    own = _outside_fibrillation(windows)
+    own = outside_fibrillation(windows)
     off, peer = ((own[name] / own["true_rmssd_ms"] - 1).abs() for name in ("rmssd_ms", "neurokit"))
     plain = [off > 0.5, off.isna(), peer <= 0.1, peer > 0.5]
     return [len(own), _share(off <= 0.1, own), *(f"{holds.mean():.0%}" for holds in plain)]
 
 
 def _coverage_cells(windows: pd.DataFrame) -> Iterator[str]:
-    own = _outside_fibrillation(windows)
+    own = outside_fibrillation(windows)
     for name in _CHECKED:
         off, error = (own[name] - own[f"true_{name}"]).abs().dropna(), own[f"{name}_error"]
         covered = f"{np.mean(off <= error[off.index] + 1e-9):.0%}"

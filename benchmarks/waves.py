@@ -19,13 +19,7 @@ from training.common import load
 from training.splits import held_out
 
 II, V1, V5 = 1, 6, 10
-METHODS: dict[str, dict[str, Any]] = {
-    "network": {},
-    "version 2": {"version": 2},
-    "version 1": {"version": 1},
-    "wavelet": {"method": "wavelet"},
-}
-NETWORKS = ("network", "version 2", "version 1")
+METHODS: dict[str, dict[str, Any]] = {"network": {}, "wavelet": {"method": "wavelet"}}
 EDGES = {
     "p_on": "ECG_P_Onsets",
     "p_off": "ECG_P_Offsets",
@@ -75,8 +69,8 @@ def like_a_holter(X: Array, y: Array) -> Iterator[str]:
     leads = bandpass(leads, 250, None, 40)
     marks = [[own // 2 for own in y[:, lead]] for lead in (II, V5)]
     rows = []
-    for name in NETWORKS:
-        tables = WaveDelineator(250, **METHODS[name]).predict(leads)
+    for name, options in METHODS.items():
+        tables = WaveDelineator(250, **options).predict(leads)
         rows.append([name, *cells(border_errors(marks[0] + marks[1], list(tables.T.ravel()), 250))])
     joint = list(WaveDelineator(250, combine_leads=True).predict(leads))
     rows.append(["both leads together", *cells(border_errors(marks[0] + marks[1], 2 * joint, 250))])
@@ -92,21 +86,21 @@ def _spans(found: pd.DataFrame, beats: Array, fs: float) -> pd.DataFrame:
 
 
 def on_the_qt_database() -> Iterator[str]:
-    data, rows, steadiness = load("qtdb"), [], []
+    data, steadiness = load("qtdb"), []
     held, start = np.flatnonzero(held_out(data.groups)), round(590 * data.fs)
     X, y = [data.X[k][:, start:] for k in held], [data.y[k] - start for k in held]
     noisy = noisy_copy(X, "muscle", 12, data.fs)
     marked = [table.r.to_numpy(int) for table in y]
     by_hand = [_spans(table, beats, data.fs) for table, beats in zip(y, marked, strict=True)]
     steadiness.append(["the cardiologist", *(f"{v:.1f}" for v in _jitter(by_hand)), ""])
-    for name in NETWORKS:
-        delineator = WaveDelineator(data.fs, combine_leads=True, **METHODS[name])
-        rows.append([name, *cells(border_errors(y, list(delineator.predict(X)), data.fs))])
+    joint = WaveDelineator(data.fs, combine_leads=True).predict(X)
+    rows = [["network", *cells(border_errors(y, list(joint), data.fs))]]
+    for name, options in METHODS.items():
         alone, in_noise = (
             [
                 _spans(table, beats, data.fs)
                 for tables, beats in zip(
-                    delineator.set_params(combine_leads=False).predict(own), marked, strict=True
+                    WaveDelineator(data.fs, **options).predict(own), marked, strict=True
                 )
                 for table in tables
             ]
@@ -145,17 +139,11 @@ def p_waves() -> Iterator[str]:
 
     rows = []
     for name, (x, marked) in blocked_p_marks().items():
-        found = [
-            WaveDelineator(360, **METHODS[own]).blocked_p_waves(x[None])[0] for own in NETWORKS
-        ]
-        peaks = [own.p_peak.to_numpy(int) for own in found]
-        rows.append(
-            [name, len(marked), *(f"{beat_counts(marked, p, 360).tp}; {len(p)}" for p in peaks)]
-        )
+        peaks = WaveDelineator(360).blocked_p_waves(x[None])[0].p_peak.to_numpy(int)
+        rows.append([name, len(marked), beat_counts(marked, peaks, 360).tp, len(peaks)])
     yield prose("""`blocked_p_waves` on the test records whose annotators marked such waves. They
-        marked few of those in record 231, which has long stretches of 2:1 block. A cell has how
-        many of the marked ones were found, and how many in all.""")
-    yield table(["record", "marked", *NETWORKS], rows)
+        marked few of those in record 231, which has long stretches of 2:1 block.""")
+    yield table(["record", "marked", "of those, found", "found in all"], rows)
 
 
 def run() -> Iterator[str]:
