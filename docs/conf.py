@@ -33,14 +33,17 @@ root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "docs/**", "notebooks/*"]
 exclude_patterns = [".*", "build", "docs/results/measured"]
 
+_TUTORIALS = ("detectors", "denoiser", "hrv", "qt", "new-device", "live")
 # By page, the pages below it in the sidebar, under their captions. A page left out is a warning.
 navigation = {
     "README": {
+        "Tutorials": [f"docs/tutorials/{name}" for name in _TUTORIALS],
         "Guide": [
             "docs/analysis",
             "docs/variability",
             "docs/intervals",
             "docs/features",
+            "docs/live",
             "docs/files",
             "docs/formats",
             "docs/labelling",

@@ -14,7 +14,12 @@ from skecg.datasets import simulate_cohort
 from skecg.networks import list_weights
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    *ROOT.glob("*.md"),
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/tutorials/*.md")),
+]
+RESULTS = sorted(ROOT.glob("docs/results/*.md"))
 
 
 def examples(page):
@@ -22,7 +27,9 @@ def examples(page):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if examples(p)], ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     data = simulate_cohort(1, 40, n_leads=2)
@@ -51,8 +58,8 @@ def test_a_card_stands_on_its_own(weights):
 
 
 def test_each_benchmark_is_shown_once():
-    pages = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/results/*.md"))
-    assert sorted(re.findall(r'\(measured/(\w+)\.md "include"\)', pages)) == sorted(NAMES)
+    pages = "".join(page.read_text("utf-8") for page in [*ROOT.glob("docs/*.md"), *RESULTS])
+    assert sorted(re.findall(r'measured/(\w+)\.md "include"\)', pages)) == sorted(NAMES)
 
 
 def test_a_benchmark_replaces_its_text_and_figures(tmp_path):
