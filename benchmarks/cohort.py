@@ -1,5 +1,6 @@
 """`skecg measure` over a folder of strips on a local Dask cluster, one of whose workers dies."""
 
+import fnmatch
 import json
 import os
 import signal
@@ -34,9 +35,14 @@ def _write_strips(folder: Path, count: int) -> int:
     return min(count, len(data.X))
 
 
+def _count_receipts(out: Path) -> int:
+    # Unlike `rglob`, `os.walk` bears the staging folders that vanish as it goes.
+    return sum(len(fnmatch.filter(names, "[0-9]*.json")) for _, _, names in os.walk(out))
+
+
 def _kill_a_worker_halfway(client: Client, command: subprocess.Popen, out: Path, count: int) -> int:
     """Gives the number of records that were done by then."""
-    while (done := sum(1 for _ in out.rglob("[0-9]*.json"))) < count // 2:
+    while (done := _count_receipts(out)) < count // 2:
         if command.poll() is not None:
             raise RuntimeError(f"The command ended after {done} records.")
         time.sleep(count / 2000)

@@ -102,7 +102,8 @@ def other_noise(sets: Sequence[Cohort]) -> Iterator[str]:
     yield table(["", *UNLIKE_NSTDB, "saturation"], rows, 1)
 
 
-def heavy_noise() -> Iterator[str]:
+def heavily_noisy() -> tuple[Array, dict[int, Array]]:
+    """Strips of the QT Database, and their noisy copies by SNR."""
     data, rng, levels = load("qtdb"), Rng(0), (-6, 0, 6)
     n_times, rows = round(10 * data.fs), np.flatnonzero(held_out(data.groups))
     starts = np.array([120, 360, 600]) * round(data.fs)
@@ -113,16 +114,20 @@ def heavy_noise() -> Iterator[str]:
     mixed = [sum(own[k % 2, at : at + n_times] for own in sources) for k, at in enumerate(firsts)]
     noise = np.array(mixed) - np.mean(mixed, axis=1, keepdims=True)
     noise *= clean.std(axis=1, keepdims=True) / noise.std(axis=1, keepdims=True)
-    copies = [clean + noise * 10 ** (-level / 20) for level in levels]
+    return clean, {level: clean + noise * 10 ** (-level / 20) for level in levels}
+
+
+def heavy_noise() -> Iterator[str]:
+    data, (clean, copies) = load("qtdb"), heavily_noisy()
     lines = [
-        [name, *(mean(snr(clean, method(X, data.fs), average=False)) for X in copies)]
+        [name, *(mean(snr(clean, method(X, data.fs), average=False)) for X in copies.values())]
         for name, method in ({"`denoise`": skecg.denoise} | OTHERS).items()
     ]
     yield "### Heavy noise"
     yield prose(f"""The SNR of the output in dB, on {len(clean)} strips of 10 s from both leads of
-        the {len(rows)} test records of the QT Database, high-passed. NSTDB's wander, muscle and
-        electrode noise are added together, in their recorded proportions.""")
-    yield table(["input", *(f"{level} dB" for level in levels)], lines, 1)
+        the {held_out(data.groups).sum()} test records of the QT Database, high-passed. NSTDB's
+        wander, muscle and electrode noise are added together, in their recorded proportions.""")
+    yield table(["input", *(f"{level} dB" for level in copies)], lines, 1)
 
 
 def run() -> Iterator[str]:

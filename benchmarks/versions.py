@@ -19,7 +19,7 @@ from skecg._dsp.filters import bandpass
 from skecg.beats import WaveDelineator
 from skecg.detection import assess_quality
 from skecg.detection._regions import regions_to_mask
-from skecg.metrics import border_errors
+from skecg.metrics import border_errors, snr
 from skecg.networks import _registry, list_weights
 from skecg.quality import RISKS
 from skecg.quality._grading._risks import ST_TOLERANCE
@@ -29,9 +29,14 @@ from training.splits import held_out
 _LEAD_II = 1
 
 
+def _versions_of(name: str) -> list[int]:
+    return [weights.version for weights in list_weights() if weights.name == name]
+
+
 def as_default(version: int) -> AbstractContextManager:
-    """Run skecg with this version of each model in `MEASURES`, for any benchmark to score."""
-    versions = _registry.default_versions() | dict.fromkeys(MEASURES, version)
+    """Run skecg with this version of each model in `MEASURES` that has it."""
+    pinned = {name: version for name in MEASURES if version in _versions_of(name)}
+    versions = _registry.default_versions() | pinned
     return patch.object(_registry, "_default_version", versions.get)
 
 
@@ -75,10 +80,22 @@ def _worst_gain_at_24_db() -> str:
     return f"{min(cohort.by_subject(own).min() for own in gains):.1f} dB"
 
 
-def _worst_st_error() -> str:
+def _in_heavy_noise() -> str:
+    clean, copies = denoiser.heavily_noisy()
+    outputs = (skecg.denoise(X, load("qtdb").fs) for X in copies.values())
+    return f"{np.mean([snr(clean, X, average=False) for X in outputs]):.1f} dB"
+
+
+def _st_errors() -> str:
     cohort = cohorts()[0]
-    errors = np.abs(harm.st_error(cohort, "electrode", episode=True))
-    return f"{cohort.by_subject(errors).max():.0f} µV"
+    return cohort.summary(np.abs(harm.st_error(cohort, "electrode", episode=True)), max, 0) + " µV"
+
+
+def _qrs_height_errors() -> str:
+    cohort = cohorts()[0]
+    out = harm.denoised(cohort.clean, "white", cohort.fs)
+    ratio = harm.qrs_height(cohort, out) / harm.qrs_height(cohort, cohort.clean)
+    return cohort.summary(100 * np.abs(ratio - 1), max) + "%"
 
 
 def _kept(find_sign: Callable[[], disease.Sign]) -> str:
@@ -160,8 +177,11 @@ MEASURES: dict[str, dict[str, Callable[[], str]]] = {
     "denoiser": {
         "gain in electrode noise": partial(_gain, "electrode"),
         "gain in the artefacts of TELE": partial(_gain, "tele"),
+        "output SNR on the QT Database, mean of -6, 0 and 6 dB input": _in_heavy_noise,
         "least gain of any subject at 24 dB": _worst_gain_at_24_db,
-        "largest error of any subject in an ST episode of ten beats": _worst_st_error,
+        "error of the QRS height in white noise, mean / worst subject": _qrs_height_errors,
+        "error in an ST episode of ten beats, mean / worst subject": _st_errors,
+        "such an episode kept": lambda: f"{np.median(disease.st_episodes('electrode')):.0%}",
         "ventricular fibrillation kept": partial(_kept, lambda: next(disease.ventricular())),
         "waves of atrial fibrillation kept": partial(_kept, lambda: [*disease.atrial_waves()][-1]),
         "blocked P waves kept": partial(_kept, disease.blocked_p_waves),
@@ -198,17 +218,22 @@ def _scored(measure: Callable[[], str], version: int) -> str:
         return measure()
 
 
+def _cells(measure: Callable[[], str], versions: list[int], columns: list[int]) -> list[str]:
+    return [_scored(measure, version) if version in versions else "" for version in columns]
+
+
 def run() -> Iterator[str]:
     warnings.simplefilter("ignore")
-    numbers = [weights.version for weights in list_weights() if weights.name == "noise_detector"]
+    numbers = sorted({version for name in MEASURES for version in _versions_of(name)})
     rows = [
-        [f"`{name}`", label, *(_scored(measure, version) for version in numbers)]
+        [f"`{name}`", label, *_cells(measure, _versions_of(name), numbers)]
         for name, measures in MEASURES.items()
         for label, measure in measures.items()
     ]
     # Version 1 has no grades, and so no `analyze`.
+    graded = _versions_of("noise_detector")[1:]
     rows += [
-        ["`analyze`", label, "", *(_scored(measure, version) for version in numbers[1:])]
+        ["`analyze`", label, *_cells(measure, graded, numbers)]
         for label, measure in OF_ANALYZE.items()
     ]
     yield prose(f"""Each is measured on the test subjects as in the results pages. The denoiser's

@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 from skecg import datasets
 from skecg._dsp.arrays import Array
 from skecg.beats import RPeakDetector
-from skecg.networks import ShippedWeights, list_weights
+from skecg.networks import ShippedWeights, get_weights, list_weights
 from training.splits import for_curves, held_out
 
 FS = 360
@@ -70,6 +70,11 @@ def save_weights(name: str, weights: Mapping[str, Array], **changes: object) -> 
 def newest(*names: str) -> dict[str, int]:
     """For a model's description: the versions that fed its training."""
     return {name: newest_weights(name).version for name in names}
+
+
+def graded_versions() -> dict[str, int]:
+    """The beats and the denoising that the grades judge. `analyze` runs no opt-in denoiser."""
+    return newest("r_peaks") | {"denoiser": get_weights("denoiser").version}
 
 
 def newest_beat_detector(fs: float, **options: Any) -> RPeakDetector:

@@ -82,7 +82,8 @@ def _train(name: str, screening: Weights, without: Collection[str]) -> dict[str,
 
 def main() -> None:
     screening = common.newest_weights("noise_detector")
-    weights, needs = train(screening.arrays), common.newest("noise_detector", "denoiser", "r_peaks")
+    weights, needs = train(screening.arrays), common.newest("noise_detector")
+    needs |= common.graded_versions()
     if common.newest_weights("grades").needs["noise_detector"] == screening.version:
         # A version of the screening names its grades for good, so new grades need a new one.
         common.save_weights("noise_detector", screening.arrays)

@@ -70,7 +70,7 @@ def _load_model(args: Namespace) -> BaseEstimator | None:
     check_param("--species", args.species, SPECIES)
     if args.command in ("beats", "report") or args.purpose is not None:
         analysis_weights(args.weights)
-    get_weights("noise_detector", args.weights)
+    get_weights("denoiser" if args.command == "denoise" else "noise_detector", args.weights)
     if args.model is None:
         return None
     if args.weights is not None and args.command != "report":

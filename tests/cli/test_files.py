@@ -62,6 +62,14 @@ def test_a_version_of_the_weights_gives_what_the_functions_give(folder, capsys, 
     assert_allclose(pd.read_csv("study.csv")[errors], expected.measure()[errors], rtol=1e-3)
 
 
+def test_a_version_that_only_the_denoiser_has_serves_only_that_command(folder, capsys):
+    assert main(["denoise", "in/a.edf", "-o", "clean.csv", "--weights", "4"]) == 0
+    clean = skecg.denoise(io.read("in/a.edf").signals[0], 250, version=4)
+    assert_allclose(io.read("clean.csv").signals[0], clean, atol=1e-3)
+    assert main(["beats", "in/a.edf", "--weights", "4"]) == 2
+    assert "no version 4 of the noise_detector" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("command", ["detect", "beats", "denoise", "report"])
 def test_other_weights_are_a_new_run_and_unknown_ones_are_refused(folder, capsys, command):
     words = [command, "in/sub", "-o", "out"]

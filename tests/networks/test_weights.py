@@ -12,6 +12,7 @@ SHA256 = {
     "beat_types-v1": "3d1653b0559923896815965f9b5c7f31ac3a950e69a982f33a24ef94d19b9dab",
     "denoiser-v1": "bf8b5c6b71ed1c49a0d67dacc1c6f3436caf07cfe4d5aeb943708192717dd971",
     "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
+    "denoiser-v4": "a5cbfb5eacb36a3223418b8ce87a303a84c1084be7ee7bbdf4c968c9bc4dabfc",
     "grades-v1": "62ab77560775eff868912e5f79d4c1f4c1ac76801424816210208a4750e3d6bb",
     "grades-v2": "8cb75d6a8c31b044e286369b96e3fac697744b4b6474644c6f51af68bf158b85",
     "intervals-v1": "4b434d1a3ddc8ba666e944d8bd0d9a06fcbcc5f870cce18c801e43646898a027",

@@ -12,7 +12,7 @@ from skecg._dsp.frames import frame_centres
 from skecg.quality import Chain, LeadAnalysis
 from skecg.quality._grading._input import evidence_frames
 from skecg.quality._screening._input import RECORDED, STEP, ScreeningInput, screening_input
-from training.common import Rng, newest, newest_weights, on_disk, pick
+from training.common import Rng, graded_versions, newest, newest_weights, on_disk, pick
 from training.scenes import outcomes, recorded
 from training.scenes.foreign import foreign_scene, look_alike_scene
 from training.scenes.mixed import (
@@ -67,7 +67,7 @@ class Example(NamedTuple):
 def _graded(scene: Scene, inputs: ScreeningInput, samples: Array, targets: Array) -> Array:
     """The frames of its beats and its denoising. The outcomes are written into `targets`."""
     fs = scene.fs * scene.speed
-    chain = Chain(scene.fs, fs, newest_weights("noise_detector"), newest("denoiser", "r_peaks"))
+    chain = Chain(scene.fs, fs, newest_weights("noise_detector"), graded_versions())
     lead = LeadAnalysis(chain, scene.x)
     found, truth = lead.beats.found.at, outcomes.Truth.of(scene.beats, scene.reference, fs)
     no_beats = np.where(lead.gaps, np.nan, scene.labels[NO_BEATS])
@@ -117,6 +117,6 @@ def _batch(first: int, graded: bool, unseen: bool, versions: dict[str, int]) -> 
 
 def examples(count: int, graded: bool, unseen: bool = False) -> Iterator[Example]:
     """The first `count`, which are kept in build/. Remove that after a change to the scenes."""
-    versions = newest("r_peaks", "denoiser", "waves") if graded else newest("r_peaks")
+    versions = graded_versions() | newest("waves") if graded else newest("r_peaks")
     for first in range(0, count, _BATCH):
         yield from _batch(first, graded, unseen, versions)
