@@ -98,7 +98,7 @@ def test_a_clean_lead_rescues_the_beats_of_a_noisy_one():
     result = skecg.analyze(x, FS)
     check_invariants(result, x)
     assert_allclose(result.beats["rr"][1:], np.diff(ecg.beats) / FS, atol=0.02)
-    assert skecg.analyze(x[0], FS).beats["rr"].isna().sum() > 5
+    assert len(ecg.beats) - skecg.analyze(x[0], FS).beats["rr"].count() > 5
     assert_array_equal(result.grade < 1, skecg.detect_noise(x, FS, purpose="beats"))
 
 
