@@ -17,11 +17,11 @@ from training.frame_batches import Batch, Batches, cross_entropy, curve
 from training.scenes.examples import BEATS_WRONG, WAVE_ERROR, Example, examples
 from training.scenes.scene import JUDGES
 
-N_EXAMPLES, N_FRAMES, STEPS = scaled(30_000), 16_384, scaled(6000)
+N_EXAMPLES, N_FRAMES, STEPS = scaled(30_000), 16_384, scaled(10_000)
 CHANNELS = (32, 32, 48, 48, 48)
-# Log odds that are added to the risk of wrong waves. With them, under 5% were wrong at grade 2 in
-# MIT-BIH's training subjects, with that set left out; without them, 5.7%.
-_CAUTION = 0.26
+# Log odds that are added to the risk of wrong waves: the least with which under 5% are wrong at
+# grade 2 in MIT-BIH's training subjects and the training noise, with that set left out.
+_CAUTION = 0.1
 
 
 def _with_screening(example: Example, screening: Weights) -> Example:
