@@ -28,8 +28,6 @@ class Batch(NamedTuple):
     targets: Tensor
     judge: Tensor
     verdict: Tensor
-    noted: Tensor
-    size: Tensor
 
     def mean_by_row(self, values: Tensor) -> Tensor:
         """The mean of `(n_rows, n_frames)` over what was recorded."""

@@ -21,19 +21,13 @@ N_EXAMPLES, N_FRAMES, STEPS = scaled(30_000), 16_384, scaled(10_000)
 CHANNELS = (32, 32, 48, 48, 48)
 # Log odds that are added to the risk of wrong waves: the least with which under 5% are wrong at
 # grade 2 in MIT-BIH's training subjects and the training noise, with that set left out.
-_CAUTION = 0.1
+_CAUTION = 0.4
 
 
 def _with_screening(example: Example, screening: Weights) -> Example:
     screened, evidence = np.split(example.frames.astype(np.float32), [N_INPUTS], axis=1)
     frames = risks.grader_frames(screened, evidence, run_on_frames(screening, screened))
     return example._replace(frames=frames.astype(np.float16))
-
-
-def _waves_in_millivolts(waves: Tensor, size: Tensor) -> Tensor:
-    place = torch.from_numpy(risks.st_place(size.numpy())).clamp(min=0)
-    shares = (1 - (place[:, None] - torch.arange(len(risks.ST_SHARES))).abs()).clamp(min=0)
-    return (waves * shares[:, None]).sum(dim=-1)
 
 
 def loss(out: Tensor, batch: Batch) -> Tensor:
@@ -45,14 +39,13 @@ def loss(out: Tensor, batch: Batch) -> Tensor:
     too_large = torch.where(
         error.isnan(), torch.nan, (error > torch.tensor(risks.ST_SHARES)).float()
     )
-    # Labels of whole records are weak ones: a note says that some waves are disturbed, not which.
-    disturbed = batch.mean_by_row(torch.sigmoid(_waves_in_millivolts(waves, batch.size)))
+    # A verdict on a whole record is a weak label. PTB-XL's notes are left out: the network learns
+    # to know that set by its padding, and then doubts its clean waves.
     unreadable = batch.mean_by_row(torch.sigmoid(beats))
     verdict = torch.where(batch.judge == JUDGES.index("challenge2017"), batch.verdict, torch.nan)
     return (
         2.0 * cross_entropy(beats, batch.targets[..., BEATS_WRONG])
         + 1.5 * cross_entropy(waves, too_large)
-        + 0.5 * cross_entropy(2 * (torch.logit(disturbed, eps=1e-4) + 1), batch.noted)
         + 0.5 * cross_entropy(2 * (torch.logit(unreadable, eps=1e-4) + 1), verdict)
     )
 

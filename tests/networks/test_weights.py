@@ -14,7 +14,7 @@ SHA256 = {
     "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
     "denoiser-v4": "a5cbfb5eacb36a3223418b8ce87a303a84c1084be7ee7bbdf4c968c9bc4dabfc",
     "grades-v1": "62ab77560775eff868912e5f79d4c1f4c1ac76801424816210208a4750e3d6bb",
-    "grades-v2": "36fddc13e99c99fdeae94bcc650c8a34cde0799fa755c30d59d57d9a2686c7de",
+    "grades-v2": "6c5b89a2fd626d51735588fa33c18ee6adeaaadc9b109083aba4f244bab25fc6",
     "intervals-v1": "4b434d1a3ddc8ba666e944d8bd0d9a06fcbcc5f870cce18c801e43646898a027",
     "noise_detector-v1": "051db6d59403f71130873c7c2db3a3d3f0e5dfce58914ecf78879ee20a584ef2",
     "noise_detector-v2": "e2b2713c07816d438392ec826e97132b28e60c434646709ceea01dd0ed7f0767",

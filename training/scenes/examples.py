@@ -43,7 +43,7 @@ _SCREENED[look_alike_scene] = 0.015
 _GRADED = {mixed_scene: 0.25, long_scene: 0.25, hard_scene: 0.19, two_hearts_scene: 0.03}
 _GRADED |= {foreign_scene: 0.008, idealised_scene: 0.007}
 _GRADED |= _recorded(
-    {"mitdb": 0.05, "svdb": 0.03, "tele": 0.09, "challenge2017": 0.015, "ptbxl": 0.02}
+    {"mitdb": 0.05, "svdb": 0.03, "tele": 0.09, "challenge2017": 0.015}
     | {"vfdb": 0.01, "cudb": 0.02, "challenge2014": 0.06}
 )
 _UNSEEN = {
@@ -53,15 +53,13 @@ _UNSEEN = {
 
 
 class Example(NamedTuple):
-    """`frames` and `targets` have a row a frame. `size` is the beats' height; see `Scene`."""
+    """`frames` and `targets` have a row a frame. For the rest, see `Scene`."""
 
     frames: Array
     targets: Array
     sets: frozenset[str]
     judge: int
     verdict: float
-    noted: float
-    size: float
 
 
 def _graded(scene: Scene, inputs: ScreeningInput, samples: Array, targets: Array) -> Array:
@@ -98,8 +96,6 @@ def example_of(scene: Scene, graded: bool) -> Example:
         frozenset(scene.sets),
         JUDGES.index(scene.judge),
         scene.verdict,
-        scene.noted,
-        float(np.median(inputs.size)),
     )
 
 

@@ -248,8 +248,7 @@ def ptbxl(rng: Rng) -> Scene:
     labels = unlabelled(data.X.shape[-1])
     labels[[RAPID, QUIET, NON_ECG]] = 0
     scene = Scene(data.X[row, lead], data.fs, labels, {"ptbxl"}, judge="ptbxl")
-    scene.noted = float(noted[lead])
-    scene.verdict = scene.noted if noisy[lead] == noted[lead] else np.nan
+    scene.verdict = float(noted[lead]) if noisy[lead] == noted[lead] else np.nan
     return scene
 
 

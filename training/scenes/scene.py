@@ -28,8 +28,7 @@ class Scene:
     """`x` at the rate `fs`, which the networks are told is `fs * speed`.
 
     `sets` names the data sets that it was made from. `beats` are in samples, and `reference` is
-    `x` before noise was added. `verdict` and `noted` are labels of the whole strip: that its judge
-    found it noisy, and that its waves are disturbed.
+    `x` before noise was added. `verdict` labels the whole strip: that its judge found it noisy.
     """
 
     x: Array
@@ -40,7 +39,6 @@ class Scene:
     reference: Array | None = None
     judge: str = "fixed"
     verdict: float = np.nan
-    noted: float = np.nan
     speed: float = 1.0
 
 

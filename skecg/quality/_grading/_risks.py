@@ -52,7 +52,7 @@ def grader_frames(screened: Array, evidence: Array, logits: Array) -> Array:
     return np.c_[screened, evidence, opinion * screened[:, [RECORDED]]]
 
 
-def st_place(size: Array) -> Array:
+def _st_place(size: Array) -> Array:
     """Where `ST_TOLERANCE` lies among `ST_SHARES`, for beats of this size in mV."""
     return np.minimum(np.log2(ST_TOLERANCE / size / ST_SHARES[0]), len(ST_SHARES) - 1)
 
@@ -62,7 +62,7 @@ def _at_tolerance(logits: Array, size: Array) -> Array:
     usual = float(np.median(size))
     if not _PLAUSIBLE_SIZES[0] < usual < _PLAUSIBLE_SIZES[1]:
         size = size * (_USUAL_SIZE / usual)
-    place, frames = st_place(size), np.arange(len(logits))
+    place, frames = _st_place(size), np.arange(len(logits))
     lower = place.astype(int).clip(0, len(ST_SHARES) - 2)
     strict, lenient = logits[frames, lower], logits[frames, lower + 1]
     return strict + (place - lower) * (lenient - strict)
