@@ -35,9 +35,8 @@ def advise(regions: pd.DataFrame) -> list[str]:
             seconds = (own["end"] - own["start"]).groupby(own["lead"], sort=False).sum()
             leads = ", ".join(map(str, seconds.index[:_MOST_NAMED]))
             leads += f" and {len(seconds) - _MOST_NAMED} more" * (len(seconds) > _MOST_NAMED)
-            where = (
-                f"first at {clock(own['start'].min())}, {seconds.max():.0f} s in all, in {leads}"
-            )
+            total = f"{seconds.max():.0f} s" if seconds.max() >= 1 else "under 1 s"
+            where = f"first at {clock(own['start'].min())}, {total} in all, in {leads}"
             sentences.append(
                 f"{what}: {where}. {meaning}" + f" {NO_DIAGNOSIS}" * (cause != NOT_AN_ECG)
             )

@@ -14,6 +14,7 @@ from skecg.cli import main
 from skecg.datasets import simulate_ecg, simulate_noise
 from skecg.detection import FINDINGS, assess_quality, regions_to_mask
 from skecg.quality import looks_like_ecg
+from skecg.quality._advice import advise
 from training.scenes import foreign
 from training.splits import held_out
 
@@ -125,6 +126,12 @@ def test_the_commands_tell_the_user_to_look(tmp_path, capsys):
     assert body.index("Look at the rapid wave") < min(
         body.index("<table"), body.index("acceptable")
     )
+
+
+@pytest.mark.parametrize(("seconds", "said"), [(0.3, "under 1 s"), (4.2, "4 s")])
+def test_a_finding_is_never_said_to_last_no_time(seconds, said):
+    regions = pd.DataFrame([{"lead": "II", "start": 9.0, "end": 9.0 + seconds, "cause": RAPID}])
+    assert f"first at 0:09.0, {said} in all, in II" in advise(regions)[0]
 
 
 def test_beats_are_written_as_csv_and_as_annotations(tmp_path, capsys):
