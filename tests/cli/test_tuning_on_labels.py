@@ -74,8 +74,14 @@ def stretches(study, capsys):
     return page["stretches"]
 
 
-def test_an_unproven_winner_is_not_saved(study, stretches, capsys):
+def test_an_unproven_winner_is_not_saved(study, capsys):
     folder, data = study
+    # Evenly spaced, since a few of those that `skecg label` picks differ with the libraries.
+    stretches = [
+        {"file": f"P{name}/{name}.hea", "start": start, "end": start + 10}
+        for name in RECORDS
+        for start in range(30, 1790, 100)
+    ]
 
     def annotated(file, *_):
         regions = mask_to_regions(data.y[[RECORDS.index(file[1:4])]], data.fs)
