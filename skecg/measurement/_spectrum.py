@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, interpolate, linalg, ndimage
 
-from skecg._dsp.arrays import Array
+from skecg._dsp.arrays import Array, bridge_gaps
 
-_ROUNDS = 3
-_PERIOD = 1.25  # Of the slowest sine, in segments, so that a segment's ends need not meet.
+_ROUNDS = 4
 _UNEXPLAINED = 1e-4  # Of the variance. It keeps the fit stable.
 _LEAST_SPREAD = 1e-5  # Seconds.
-_SMOOTHED_HARMONICS = 5
+_SMOOTHED_COSINES = 7
 _LOCAL_BEATS = 21  # Over which the rate is taken that says how many beats a hole holds.
 _EDGE_BEATS = 3  # So many may lack at an end, where the taper hides them.
 _DEGREE = 5  # A cubic spline loses a sixth of the power of a breath that takes three beats.
@@ -32,16 +31,13 @@ class BandPowers(NamedTuple):
     variances: Array
 
 
-def _missing_times(times: Array, nn: Array, start: float, end: float) -> Array:
-    """The middles of the intervals that the holes would hold."""
+def _with_holes(times: Array, nn: Array, start: float, end: float) -> Array:
+    """The intervals, with a NaN for each one that the holes would hold."""
     local = ndimage.uniform_filter1d(nn, _LOCAL_BEATS, mode="nearest")
     opens, closes = np.r_[start, times], np.r_[times - nn, end]
     counts = np.rint((closes - opens) / np.r_[local, local[-1]]).astype(int)
     counts[[0, -1]] *= counts[[0, -1]] > _EDGE_BEATS
-    holes = (
-        np.linspace(opens[k], closes[k], 2 * counts[k] + 1) for k in np.flatnonzero(counts > 0)
-    )
-    return np.concatenate([[], *(hole[1::2] for hole in holes)])
+    return np.insert(nn, np.repeat(np.arange(len(counts)), counts.clip(0)), np.nan)
 
 
 def _detrended(places: Array, values: Array) -> Array:
@@ -51,53 +47,34 @@ def _detrended(places: Array, values: Array) -> Array:
     return values - values.mean(axis=-1, keepdims=True) - slopes[..., None] * centred
 
 
-def _products_of_sines(powers: Array) -> Array:
-    """`sines.T @ sines` for the real and imaginary parts of these harmonics, side by side.
+def _missing_values(values: Array) -> tuple[Array, Array]:
+    """The expectation of the NaNs among the `values`, and rows of independent deviations from it.
 
-    A product of two is half of the harmonic at their sum, and half of that at their difference.
+    The model is a sum of cosines over the beats' numbers, each with a variance of its own. The
+    cosines are orthogonal, so only a system of the size of the holes has to be solved.
     """
-    sums, n = np.r_[len(powers), powers.sum(axis=0), powers[:, -1] @ powers] / 2, powers.shape[1]
-    at_sum, at_difference = (
-        linalg.hankel(sums[2 : n + 2], sums[n + 1 :]),
-        linalg.toeplitz(sums[:n]).T,
-    )
-    rows = np.stack([at_sum + at_difference, (at_difference - at_sum) * 1j], axis=1)
-    return rows.reshape(2 * n, n).view(float)
-
-
-def _missing_values(seen: Array, values: Array, missing: Array, rounds: int) -> tuple[Array, Array]:
-    """Their expectation, and rows of independent deviations from it, given the `values` seen."""
-    every = np.r_[seen, missing]
-    n_harmonics = int(_PERIOD * len(every) / 2)
-    turns = np.exp(2j * np.pi * (every - every.min()) / (_PERIOD * np.ptp(every)))
-    powers = np.cumprod(np.broadcast_to(turns[:, None], (len(every), n_harmonics)), axis=1)
-    sines, unseen = np.split(powers.view(float), [len(seen)])
-    noise = _UNEXPLAINED * values.var() + _LEAST_SPREAD**2
+    n, missing, bridged = len(values), np.isnan(values), bridge_gaps(values)
+    line = bridged - _detrended(np.arange(n), bridged)
+    given = fft.dct(np.nan_to_num(values - line), norm="ortho")
+    cosines = fft.dct(np.flatnonzero(missing)[:, None] == np.arange(n), norm="ortho")
+    floor = _UNEXPLAINED * np.nanvar(values - line) + _LEAST_SPREAD**2
 
     def smooth(x: Array) -> Array:
-        return np.maximum(ndimage.uniform_filter1d(x, 2 * _SMOOTHED_HARMONICS), 0)
+        return ndimage.uniform_filter1d(x, _SMOOTHED_COSINES)
 
-    # The variance of each sine's amplitude starts from the periodogram.
-    prior = smooth(((values * np.hanning(len(seen))) @ sines) ** 2)
-    prior = prior * 2 * values.var() / (prior.sum() + 1e-30) + noise / n_harmonics
-    products, shared = _products_of_sines(powers[: len(seen)]), values @ sines
-    for turn in range(rounds + 1):
-        # Given the values, the amplitudes have the covariance `noise * spread.T @ spread`.
-        precision = np.array(products.T, order="F")
-        precision[np.diag_indices(len(prior))] += noise / prior
-        root = linalg.cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
-        if turn == rounds:
-            break
-        spread = linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
-        amplitudes = spread @ shared @ spread
+    # Zeros in the holes give too much fast power, and straight lines too little.
+    first_guess = (given + fft.dct(bridged - line, norm="ortho")) / 2
+    prior = np.maximum(smooth(first_guess**2), 0) + floor
+    for _ in range(_ROUNDS):
+        root = linalg.cholesky(cosines / prior @ cosines.T, lower=True, check_finite=False)
+        deviations = linalg.lapack.dtrtri(root, lower=True)[0]
+        open_parts = deviations @ cosines
+        draws = -open_parts @ (given / prior)
         # MacKay's update: the power that was found, over the share that the intervals can show.
-        shown = 1 - noise * np.einsum("ij,ij->j", spread, spread) / prior
-        prior = smooth(amplitudes**2) / np.maximum(smooth(shown), 1e-6) + noise / n_harmonics
-
-    both = linalg.solve_triangular(root, np.c_[unseen.T, shared], lower=True, check_finite=False)
-    unseen, given = both[:, :-1], both[:, -1]
-    doubt = noise * (unseen.T @ unseen + np.eye(len(missing)))
-    return given @ unseen, linalg.cholesky(doubt, check_finite=False)
+        shown = 1 - np.sum(open_parts**2, axis=0) / prior
+        found = smooth((given + draws @ open_parts) ** 2)
+        prior = np.maximum(found, 0) / np.maximum(smooth(shown), 1e-6) + floor
+    return line[missing] + draws @ deviations, deviations
 
 
 def _amplitudes(places: Array, rows: Array) -> tuple[Array, Array]:
@@ -117,21 +94,23 @@ def band_powers(
     start: float,
     end: float,
     bands: Sequence[tuple[float, float]],
-    rough: bool = False,
 ) -> BandPowers:
-    """Of the intervals `nn` that end at `times` in a segment, all in seconds. Bands are in hertz.
-
-    A `rough` result saves the time of learning the spectrum.
-    """
-    # At its end, an interval's own length would move it, which gives a large wave overtones.
-    places = times - nn / 2
-    rows = _detrended(places, nn)[None]
-    if len(missing := _missing_times(times, nn, start, end)):
-        expected, deviations = _missing_values(places, rows[0], missing, 0 if rough else _ROUNDS)
-        rows = np.block([[rows, expected], [np.zeros((len(missing), len(nn))), deviations]])
-        places = np.r_[places, missing]
-    order = np.argsort(places)
-    hertz, amplitudes = _amplitudes(places[order], rows[:, order])
+    """Of the intervals `nn` that end at `times` in a segment, all in seconds. Bands are in Hz."""
+    every = _with_holes(times, nn, start, end)
+    missing = np.isnan(every)
+    rows = np.vstack([every, np.zeros((missing.sum(), len(every)))])
+    if missing.any():
+        rows[:, missing] = np.vstack(_missing_values(every))
+    # An interval lies at its middle: at its end, its own length would move it, which gives a large
+    # wave overtones. Those in a hole share its time by their lengths.
+    lengths = rows[0].clip(nn.min())
+    ends = np.cumsum(lengths)
+    known = np.r_[0, np.c_[ends - lengths, ends][~missing].ravel(), ends[-1]]
+    places = np.interp(
+        ends - lengths / 2, known, np.r_[start, np.c_[times - nn, times].ravel(), end]
+    )
+    rows[0] = _detrended(places, rows[0])
+    hertz, amplitudes = _amplitudes(places, rows)
     powers, variances = [], []
     for low, high in bands:
         inside = np.ascontiguousarray(amplitudes[:, (hertz >= low) & (hertz < high)]).view(float)

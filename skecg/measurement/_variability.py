@@ -239,17 +239,17 @@ def _segment_powers(part: Window, settings: Settings) -> Array:
     """`(3, 2)` in s², for LF and HF: the powers, the variance from holes, and the other errors."""
     bands = list(pairwise(settings.bands))
 
-    def of(nn: Array, rough: bool) -> tuple[Array, Array]:
+    def of(nn: Array) -> tuple[Array, Array]:
         known = ~np.isnan(nn)
-        return band_powers(part.time[known], nn[known], part.start, part.end, bands, rough)
+        return band_powers(part.time[known], nn[known], part.start, part.end, bands)
 
-    powers, of_holes = of(part.nn, rough=False)
+    powers, of_holes = of(part.nn)
     differing = (
         own
         for own in (part.strict, part.lenient)
         if not np.array_equal(own, part.nn, equal_nan=True)
     )
-    others = [of(own, rough=True)[0] for own in differing if len(_known(own)) > FEWEST_PAIRS]
+    others = [of(own)[0] for own in differing if len(_known(own)) > FEWEST_PAIRS]
     of_types = np.abs(np.array([powers, *others]) - powers).max(axis=0)
     # Jitter is white in the marks, and so rises with frequency in their differences.
     turns = np.minimum(2 * np.pi * np.array(settings.bands) * np.nanmean(part.nn), np.pi)

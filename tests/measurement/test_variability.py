@@ -261,3 +261,14 @@ def test_a_value_that_is_smaller_than_its_error_is_not_given():
     assert row[["sdnn_ms", "rmssd_ms", "rmssd_ms_error", "hf_ms2"]].isna().all()
     assert "too large for rmssd_ms" in row["reason"]
     assert row["mean_nn_ms"] == pytest.approx(800, abs=2)
+
+
+def test_a_few_short_holes_never_throw_a_real_spectrum_far_off(whole_windows):
+    def powers(rr, kept):
+        times, bands = np.cumsum(rr), [(0.04, 0.15), (0.15, 0.4)]
+        return _spectrum.band_powers(times[kept], rr[kept], 0, times[-1], bands).powers
+
+    rng = np.random.RandomState(0)
+    for rr in 4 * [whole[:230] for whole in whole_windows]:
+        kept = np.convolve(rng.rand(len(rr)) < 0.02, [1, 1], "same") == 0
+        assert powers(rr, kept) == pytest.approx(powers(rr, rr > 0), rel=0.4)
