@@ -26,6 +26,7 @@ _BLOCKS = 16  # A sine's amplitude and phase are fitted this many times in each 
 _HARMONICS = 10
 _LOWEST_HARMONIC = 30  # Hz, after folding.
 _HARMONIC_SLACK = 0.2  # Hz from a multiple of the exact mains frequency.
+_ROUGH_MARGIN = 0.7  # Of the least power of a line, under which it is not even fitted.
 _WANDER = 0.7  # Hz. What lies below does not count as the signal's power.
 
 
@@ -61,6 +62,11 @@ class Spectrum:
         # Undo the folding, so that harmonics are multiples of what is returned.
         whole = self.fs * round(frequency / self.fs)
         return float(whole + np.copysign(found, frequency - whole)), float(self.power[best])
+
+    def share(self, frequency: float) -> float:
+        """Of the power above the wander, the share around a frequency."""
+        near = np.abs(self.frequencies - alias(frequency, self.fs)) <= 2 * self.lobe
+        return self.power[near].sum() / self.power[self.frequencies > _WANDER + self.lobe].sum()
 
     def _exact_frequency(self, peak: int) -> float:
         """The top of a parabola through the log power of a bin and of its two neighbours."""
@@ -150,14 +156,18 @@ def estimate_mains(x: Array, fs: float, window: float = 3.0, least: float = 0.0)
     base = spectrum.mains()
     if base is None:
         return hum
-    fast = bandpass(x, fs, HEART_BELOW, None)
-    floor = least * np.var(bandpass(x, fs, _WANDER, None)) if least else 0.0
     harmonics = [
         frequency
         for frequency in (k * base for k in range(2, _HARMONICS + 1))
         if alias(frequency, fs) > _LOWEST_HARMONIC and spectrum.line(frequency, _HARMONIC_SLACK)
     ]
-    for frequency in (base, *harmonics):
+    # Most lines of a good recording are far too faint, which the spectrum shows at no cost.
+    lines = [own for own in (base, *harmonics) if spectrum.share(own) >= _ROUGH_MARGIN * least]
+    if not lines:
+        return hum
+    fast = bandpass(x, fs, HEART_BELOW, None)
+    floor = least * np.var(bandpass(x, fs, _WANDER, None)) if least else 0.0
+    for frequency in lines:
         fitted = _fit_sine(fast, fs, frequency, window)
         # A sine's power is at most its squared amplitude, so most need never be made.
         if np.mean(np.abs(fitted.amplitudes) ** 2) > floor:
