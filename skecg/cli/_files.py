@@ -190,7 +190,7 @@ def tables_of(
 
 
 def _beats(models: _Models, recording: io.Recording, _: Path, out: Path | None) -> Result:
-    analysis = tables_of(recording, models.species, models.version, models.threads)
+    analysis = tables_of(recording, models.species, models.version, models.threads, waves=False)
     table, regions = analysis.beats, analysis.regions
     result: Result = {
         "fs": recording.fs,
