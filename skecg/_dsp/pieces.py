@@ -11,7 +11,7 @@ import numpy as np
 from skecg._dsp.arrays import Array, split_pieces, to_samples
 
 PIECE = (240.0, 24.0)
-"""The seconds that a piece keeps, and those of its margins, wherever shipped weights run."""
+"""The seconds that a piece keeps, and those of its margins, in the chain and its stages."""
 
 # The GNU C library keeps freed memory up to twice the largest block of under 32 MiB that it has
 # seen freed. Without this one, which is never touched, each piece's arrays go back to the system,

@@ -19,6 +19,9 @@ from skecg.base import Flag, Number, Range
 from skecg.beats._base import BaseBeatDetector, warn_if_beatless
 from skecg.beats._species import HeartEstimator
 
+# Longer than the chain's: so little is done for a sample that each piece's calls would weigh most.
+_PIECE = (1200.0, PIECE[1])
+
 
 class RPeakDetector(HeartEstimator, BaseBeatDetector):
     """Find R peaks, their times to a fraction of a sample, and how sure each is.
@@ -68,7 +71,7 @@ class RPeakDetector(HeartEstimator, BaseBeatDetector):
         "refractory": (None, DURATION),
         "combine_leads": Flag(),
     }
-    piece = PIECE
+    piece = _PIECE
     _follows_animal = True
 
     def __init__(
