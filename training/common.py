@@ -74,6 +74,11 @@ def newest(*names: str) -> dict[str, int]:
     return {name: get_weights(name).version for name in names}
 
 
+def fresh_seed(name: str) -> int:
+    """For the examples of a model that is trained further, so that they are new to it."""
+    return get_weights(name).version
+
+
 def newest_beat_detector(fs: float, **options: Any) -> RPeakDetector:
     return RPeakDetector(fs, version=get_weights("r_peaks").version, **options)
 

@@ -16,7 +16,7 @@ from training.clean_ecg import HOLTERS, STRIPS, draw_clean
 from training.common import FS, Rng, log_uniform, pick
 from training.hearts import stretched
 
-LENGTH, BATCH, STEPS = 1536, 20, scaled(17_500)
+LENGTH, BATCH, STEPS = 1536, 20, scaled(13_000)
 SOURCES = {
     **{"mitdb": 0.18, "qtdb": 0.2, "svdb": 0.07, "ventricular": 0.08, "simulated": 0.01},
     **{"ludb": 0.07, "ptbxl": 0.04, "chapman": 0.14, "ptbxl_filtered": 0.07},
@@ -31,7 +31,7 @@ NOISES = {
     **{"band": 0.035, "muscle": 0.015, "motion": 0.015, "wander": 0.01},
     **{"spikes": 0.01, "contact": 0.015, "running": 0.035, "mains": 0.02},
 }
-FINDINGS = {"none": 0.53, "ST": 0.27, "block": 0.03, "dropped": 0.035, "atrial": 0.06}
+FINDINGS = {"none": 0.52, "ST": 0.26, "block": 0.05, "dropped": 0.035, "atrial": 0.06}
 FINDINGS |= {"pacing": 0.045, "pause": 0.03}
 _STRETCHES = {(0.8, 1.25): 0.65, (0.62, 1.6): 0.35}
 
@@ -161,13 +161,14 @@ def _curve() -> Curve:
 
 
 def main() -> None:
-    examples = common.Pool(lambda k: draw_example(Rng([k, 27])), size=900, fresh=3)
+    seed = common.fresh_seed("denoiser")
+    examples = common.Pool(lambda k: draw_example(Rng([k, 27, seed])), size=900, fresh=3)
 
     def batch_loss(network: Network, step: int) -> torch.Tensor:
         return crop_loss(network, examples.batch(step, BATCH), LENGTH, Rng([step, 2]))
 
     start = common.newest_arrays("denoiser")
-    weights = train_with_checkpoints("denoiser", start, batch_loss, STEPS, 0.0012, _curve())
+    weights = train_with_checkpoints("denoiser", start, batch_loss, STEPS, 0.0006, _curve())
     sets = (*HOLTERS, *STRIPS, "vfdb", "cudb", "tele", "emg", "nstdb")
     subjects = common.subjects_of_next("denoiser", *sets)
     common.save_weights("denoiser", weights, needs=common.newest("r_peaks"), subjects=subjects)

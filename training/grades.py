@@ -17,7 +17,7 @@ from training.frame_batches import Batch, Batches, cross_entropy, curve
 from training.scenes.examples import BEATS_WRONG, JUDGED, WAVE_ERROR, Example, examples
 from training.scenes.scene import JUDGES
 
-N_EXAMPLES, N_FRAMES, STEPS = scaled(16_000), 16_384, scaled(7_500)
+N_EXAMPLES, N_FRAMES, STEPS = scaled(22_000), 16_384, scaled(7_500)
 CHANNELS = (32, 32, 48, 48, 48)
 # Log odds that are taken from the risk of wrong beats. The scenes are harder than recordings are:
 # on the subjects of the learning curve, in recorded noise, the risk was twice the share wrong.
@@ -60,14 +60,6 @@ def train(screening: Weights, without: Collection[str] = ()) -> dict[str, Array]
     return weights
 
 
-def _newest() -> dict[str, Array]:
-    """The newest weights, less those of any channels that come from the denoiser."""
-    weights = common.newest_arrays("grades")
-    first = weights["down0.w"].reshape(2, -1, CHANNELS[0])
-    spare = N_INPUTS + np.arange(first.shape[1] - risks.N_GRADER_INPUTS)
-    return weights | {"down0.w": np.delete(first, spare, axis=1).reshape(-1, CHANNELS[0])}
-
-
 def _train(name: str, screening: Weights, without: Collection[str]) -> dict[str, Array]:
     def graded(count: int, unseen: bool) -> Iterator[Example]:
         return (_with_screening(own, screening) for own in examples(count, True, unseen))
@@ -79,7 +71,7 @@ def _train(name: str, screening: Weights, without: Collection[str]) -> dict[str,
         return loss(network(batch.frames), batch)
 
     new = new_unet(risks.N_GRADER_INPUTS, risks.WAVES.stop, CHANNELS, width=5, seed=0)
-    weights, rate = (new, 0.01) if without else (_newest(), 0.004)
+    weights, rate = (new, 0.01) if without else (common.newest_arrays("grades"), 0.003)
     unseen = curve(loss, graded(noise_detector.N_UNSEEN, unseen=True), N_FRAMES)
     return train_with_checkpoints(name, weights, batch_loss, STEPS, rate, unseen)
 

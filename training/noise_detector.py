@@ -9,7 +9,7 @@ from torch import Tensor
 from skecg._chain.screening import network as outputs
 from skecg._chain.screening.input import N_INPUTS, RECORDED, STEP
 from skecg._dsp.arrays import Array
-from skecg.networks import Network, get_weights, members_of, new_unet
+from skecg.networks import Network, get_weights, new_unet
 from training import common
 from training.checkpoints import kept, scaled, train_with_checkpoints
 from training.frame_batches import Batch, Batches, cross_entropy, curve
@@ -83,7 +83,7 @@ def _taught(example: Example) -> Example:
 
 
 def _taught_loss(out: Tensor, batch: Batch) -> Tensor:
-    """The teacher has seen more examples than a short run does, and may be a mean of networks."""
+    """The teacher has seen more examples than a short run does."""
     lines = torch.tensor(_LEVEL_LINES)[:, None, None]
     chances = torch.sigmoid(batch.targets[..., -1] + lines)
     return loss(out, batch) + 2.0 * cross_entropy(out[..., outputs.NOISE] + lines, chances)
@@ -110,7 +110,7 @@ def _train(name: str, without: Collection[str]) -> dict[str, Array]:
         weights, rate = new_unet(N_INPUTS, outputs.N_OUTPUTS, CHANNELS, width=5, seed=0), 0.012
         weights["up0.b"].reshape(2, -1)[:, : outputs.FIRST_CAUSE] = np.array([-2, -4, -4, -4])
     else:
-        weights, rate = dict(members_of(common.newest_arrays("noise_detector"))[0]), 0.003
+        weights, rate = common.newest_arrays("noise_detector"), 0.002
     unseen = curve(loss, examples(N_UNSEEN, graded=False, unseen=True), N_FRAMES)
     return train_with_checkpoints(name, weights, batch_loss, STEPS, rate, unseen)
 

@@ -13,7 +13,7 @@ from skecg._chain.screening.input import RECORDED, STEP, ScreeningInput, screeni
 from skecg._dsp.arrays import Array
 from skecg._dsp.frames import frame_centres
 from skecg.networks import get_weights
-from training.common import Rng, newest, on_disk, pick
+from training.common import Rng, fresh_seed, newest, on_disk, pick
 from training.scenes import outcomes, recorded
 from training.scenes.foreign import foreign_scene, look_alike_scene
 from training.scenes.mixed import (
@@ -103,20 +103,22 @@ def example_of(scene: Scene, graded: bool) -> Example:
     )
 
 
-def draw_example(k: int, graded: bool, unseen: bool = False) -> Example:
-    """It depends on `k` alone. If `unseen`, its heart is one of those for the learning curves."""
-    rng, kinds = Rng([k, 19 + graded]), _UNSEEN if unseen else _GRADED if graded else _SCREENED
+def draw_example(k: int, graded: bool, seed: int | None) -> Example:
+    """Without a `seed`, it is one of those for the learning curves, whose hearts are unseen."""
+    rng = Rng([k, 19 + graded] if seed is None else [k, 19 + graded, seed])
+    kinds = _UNSEEN if seed is None else _GRADED if graded else _SCREENED
     with warnings.catch_warnings(action="ignore"):
         return example_of(pick(rng, kinds)(rng), graded)
 
 
 @on_disk
-def _batch(first: int, graded: bool, unseen: bool, versions: dict[str, int]) -> list[Example]:
-    return [draw_example(k, graded, unseen) for k in range(first, first + _BATCH)]
+def _batch(first: int, graded: bool, seed: int | None, versions: dict[str, int]) -> list[Example]:
+    return [draw_example(k, graded, seed) for k in range(first, first + _BATCH)]
 
 
 def examples(count: int, graded: bool, unseen: bool = False) -> Iterator[Example]:
     """The first `count`, which are kept in build/. Remove that after a change to the scenes."""
     versions = newest(*JUDGED, "waves") if graded else newest("r_peaks")
+    seed = None if unseen else fresh_seed("grades" if graded else "noise_detector")
     for first in range(0, count, _BATCH):
-        yield from _batch(first, graded, unseen, versions)
+        yield from _batch(first, graded, seed, versions)
