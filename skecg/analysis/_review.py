@@ -14,7 +14,7 @@ from skecg._chain.causes import GAP
 from skecg._chain.chain import Chain, LeadAnalysis
 from skecg._chain.intervals import avoid_runs, nn_intervals
 from skecg._chain.pauses import SHORTEST_PAUSE
-from skecg._chain.rhythm.stage import RHYTHMS
+from skecg._chain.rhythm.stage import RHYTHMS, UNEVEN_SHARE, UNEVEN_STEP
 from skecg._contract.beat_types import BEAT_TYPES, type_numbers
 from skecg._dsp.arrays import Array, find_runs, runs_around, runs_to_mask, split_pieces
 from skecg._dsp.pieces import PIECE, PieceSize
@@ -25,7 +25,7 @@ _SAME_BEAT = 0.1  # Seconds on a human's time scale. No two beats are nearer.
 _SURE = 0.9  # The confidence from which a found beat may end a corrected interval.
 _REACH = 12  # Beats on each side of a correction, whose rhythm is judged again.
 _SHORTEST_RUN = 3  # Beats.
-_FEWEST_STEPS, _EVEN_STEP, _EVEN_SHARE = 6, 0.04, 0.75  # As for the rhythm "irregular".
+_FEWEST_STEPS = 6
 
 
 def joined_spans(earlier: Array, exclude: Any, duration: float) -> Array:
@@ -120,7 +120,7 @@ def _rhythm_by_types(rhythm: Array, time: Array, types: Array, retyped: Array) -
     premature = np.flatnonzero(retyped & (types == "supraventricular") & (rhythm == "irregular"))
     for start, stop in runs_around(premature, premature + 1, _REACH, len(time)):
         known = steps[start:stop][~np.isnan(steps[start:stop])]
-        if len(known) >= _FEWEST_STEPS and np.mean(known <= _EVEN_STEP) > _EVEN_SHARE:
+        if len(known) >= _FEWEST_STEPS and np.mean(known > UNEVEN_STEP) < UNEVEN_SHARE:
             rhythm[start:stop][rhythm[start:stop] == "irregular"] = "sinus"
 
 

@@ -29,7 +29,7 @@ _JITTER_TO_ERROR, _LARGEST_ERROR = 2 * 1.96, 0.05
 _SINUS_CHANCE, _SKIP_CHANCE = 0.75, 0.3
 _SMOOTHED_BEATS = 5  # Over which the chance of fibrillation or flutter is averaged.
 # Intervals are irregular where, of so many, this share differ from the last by this in the log.
-_STEP_BEATS, _UNEVEN_SHARE, _UNEVEN_STEP = 21, 0.25, 0.04
+_STEP_BEATS, UNEVEN_SHARE, UNEVEN_STEP = 21, 0.25, 0.04
 
 
 class BeatTypes(NamedTuple):
@@ -81,10 +81,10 @@ def name_rhythms(chances: Array, times: Array) -> Array:
     atrial_chance = running_mean(chances[:, network.ATRIAL], _SMOOTHED_BEATS)
     sinus = 1 - atrial_chance - chances[:, network.OTHER] >= _SINUS_CHANCE
     rhythm = np.select([sinus, atrial_chance > chances[:, network.OTHER]], [SINUS, FLUTTER], OTHER)
-    uneven = np.abs(np.diff(log_intervals(times), prepend=np.nan)) > _UNEVEN_STEP
+    uneven = np.abs(np.diff(log_intervals(times), prepend=np.nan)) > UNEVEN_STEP
     for start, stop in zip(*find_runs(rhythm == FLUTTER), strict=True):
         share = running_mean(uneven[start:stop].astype(float), _STEP_BEATS)
-        rhythm[start:stop][share >= _UNEVEN_SHARE] = IRREGULAR
+        rhythm[start:stop][share >= UNEVEN_SHARE] = IRREGULAR
     return rhythm
 
 
