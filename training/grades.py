@@ -15,7 +15,6 @@ from training import common, noise_detector
 from training.checkpoints import kept, scaled, train_with_checkpoints
 from training.frame_batches import Batch, Batches, cross_entropy, curve
 from training.scenes.examples import BEATS_WRONG, JUDGED, WAVE_ERROR, Example, examples
-from training.scenes.scene import JUDGES
 
 N_EXAMPLES, N_FRAMES, STEPS = scaled(22_000), 16_384, scaled(7_500)
 CHANNELS = (32, 32, 48, 48, 48)
@@ -32,23 +31,13 @@ def _with_screening(example: Example, screening: Weights) -> Example:
 
 
 def loss(out: Tensor, batch: Batch) -> Tensor:
-    beats, waves, error = (
-        out[..., risks.BEATS],
-        out[..., risks.WAVES],
-        batch.targets[..., [WAVE_ERROR]],
-    )
+    """Only outcomes count. A verdict on a whole strip would teach it to doubt a device's looks."""
+    error, wrong = batch.targets[..., [WAVE_ERROR]], batch.targets[..., BEATS_WRONG]
     too_large = torch.where(
         error.isnan(), torch.nan, (error > torch.tensor(risks.ST_SHARES)).float()
     )
-    # A verdict on a whole record is a weak label. PTB-XL's notes are left out: the network learns
-    # to know that set by its padding, and then doubts its clean waves.
-    unreadable = batch.mean_by_row(torch.sigmoid(beats))
-    verdict = torch.where(batch.judge == JUDGES.index("challenge2017"), batch.verdict, torch.nan)
-    return (
-        2.0 * cross_entropy(beats, batch.targets[..., BEATS_WRONG])
-        + 1.5 * cross_entropy(waves, too_large)
-        + 0.5 * cross_entropy(2 * (torch.logit(unreadable, eps=1e-4) + 1), verdict)
-    )
+    of_waves = cross_entropy(out[..., risks.WAVES], too_large)
+    return 2.0 * cross_entropy(out[..., risks.BEATS], wrong) + 1.5 * of_waves
 
 
 def train(screening: Weights, without: Collection[str] = ()) -> dict[str, Array]:

@@ -46,8 +46,7 @@ _SCREENED[look_alike_scene] = 0.015
 _GRADED = {mixed_scene: 0.25, long_scene: 0.25, hard_scene: 0.19, two_hearts_scene: 0.03}
 _GRADED |= {foreign_scene: 0.008, idealised_scene: 0.007}
 _GRADED |= _recorded(
-    {"mitdb": 0.05, "svdb": 0.03, "tele": 0.09, "challenge2017": 0.015}
-    | {"vfdb": 0.01, "cudb": 0.02, "challenge2014": 0.06}
+    {"mitdb": 0.05, "svdb": 0.04, "tele": 0.08, "vfdb": 0.01, "cudb": 0.02, "challenge2014": 0.06}
 )
 _UNSEEN = {
     partial(mixed_scene, unseen=True): 0.6,
