@@ -126,7 +126,7 @@ def fast_and_tall() -> Iterator[str]:
 def animals() -> Iterator[str]:
     yield "### Animals"
     yield prose("""F1 within 30 ms on the four PhysioZoo records. Nothing was trained on them, but
-        the time scales and the warning were chosen with them in view. The peers have no option for
+        they have shaped the time scales and the warning. The peers have no option for
         a species, and get the same help by a lower declared rate.""")
     data, rows = load("physiozoo"), {label: [label] for label in ("no `species`", *DETECTORS)}
     for x, beats, species in zip(data.X, data.beats, data.species, strict=True):

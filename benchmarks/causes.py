@@ -103,7 +103,7 @@ def slow_tachycardia() -> Iterator[str]:
 def arrhythmia() -> Iterator[str]:
     yield prose("""The shares within 0.3 s of each kind of beat, in MIT-BIH time that is labelled
         clean. The test subjects have no flutter and no pacing, so this table takes all subjects:
-        only "set left out" has seen none of them, and the design was chosen with most in view.""")
+        only "set left out" has seen none of them, and most have shaped its design.""")
     data = load("mitdb")
     kinds: dict[str, Callable[[Array, Array], Array]] = {
         "normal beats in sinus rhythm": lambda beat, rhythm: (beat == "N") & (rhythm == "N"),

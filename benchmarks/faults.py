@@ -173,8 +173,8 @@ def horse() -> Section:
         f1 = beat_counts(beats, skecg.find_r_peaks(x, fs, species=species), fs).f1
         rows.append([f"`{species!r}`", f1, len(right), int(np.sum(~right))])
     method = prose(f"""**A horse** at rest with a chest strap, whose T wave is small and as narrow
-        as a QRS. Its {len(beats)} beats are model-labelled. Nothing was trained on it, but such T
-        waves were put into the training after a look at it.""")
+        as a QRS. Its {len(beats)} beats are model-labelled. Nothing was trained on it, but it has
+        shaped the simulated T waves of the training.""")
     return Section(method, ["species", "F1", "trusted intervals", "of those, wrong"], rows)
 
 

@@ -23,7 +23,7 @@ METHOD = prose(f""""Set left out" is the default's screening and grading network
     two groups:
     {"; and ".join(", ".join(NAMES[name] for name in group) for group in LEFT_OUT)}. The beat
     detector and the denoiser that feed these networks are the default ones, which have seen the
-    set's training subjects. The design was chosen on those subjects with their set left out.""")
+    set's training subjects.""")
 
 
 def scored_rows(data: Bunch) -> Array:

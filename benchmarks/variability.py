@@ -193,6 +193,19 @@ def _marked(windows: pd.DataFrame) -> str:
     return f"{windows['rhythm'].isin(['irregular', 'other', 'paced']).sum()} of {len(windows)}"
 
 
+def _strips_over_windows(name: str) -> Iterator[float]:
+    """By the annotations: a strip's RMSSD over that of its window, if all beats are normal."""
+    data = load(name, multilead=True)
+    for row in np.flatnonzero(held_out(data.groups)):
+        time, normal = data.beats[row][1:] / data.fs, data.symbols[row][1:] == "N"
+        columns = np.c_[time, np.diff(data.beats[row]) / data.fs, normal]
+        for own in _by_window(time, columns, int(time[-1] // WINDOW)):
+            if len(own) and own[:, 2].all():
+                strips = pd.Series(own[1:, 1]).groupby(own[1:, 0] // 10)
+                of_strips = strips.apply(lambda rr: 1000 * np.sqrt((rr.diff() ** 2).mean()))
+                yield from of_strips / _rmssd_ms(own[1:, 1])
+
+
 def run() -> Iterator[str]:
     warnings.simplefilter("ignore")
     yield "## Heart-rate variability"
@@ -242,3 +255,8 @@ def run() -> Iterator[str]:
         for key, (_, own) in found.items()
     ]
     yield table(["set", "signal", "fibrillation or flutter", "others"], lines)
+    yield prose("""**Strips.** The RMSSD of 10 s over that of the five minutes around them, from the
+        annotators' beats, in the windows that hold only normal beats.""")
+    ratios = {label: [*_strips_over_windows(name)] for name, label in SETS.items()}
+    lines = [[k, len(own), *np.quantile(own, (0.025, 0.5, 0.975))] for k, own in ratios.items()]
+    yield table(["set", "strips", "2.5th percentile", "median", "97.5th percentile"], lines, 2)
