@@ -106,10 +106,7 @@ def pace() -> Iterator[str]:
     half_hours = data.X[:, : 1800 * 360]
     x, stream = half_hours[list(data.records).index("105")][: 300 * 360], skecg.Stream(360)
     stream.push(x[: 60 * 360])
-    for label, earlier in (
-        ("one minute", []),
-        ("24 hours", np.resize(half_hours, (48, 1800 * 360))),
-    ):
+    for label, earlier in (("one minute", []), ("two hours", half_hours[:4])):
         for half_hour in earlier:
             stream.push(half_hour)
         times = _push_times(stream, x)
