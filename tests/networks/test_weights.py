@@ -12,7 +12,7 @@ SHA256 = {
     "beat_types-v2": "e145897a4f85bfbf925d676f220177e62c43677b49312009b89c5fc3234bf1be",
     "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
     "denoiser-v4": "a5cbfb5eacb36a3223418b8ce87a303a84c1084be7ee7bbdf4c968c9bc4dabfc",
-    "denoiser-v5": "892d7e8b07fdfc3cf19479a9c5f740ea9873638eb670e43919ecc0fe975763d7",
+    "denoiser-v5": "651ce65fcd122b6ae5adb96a8a6dc739b84be1dc19af93cb19b5c1f19eb53c10",
     "grades-v1": "62ab77560775eff868912e5f79d4c1f4c1ac76801424816210208a4750e3d6bb",
     "grades-v2": "6c5b89a2fd626d51735588fa33c18ee6adeaaadc9b109083aba4f244bab25fc6",
     "grades-v3": "3ec14efbe71f44531f869a028a11f0efb012de2060abc2d1f0104f19ad831369",
