@@ -39,6 +39,8 @@ def _open_raw(raw: Any) -> Source:
 
 
 def _open_record(record: Any) -> Source:
+    if hasattr(record, "to_legacy_record"):
+        record = record.to_legacy_record()
     if hasattr(record, "segments"):
         record = record.multi_to_single(physical=True)
     expanded = record.e_p_signal is not None or record.e_d_signal is not None
@@ -60,9 +62,9 @@ def _open_record(record: Any) -> Source:
 
 
 def is_foreign_recording(value: object) -> bool:
-    """Whether it is an MNE `Raw`, or a wfdb `Record` or `MultiRecord`."""
+    """Whether it is an MNE `Raw`, or a wfdb `Record`, `MultiRecord` or `RecordData`."""
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
-    return not kinds.isdisjoint({("mne", "BaseRaw"), ("wfdb", "BaseRecord")})
+    return not kinds.isdisjoint({("mne", "BaseRaw"), ("wfdb", "BaseRecord"), ("wfdb", "RecordData")})
 
 
 def open_object(value: Any) -> Source:

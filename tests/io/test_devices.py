@@ -221,3 +221,14 @@ def test_a_wfdb_record_is_taken_as_it_is(tmp_path, x, options):
     assert io.assess_recording(record).leads.index.tolist() == ["I", "II"]
     with pytest.raises(io.ReadError, match="without samples"):
         io.read(wfdb.rdheader(str(tmp_path / "a")))
+
+
+@pytest.mark.skipif(not hasattr(wfdb, "RecordData"), reason="It came with wfdb 6.")
+@pytest.mark.parametrize("layout", ["uniform", "expanded"])
+@pytest.mark.parametrize("kind", ["physical", "digital"])
+def test_what_wfdb_read_record_gives_is_taken_too(tmp_path, x, layout, kind):
+    x = np.where(np.arange(x.shape[1]) // 50 == 3, np.nan, x)
+    io.write(tmp_path / "a.hea", io.Recording(x, 250, ["I", "II"]))
+    recording = io.read(wfdb.read_record(tmp_path / "a", layout=layout, kind=kind))
+    assert recording.leads == ["I", "II"] and recording.fs == 250
+    assert_allclose(recording.signals, x, atol=1e-9)
