@@ -19,7 +19,9 @@ from training.noise import MINED
 from training.rhythm_data.examples import STEPS_A_UNIT, Example, draw_example
 from training.rhythm_data.records import READERS
 
-N_EXAMPLES, STEPS = scaled(28_000), scaled(4000)
+N_EXAMPLES, STEPS = scaled(28_000), scaled(7500)
+LEFT_OUT_SHARE = 0.4
+"""Of those examples and steps, for a network that only shows what leaving sets out costs."""
 _PTBXL = ("ptbxl", "ptbxl_100hz", "ptbxl_filtered")
 LEFT_OUT = (
     ("chapman", "mitdb", "aftdb", "afpdb", "qtdb", "ecgid"),
@@ -30,7 +32,7 @@ _WAVE_WIDTHS, _WIDTH, _CONTEXT_WIDTHS = (24, 32, 48), 64, (48, 48, 48, 48)
 # Examples are batched with others of about their leads and beats: first the strips, then the rest.
 _SHAPES = (((2, 48), (12, 48)), ((3, 128), (3, 256)))
 _ROWS_A_BATCH = 1280
-_SIGNED = [given.WAVE, given.SMALL_WAVES, given.ALIKE, given.BETWEEN, given.UNUSUAL, given.HALFWAY]
+_SIGNED = [given.WAVE, given.SMALL_WAVES, given.ALIKE, given.BETWEEN, given.UNUSUAL]
 _INVERTED, _GAIN_SPREAD, _TIMING_NOISE, _DROPPED = 0.3, 0.08, 0.15, 0.1
 
 
@@ -149,7 +151,7 @@ def loss(network: Network, batch: Batch) -> Tensor:
 def train(
     batches: Batches, n_steps: int, without: Collection[str] = (), seed: int = 0
 ) -> dict[str, Array]:
-    """The newest weights trained further, or new ones that see nothing of the sets `without`."""
+    """The weights, fitted to nothing of the sets `without`."""
     groups = batches.groups(without)
     sizes = {own: np.sum((batches.n_leads * batches.n_beats)[rows]) for own, rows in groups.items()}
 
@@ -161,19 +163,19 @@ def train(
             total = total + 8 * share * loss(network, batches.draw(rng, groups[shape], shape))
         return total
 
-    new = new_weights(batches.timing.shape[1], seed)
-    weights, rate = (new, 0.01) if without else (common.newest_arrays("beat_types"), 0.004)
+    weights = new_weights(batches.timing.shape[1], seed)
     return train_with_checkpoints(
-        "-".join(["beat_types", *without]), weights, batch_loss, n_steps, rate
+        "-".join(["beat_types", *without]), weights, batch_loss, n_steps, 0.01
     )
 
 
 def weights_without(without: Collection[str] = ()) -> dict[str, Array]:
     """As `train`. They are kept in build/."""
+    share = LEFT_OUT_SHARE if without else 1
 
     def trained() -> dict[str, Array]:
-        examples = common.on_all_cores(draw_example, N_EXAMPLES)
-        return train(Batches([own for own in examples if own]), STEPS, without)
+        examples = common.on_all_cores(draw_example, round(share * N_EXAMPLES))
+        return train(Batches([own for own in examples if own]), round(share * STEPS), without)
 
     return kept("-".join(["beat_types", *without]), trained)
 

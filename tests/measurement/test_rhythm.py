@@ -110,28 +110,6 @@ def test_an_interval_that_skips_a_beat_is_no_nn_interval(heart, gone, keep_p):
     assert result.measure(waves=False)["rmssd_ms"][0] == pytest.approx(true["rmssd_ms"], rel=0.2)
 
 
-def test_a_lasting_2_to_1_block_is_no_slow_sinus_rhythm(heart):
-    x, beats = heart
-    for k in range(1, len(beats) - 1, 2):
-        x = without_beats(x, beats, k, 1)
-    row = skecg.measure(x, 360, waves=False).iloc[0]
-    assert row["rhythm"] == "other" and np.isnan(row["rmssd_ms"])
-
-
-def test_the_annotated_2_to_1_block_of_mitdb_231_gets_no_variability(real):
-    x = real("mitdb", records="231", multilead=True).X[0][:, 360 * 200 : 360 * 560]
-    table = skecg.measure(x, 360, window=60, waves=False)
-    assert table["rhythm"][[0, 1, 3, 4, 5]].tolist() == 2 * ["sinus"] + 3 * ["other"]
-    assert table["rmssd_ms"][3:].isna().all()
-
-
-@pytest.mark.parametrize("names", [("101", "109"), ("109", "121"), ("121", "101")])
-def test_a_lasting_change_of_the_qrs_is_not_ventricular(real, names):
-    first, second = (real("mitdb", records=name, multilead=True).X[0] for name in names)
-    beats = skecg.analyze(np.c_[first[:, : 150 * 360], second[:, : 60 * 360]], 360).beats
-    assert np.mean(beats.query("time > 150")["type"] == "ventricular") < 0.1
-
-
 @pytest.mark.parametrize("count", [3, 7, 45])
 def test_a_clean_pause_of_any_length_is_measured(heart, count):
     x, beats = heart

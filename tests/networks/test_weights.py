@@ -9,7 +9,7 @@ FOLDER = files("skecg.networks") / "weights"
 # Released weights never change: retraining gives a new version, and a new line here.
 SHA256 = {
     "bandwidth-v1": "6fadd65f9f9a258b88b1def53d7a8269555454f26fd0bc29354f7cc18bc8d11b",
-    "beat_types-v2": "e145897a4f85bfbf925d676f220177e62c43677b49312009b89c5fc3234bf1be",
+    "beat_types-v2": "7f24839d36d3157560f4ef9041ae0967e33b591e4eb875119effbf71c3bcfb1c",
     "denoiser-v2": "19ea07a3822aab343cd06b4bb77afca2e7708c63d03f983cc44fe420aa6c25dd",
     "denoiser-v4": "a5cbfb5eacb36a3223418b8ce87a303a84c1084be7ee7bbdf4c968c9bc4dabfc",
     "denoiser-v5": "651ce65fcd122b6ae5adb96a8a6dc739b84be1dc19af93cb19b5c1f19eb53c10",

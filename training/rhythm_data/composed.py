@@ -206,15 +206,6 @@ class _Score:
             self.beat(rr * rng.lognormal(0, 0.006), int(wide), N | S | V, OTHER)
         self.p_waves += [(at, 0) for at in np.arange(start + rng.rand(), self.now, atrial_rr)]
 
-    def two_to_one(self, end: float) -> None:
-        """Every second P wave is blocked. It comes a little early, as it follows a beat."""
-        rng, rr = self.rng, min(max(self.sinus_rr, 0.5), 1.05)
-        sway, share = log_uniform(rng, 0.004, 0.03), rng.uniform(0.46, 0.5)
-        while self.now < end:
-            interval = 2 * rr * rng.lognormal(0, sway)
-            self.p_waves += [(self.now + share * interval, 0), (self.now + interval, 0)]
-            self.beat(interval, 0, N, OTHER)
-
     def paced(self, end: float) -> None:
         rng, start = self.rng, self.now
         mode = pick(rng, {"V": 0.35, "AV": 0.25, "tracking": 0.25, "A": 0.15})
@@ -236,11 +227,10 @@ class _Score:
 
 
 def _write_score(rng: Rng, seconds: float) -> _Score:
-    spans = {(1.3, 2.0): 0.06, (0.6, 1.4): 0.52, (0.42, 0.65): 0.21, (0.29, 0.45): 0.21}
-    rr = log_uniform(rng, *pick(rng, spans))
+    rr = log_uniform(rng, *pick(rng, {(0.6, 1.4): 0.55, (0.42, 0.65): 0.22, (0.29, 0.45): 0.23}))
     score = _Score(rng, rr)
     others = {score.fibrillation: 0.42, score.flutter: 0.2, score.tachycardia: 0.17}
-    other = pick(rng, others | {score.escape: 0.06, score.two_to_one: 0.13, score.paced: 0.16})
+    other = pick(rng, others | {score.escape: 0.05, score.paced: 0.16})
     course = pick(rng, {"sinus": 0.42, "other": 0.25, "paroxysms": 0.33}) if rr > 0.45 else "sinus"
     if course != "paroxysms" or seconds < 14:
         (other if course != "sinus" else score.sinus)(seconds)

@@ -51,7 +51,6 @@ _NOISES |= {"challenge2017": 0.07, "challenge2015": 0.04, "running": 0.06, "spik
 _RARE = {"flutter": 4.0, "paced": 5.0, "other": 4.0, "bundle-branch block": 3.0, "onset": 4.0}
 _RARE |= {"sinus tachycardia": 2.5, "fibrillation": 1.6}
 _SPEEDS = {"sinus": (0.87, 1.5), "sinus tachycardia": (0.9, 1.5), "fibrillation": (0.75, 1.3)}
-_LASTING = 10  # The fewest beats of a shape that is new, and yet normal.
 _SKIPPED, _NOT_SKIPPED = 1.75, 1.35  # Times the usual interval, in a real sinus rhythm.
 
 
@@ -165,42 +164,24 @@ def _with_atrial_ectopy(rng: Rng, own: Record) -> Record:
 
 
 def _with_wide_complexes(rng: Rng, own: Record) -> Record:
-    """As in a bundle-branch block, which is normal for its owner. It may come or go."""
+    """As in a bundle-branch block, which is normal for its owner."""
     inner = own.at[(own.at > 0.1 * own.fs) & (own.at < own.leads.shape[1] - 0.1 * own.fs)]
-    if len(inner) > 2 * _LASTING and rng.rand() < 0.4:
-        inner = np.split(inner, [rng.randint(_LASTING, len(inner) - _LASTING)])[rng.randint(2)]
     added = np.full(len(inner), rng.uniform(0.03, 0.1) * own.fs)
     return _warped(own, inner - 0.04 * own.fs, inner + 0.06 * own.fs, added)
 
 
-def _with_moved_electrodes(rng: Rng, own: Record) -> Record:
-    """From one diastole on, each lead looks at the heart from elsewhere, as after a turn in bed."""
-    k = rng.randint(_LASTING, len(own.at) - _LASTING)
-    first, leads = int(0.4 * own.at[k - 1] + 0.6 * own.at[k]), own.leads.copy()
-    angle = rng.uniform(0.4, np.pi) * rng.choice([-1, 1])
-    moved = np.cos(angle) * leads + np.sin(angle) * np.roll(leads, 1, axis=0) * (len(leads) > 1)
-    moved *= leads.std() / (moved.std() + 1e-9) * log_uniform(rng, 0.5, 2)
-    leads[:, first:] = moved[:, first:] - moved[:, [first]] + leads[:, [first]]
-    return own._replace(leads=leads)
-
-
 def _with_blocked_beats(rng: Rng, own: Record) -> Record:
-    """A few beats, or every second one, are levelled, but for their P waves or with them."""
-    leads, rr, lasts = own.leads.copy(), np.diff(own.at), rng.rand() < 0.4
-    first_gone = 1 if lasts and rng.rand() < 0.7 else rng.randint(1, min(len(rr), 30))
-    gone = np.arange(first_gone, len(rr), 2 if lasts else rng.randint(3, 40))
-    before, rhythms = 0.07 if rng.rand() < 0.6 else 0.3, own.rhythms.copy()
-    if lasts:
-        rhythms[first_gone:] = (
-            OTHER if before < 0.1 else SINUS if first_gone == 1 else SINUS | OTHER
-        )
+    """A few beats are levelled, but for their P waves or with them."""
+    leads, rr = own.leads.copy(), np.diff(own.at)
+    gone = np.arange(rng.randint(1, min(len(rr), 30)), len(rr), rng.randint(3, 40))
+    before = 0.07 if rng.rand() < 0.6 else 0.3
     for k in gone:
         first, last = (
             int(own.at[k] - min(before * own.fs, 0.35 * rr[k - 1])),
             int(own.at[k] + 0.62 * rr[k]),
         )
         leads[:, first:last] = np.linspace(leads[:, first], leads[:, last], last - first).T
-    labels = (np.delete(values, gone) for values in (own.at, own.types, rhythms))
+    labels = (np.delete(values, gone) for values in (own.at, own.types, own.rhythms))
     return Record(*own[:4], leads, own.fs, *labels)
 
 
@@ -223,7 +204,7 @@ def _varied(rng: Rng, own: Record) -> tuple[Record, Array]:
     elif steady and draw < 0.4:
         own = _with_atrial_ectopy(rng, own)
         own = own._replace(rhythms=np.where(own.types == S, SINUS | OTHER, own.rhythms))
-    elif steady and draw < 0.53:
+    elif steady and draw < 0.5:
         skips = _real_skips(own := _with_blocked_beats(rng, own))
     elif np.all(own.types <= N | S | V) and draw > 0.9:
         own = _with_wide_complexes(rng, own)
@@ -275,8 +256,6 @@ def _draw_record(rng: Rng, source: str) -> tuple[Record, Array]:
     own = _simulated(rng) if source == "simulated" else _cut(rng, source)
     if len(own.at) < 6:
         return _draw_record(rng, source)
-    if len(own.at) > 2 * _LASTING and rng.rand() < 0.12:
-        own = _with_moved_electrodes(rng, own)
     own, skips = _varied(rng, own._replace(leads=_some_leads(rng, own.leads, count)))
     speed = log_uniform(rng, *_SPEEDS.get(own.label, (0.85, 1.2))) if rng.rand() < 0.7 else 1.0
     return own._replace(fs=max(own.fs * speed, 100.0)), skips

@@ -44,9 +44,9 @@ AFPDB_EPISODES = {
     "p46": ([(302, 600)], []),
     "p50": ([(302, 600)], []),
 }
-_MARKED_RHYTHMS = dict.fromkeys(["N", "B", "T", "PREX", "SBR", "AB", "BI"], SINUS)
+_MARKED_RHYTHMS = dict.fromkeys(["N", "B", "T", "PREX", "BII", "SBR", "AB", "BI"], SINUS)
 _MARKED_RHYTHMS |= dict.fromkeys(["AFIB", "AFL"], ATRIAL)
-_MARKED_RHYTHMS |= dict.fromkeys(["SVTA", "NOD", "IVR", "VT", "VER", "BII"], OTHER)
+_MARKED_RHYTHMS |= dict.fromkeys(["SVTA", "NOD", "IVR", "VT", "VER"], OTHER)
 # SVDB has no rhythm marks. These two look like fibrillation (model-labelled), so teach no rhythm.
 _SVDB_WITHOUT_P_WAVES = ("804", "893")
 _SURE_BEAT = 0.9  # From this confidence, a mark in a strip is taken for a beat.

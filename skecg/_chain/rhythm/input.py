@@ -17,8 +17,8 @@ from skecg._dsp.filters import running_quantile
 
 BEFORE, LENGTH = 72, 128
 """A beat's row: where its mark lies, 0.58 s in, and all of it."""
-WAVE, SMALL_WAVES, ALIKE, BETWEEN, UNUSUAL, MARKS, SPIKES, HALFWAY = range(8)
-N_CHANNELS = HALFWAY + 1
+WAVE, SMALL_WAVES, ALIKE, BETWEEN, UNUSUAL, MARKS, SPIKES = range(7)
+N_CHANNELS = SPIKES + 1
 """The channels of a row.
 
 WAVE         the signal in units of the usual QRS
@@ -28,7 +28,6 @@ BETWEEN      what is left when that mean is taken off: atrial waves that keep no
 UNUSUAL      how this beat differs from the usual one
 MARKS        where it and its neighbours lie
 SPIKES       sharp bends at the signal's own rate, as of a pacemaker
-HALFWAY      ALIKE half an interval earlier, where a 2:1 block has a P wave that no row reaches
 """
 LARGEST = 4.0
 """No value of a row is larger."""
@@ -102,15 +101,11 @@ def rhythm_input(leads: Sequence[Prepared], recorded: Array, at: Array) -> Rhyth
         lags < intervals[1:, None] - _CLEAR_OF_QRS
     )
     level = median(beats[..., ::4])[..., None]
-    unexplained = _without_like_beats(traces, cycles, at, families.alike)
-    between, half = rows_of(unexplained), np.diff(at, prepend=at[0]) / 2
-    halfway = np.array([cut(x, at - half - BEFORE, LENGTH) for x in traces - unexplained])
-    halfway = (halfway - level) * (np.abs(lags) < half[:, None] - _CLEAR_OF_QRS)
+    between = rows_of(_without_like_beats(traces, cycles, at, families.alike))
     rows = np.empty((*beats.shape, N_CHANNELS), np.float32)
     rows[..., WAVE] = _limited(4 * gain * (beats - level))
     rows[..., SMALL_WAVES] = _limited(25 * gain * (beats - level), 2.5)
     rows[..., ALIKE] = _limited(25 * gain * (beats - between - level), 2.5)
-    rows[..., HALFWAY] = _limited(25 * gain * halfway, 2.5)
     rows[..., BETWEEN] = _limited(30 * gain * between, 3.0)
     rows[..., UNUSUAL] = _limited(12 * gain * (beats - usual)) * own
     rows[..., MARKS] = rows_of(np.convolve(marks, [1, 2, 2, 2, 1], "same")[None, : len(marks)])
