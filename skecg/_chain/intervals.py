@@ -12,6 +12,7 @@ from skecg._dsp.arrays import Array, find_runs
 NORMAL_CHANCE = 0.7
 """The probability of being normal that both beats of an NN interval need."""
 _SAME_BEAT = 0.12  # Seconds. Leads differ in which lobe of a QRS is the largest.
+_CUT_QRS = 0.05  # Seconds. A mark this near the start may lie on the rest of a QRS that was cut.
 
 
 def avoid_runs(samples: Array, starts: Array, stops: Array) -> Array:
@@ -44,7 +45,7 @@ def trusted_intervals(record: Beats, own: Sequence[Beats], unusable: Array, fs: 
             same = found[1:] & found[:-1] & (np.diff(nearest) == 1)
             vouched |= usable & same & (np.abs(np.diff(offset)) <= INTERVAL_TOLERANCE)
             votes += usable * np.where(same, 1, -1)
-    return np.r_[False, vouched & (votes > 0)]
+    return np.r_[False, vouched & (votes > 0) & (record.at[:-1] >= _CUT_QRS * fs)]
 
 
 def nn_intervals(

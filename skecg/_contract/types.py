@@ -145,7 +145,19 @@ class _WfdbRecord(Protocol):
     sig_name: Any
 
 
-ForeignRecording: TypeAlias = _MneRaw | _WfdbRecord
-"""An MNE `Raw`, or a wfdb `Record`."""
+class _WfdbRecordData(Protocol):
+    def to_legacy_record(self) -> Any: ...
+
+
+ForeignRecording: TypeAlias = _MneRaw | _WfdbRecord | _WfdbRecordData
+"""An MNE `Raw`, or what `wfdb.rdrecord` or `wfdb.read_record` gives."""
 RETIRED = "_skecg_retired"
 """The attribute in which a loaded estimator keeps parameters that its class no longer has."""
+
+
+def is_foreign_recording(value: object) -> bool:
+    """Whether it is a `ForeignRecording`. Neither library is imported to tell."""
+    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
+    return not kinds.isdisjoint(
+        {("mne", "BaseRaw"), ("wfdb", "BaseRecord"), ("wfdb", "RecordData")}
+    )

@@ -10,13 +10,13 @@ import numpy as np
 
 from skecg._contract.notes import warn
 from skecg._contract.params import POSITIVE, RATE, check_param
-from skecg._contract.types import ForeignRecording, PathLike
+from skecg._contract.types import ForeignRecording, PathLike, is_foreign_recording
 from skecg._dsp.arrays import Array
 from skecg._dsp.filters import bandpass
 from skecg._formats import open_source
 from skecg._formats._channels import distinct_names, millivolts_per
 from skecg._formats._lazy import resampled
-from skecg._formats._objects import is_foreign_recording, open_object
+from skecg._formats._objects import open_object
 from skecg._formats._recording import (
     MAX_PRELOAD,
     UNCALIBRATED,

@@ -61,11 +61,5 @@ def _open_record(record: Any) -> Source:
     )
 
 
-def is_foreign_recording(value: object) -> bool:
-    """Whether it is an MNE `Raw`, or a wfdb `Record`, `MultiRecord` or `RecordData`."""
-    kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}
-    return not kinds.isdisjoint({("mne", "BaseRaw"), ("wfdb", "BaseRecord"), ("wfdb", "RecordData")})
-
-
 def open_object(value: Any) -> Source:
     return _open_raw(value) if hasattr(value, "ch_names") else _open_record(value)

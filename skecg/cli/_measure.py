@@ -167,7 +167,8 @@ def _with_given(
         reviewed = {
             result["file"]: bool(Review(*result.get("review", ())).beats) for result in results
         }
-        table.insert(2, "reviewed", table["file"].map(reviewed))
+        column = table["file"].map(reviewed).rename("reviewed")
+        table = pd.concat([table.iloc[:, :2], column, table.iloc[:, 2:]], axis="columns")
     if not args.events:
         return table
     failed = pd.DataFrame({"start": [np.nan], "end": [np.nan]})

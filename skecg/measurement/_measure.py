@@ -11,7 +11,7 @@ from skecg._chain.record import check_record
 from skecg._chain.record_pass import RecordPass
 from skecg._contract.params import RATE, Flag, check_param
 from skecg._contract.species import Species, time_scale
-from skecg._contract.types import ForeignRecording, SignalsLike
+from skecg._contract.types import ForeignRecording, SignalsLike, is_foreign_recording
 from skecg.measurement._episodes import find_episodes
 from skecg.measurement._settings import QTC, Bands, Settings
 from skecg.measurement._spans import Windows, check_windows
@@ -117,7 +117,7 @@ def unpack_recording(
     x: Any, fs: float | None, leads: Sequence[str] | None
 ) -> tuple[Any, float, Sequence[str] | None, bool]:
     """The signals, their rate, their names, and whether they are said to be in millivolts."""
-    if not isinstance(x, pd.DataFrame) and (hasattr(x, "ch_names") or hasattr(x, "sig_name")):
+    if is_foreign_recording(x):
         from skecg._formats._assembly import open_recording  # An array needs no reader.
 
         x = open_recording(x)

@@ -155,3 +155,13 @@ def test_median_beats_are_written_and_written_again_if_lost(study, run):
     assert borders.to_dict() == pytest.approx(beat.borders.to_dict(), abs=0.0011)
     path.unlink()
     assert run("--window", "15", "--median-beats")[1]["done"] == 1 and path.exists()
+
+
+def test_supplied_beats_of_twelve_leads_raise_no_warning(tmp_path, capsys):
+    ecg = simulate_ecg(10, 250, n_leads=12)
+    leads = ["I", "II", "III", "aVR", "aVL", "aVF", *(f"V{k}" for k in range(1, 7))]
+    io.write(tmp_path / "a.edf", io.Recording(ecg.signals, 250, leads))
+    pd.DataFrame({"time": ecg.beats / 250, "type": "N"}).to_csv(tmp_path / "a_beats.csv")
+    out = tmp_path / "t.csv"
+    assert main(["measure", str(tmp_path / "a.edf"), "--beats", "_beats.csv", "-o", str(out)]) == 0
+    assert "warning" not in capsys.readouterr().err and pd.read_csv(out).columns[2] == "reviewed"

@@ -229,6 +229,7 @@ def test_a_wfdb_record_is_taken_as_it_is(tmp_path, x, options):
 def test_what_wfdb_read_record_gives_is_taken_too(tmp_path, x, layout, kind):
     x = np.where(np.arange(x.shape[1]) // 50 == 3, np.nan, x)
     io.write(tmp_path / "a.hea", io.Recording(x, 250, ["I", "II"]))
-    recording = io.read(wfdb.read_record(tmp_path / "a", layout=layout, kind=kind))
+    recording = io.read(record := wfdb.read_record(tmp_path / "a", layout=layout, kind=kind))
+    assert skecg.analyze(record).leads == ["I", "II"]
     assert recording.leads == ["I", "II"] and recording.fs == 250
     assert_allclose(recording.signals, x, atol=1e-9)

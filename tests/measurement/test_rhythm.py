@@ -182,3 +182,12 @@ def test_sinus_rhythm_ends_where_ventricular_fibrillation_begins(tmp_path):
     marks = wfdb.rdann(str(tmp_path / "q" / "vf"), "qrs")
     assert [note for note in marks.aux_note if note] == ["(N", "(U"]
     assert marks.sample[marks.aux_note.index("(U")] / FS == pytest.approx(44, abs=1)
+
+
+@pytest.mark.parametrize("lost", range(-12, 25, 4))
+def test_a_qrs_that_the_start_cuts_gives_no_wrong_interval(heart, lost):
+    x, beats = heart
+    for k in range(10, 15):
+        whole = skecg.analyze(x[:, beats[k] - 150 : beats[k] + 3600], 360).beats
+        cut = skecg.analyze(x[:, beats[k] + lost : beats[k] + 3600], 360).beats.dropna(subset="rr")
+        assert cut["rr"].to_numpy() == pytest.approx(whole["rr"].tail(len(cut)), abs=0.008)

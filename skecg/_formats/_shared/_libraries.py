@@ -27,7 +27,7 @@ def damaged_unless_read(format_name: str) -> Iterator[None]:
     """Libraries raise every kind of error on a damaged file, and may quote the patient's name."""
     try:
         yield
-    except (ReadError, MemoryError, PermissionError, FileNotFoundError):
+    except (ReadError, MemoryError, PermissionError, FileNotFoundError, DeprecationWarning):
         raise
     except Exception as error:
         raise ReadError(
