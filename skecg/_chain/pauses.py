@@ -32,7 +32,9 @@ def _is_still(lead: LeadAnalysis, start: int, stop: int) -> bool | None:
         (own.at > start + _BEFORE_BEAT * fs) & (own.at < last) & (own.logit > _POSSIBLE_BEAT)
     ):
         return False
-    if np.all(inputs.power[frames] < (_QUIET_SHARE * inputs.size[frames]) ** 2):
+    # The size at the two beats counts, since inside a long pause it sinks to that of the P waves.
+    size = inputs.size.take([int(end / fs / STEP) for end in (start, stop)], mode="clip").min()
+    if np.all(inputs.power[frames] < (_QUIET_SHARE * size) ** 2):
         # A lead that shows neither of the two beats would not show one between them.
         shows = [np.any(np.abs(own.at - end) < _BEFORE_BEAT * fs) for end in (start, stop)]
         return True if any(shows) or (start, stop) == (0, len(lead.x)) else None

@@ -145,3 +145,12 @@ def test_a_strip_that_is_padded_by_its_last_value_keeps_its_last_seconds(real):
     X = data.X[quiet_ptbxl_rows(data)][:10, 1]
     assert np.all(X[:, -30:] == X[:, -1:])
     assert skecg.detect_noise(X, 500, purpose="beats")[:, -1000:].mean() < 0.05
+
+
+def test_a_standstill_of_twenty_seconds_is_a_finding_beside_large_p_waves(real):
+    data = real("mitdb", records="213", lead=0)
+    x, beats = data.X[0][: 60 * 360], data.beats[0][data.beats[0] < 60 * 360]
+    x = cases.without_qrst(x, 360, beats, np.arange(12, 52), hiss=0.008)
+    result = skecg.analyze(x, 360)
+    assert result.regions.query("start < 17 < end")["cause"].tolist() == ["look: pause"]
+    assert result.episodes["kind"].tolist().count("pause") == 1
