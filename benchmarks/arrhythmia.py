@@ -164,9 +164,9 @@ def _confusion(strips: Sequence[Outcome]) -> Iterator[list[object]]:
 def run() -> Iterator[str]:
     yield "## Beat types, rhythms and episodes"
     yield prose("""`analyze` with its defaults on the test subjects of each set, from skecg's own
-        beats. "Set left out" is the same network, trained without that set and some others, for a
-        third as long. It judges the same beats, and the beat detector has seen the set's training
-        subjects.""")
+        beats. "Set left out" is the same network, trained without that set and some others, for
+        two fifths as long. It judges the same beats, and the beat detector has seen the set's
+        training subjects.""")
     yield prose("""**The rhythm of a strip,** by its label. The twelve-lead sets give their eight
         independent leads, or lead II alone. "Not fibrillation" is any other rhythm or disease.""")
     lines: list[list[object]] = []
