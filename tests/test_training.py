@@ -1,14 +1,16 @@
 """The command that trains the chain: its order, its restarts and its comparison."""
 
 import subprocess
+from importlib import import_module
 
 import numpy as np
 import pytest
 
 from skecg.networks import new_unet
-from training import __main__ as command
-from training import checkpoints
 from training.comparison import side_by_side
+
+torch = pytest.importorskip("torch")
+command, checkpoints = (import_module(f"training.{name}") for name in ("__main__", "checkpoints"))
 
 
 def test_the_rest_of_the_chain_is_trained_in_order_and_goes_on_after_a_stop(tmp_path, monkeypatch):
@@ -45,7 +47,6 @@ def test_a_row_that_only_one_run_has_is_not_set_beside_another():
 
 
 def test_training_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
-    torch = pytest.importorskip("torch")
     monkeypatch.setattr(checkpoints, "BUILD", tmp_path)
     monkeypatch.setattr(checkpoints, "_STEPS_BETWEEN", 2)
     steps = []

@@ -37,7 +37,7 @@ _CONSTRAINTS: dict[str, Constraint] = {
     "lead_pooling": _POOLING,
     "class_weight": (None, OneOf(("balanced",)), Instance("items", "a dict")),
 }
-_WEAK_PENALTY = 100.0  # scikit-learn's C. It only keeps the slope finite where classes lie apart.
+_ROW_WEIGHT = 100.0  # Against the penalty, which only keeps the slope finite if classes lie apart.
 
 
 def _pool(values: Array, how: str | float) -> float:
@@ -136,8 +136,8 @@ class SegmentClassifier(ClassifierMixin, BaseEstimator):
         distances = np.abs(pooled - self.centre_)
         self.spread_ = float(np.median(distances[distances > 0])) if distances.any() else 1.0
         self.gap_level_ = float(self._level(pooled.max())) + 1
-        weights = compute_sample_weight(self.class_weight, labels)
-        self.classifier_ = LogisticRegression(C=_WEAK_PENALTY, max_iter=1000)
+        weights = _ROW_WEIGHT * compute_sample_weight(self.class_weight, labels)
+        self.classifier_ = LogisticRegression(max_iter=1000)
         self.classifier_.fit(self._row_levels(leads), number, weights)
         return self
 

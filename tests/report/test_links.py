@@ -107,10 +107,10 @@ def test_a_click_on_the_tachogram_goes_to_its_beat_or_says_that_none_is_held(hol
         figure.click(position={"x": x, "y": y})
         return landed(page)
 
-    time, _, n_samples = click_dot(
-        ".other", lambda dots: dots[dots[:, 1].argmax()]
-    )  # The shortest.
-    assert np.abs(ECTOPIC - time).min() < 0.06 and n_samples > FS
+    # The longest interval that is no NN ends at the beat after the first ectopic one.
+    time, _, n_samples = click_dot(".other", lambda dots: dots[dots[:, 1].argmin()])
+    assert time == pytest.approx(HEART.beats[HEART.ectopic.argmax() + 1] / FS, abs=0.06)
+    assert n_samples > FS
     spans = np.array(page.evaluate("recording().spans"))
     k = np.argmax(spans[1:, 0] - spans[:-1, 1])
     between = (spans[k, 1] + spans[k + 1, 0]) / 2
