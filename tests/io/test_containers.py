@@ -232,6 +232,8 @@ CLOCK = [f"09:00:{second:06.3f}" for second in SECONDS]
 )
 @pytest.mark.parametrize("encoding", [None, "DELTA_BYTE_ARRAY"])
 def test_parquet_s_kinds_of_times(tmp_path, x, times, encoding):
+    if times.type == pa.string_view():
+        pytest.importorskip("pyarrow", "21", reason="An older one may not write such a column.")
     table = pa.table({"time": times, "I": x[0], "II": x[1], "more": [[1]] * 2000})
     options = {"use_dictionary": False, "column_encoding": {"time": encoding}}
     by_prefix = encoding and str(times.type).endswith(("string", "view"))
