@@ -186,8 +186,8 @@ def arithmetic() -> Iterator[str]:
     blas = len(square) ** 3 / best_time(lambda: square @ square, 20)
     yield prose(f"""Its network is {defined:,.0f} multiply-adds a sample, which Winograd's method
         brings down to {done:,.0f}. It does {ours / 1e9:.0f} billion of those a second, or
-        {ours / blas:.0%} of what BLAS reaches on large float32 matrices, which stands for the
-        core's peak. By the first count it runs at {ours / blas * defined / done:.0%} of that.""")
+        {ours / blas:.0%} of what BLAS reaches on large float32 matrices. By the first count it runs
+        at {ours / blas * defined / done:.0%} of that.""")
 
 
 def cost() -> Iterator[str]:
