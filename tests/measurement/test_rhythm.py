@@ -190,4 +190,5 @@ def test_a_qrs_that_the_start_cuts_gives_no_wrong_interval(heart, lost):
     for k in range(10, 15):
         whole = skecg.analyze(x[:, beats[k] - 150 : beats[k] + 3600], 360).beats
         cut = skecg.analyze(x[:, beats[k] + lost : beats[k] + 3600], 360).beats.dropna(subset="rr")
+        assert len(cut) >= whole["rr"].count() - 2 > 5
         assert cut["rr"].to_numpy() == pytest.approx(whole["rr"].tail(len(cut)), abs=0.008)
